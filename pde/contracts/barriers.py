@@ -1,0 +1,102 @@
+"""Barriers, and the schedule on which a barrier or a ladder is watched."""
+
+from dataclasses import dataclass
+
+from grids.columns import Number
+from grids.errors import count, not_negative, one_of, positive, require, settle
+from pde.contracts.dates import MOST_DATES, SAME_DATE, even_dates, require_by_expiry, rising_dates
+
+BARRIER_TYPES = ("down-out", "down-in", "up-out", "up-in", "double-out", "double-in")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Watch:
+    """When a level is live: throughout a window (by default the whole life), or on dates in it."""
+
+    window_start: Number = 0.0
+    window_end: Number | None = None
+    monitoring_count: int | None = None
+    monitoring_times: tuple[Number, ...] = ()
+
+    def __post_init__(self) -> None:
+        start = not_negative("window_start", self.window_start)
+        settle(
+            self, window_start=start, monitoring_times=rising_dates("monitoring_times", self.monitoring_times)
+        )
+        if self.window_end is not None:
+            end = positive("window_end", self.window_end)
+            require(end > start, "window_end is {:g}. It must come after window_start, {:g}.", end, start)
+            settle(self, window_end=end)
+        if self.monitoring_count is not None:
+            require(not self.monitoring_times, "give monitoring_count or monitoring_times, and not both.")
+            settle(self, monitoring_count=count("monitoring_count", self.monitoring_count, MOST_DATES))
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.monitoring_count is None and not self.monitoring_times
+
+    def window(self, expiry: Number) -> tuple[Number, Number]:
+        return self.window_start, expiry if self.window_end is None else self.window_end
+
+    def dates(self, expiry: Number) -> tuple[Number, ...]:
+        """The monitoring dates; none when the watch is continuous."""
+        if self.monitoring_count is None:
+            return self.monitoring_times
+        return even_dates(*self.window(expiry), self.monitoring_count)
+
+    def check_against(self, expiry: Number) -> None:
+        start, end = self.window(expiry)
+        require_by_expiry("window_end", end, expiry)
+        message = "window_start is {:g}. It must come before the expiry, {:g}."
+        require((start < expiry) | (start == 0), message, start, expiry)
+        for date in self.monitoring_times[:1] + self.monitoring_times[-1:]:
+            require_by_expiry("monitoring_times", date, expiry)
+            inside = (date >= start * (1 - SAME_DATE)) & (date <= end * (1 + SAME_DATE))
+            require(inside, "monitoring_times has {:g}, outside the window {:g} to {:g}.", date, start, end)
+
+
+@dataclass(frozen=True)
+class Barrier(Watch):
+    """A knock-out or knock-in at `level`, or at `lower` and `upper` for the double kinds.
+
+    A knock-out pays its `rebate` at the hit; a knock-in that never happened pays it at expiry.
+    """
+
+    kind: str
+    level: Number | None = None
+    lower: Number | None = None
+    upper: Number | None = None
+    rebate: Number = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("barrier_type", self.kind, BARRIER_TYPES)
+        settle(self, rebate=not_negative("rebate", self.rebate))
+        if self.kind.startswith("double"):
+            complete = self.lower is not None and self.upper is not None and self.level is None
+            require(
+                complete, "barrier_type is {}, which needs lower and upper, and no barrier level.", self.kind
+            )
+            lower, upper = positive("lower", self.lower), positive("upper", self.upper)
+            require(lower < upper, "lower is {:g}. It must be below upper, {:g}.", lower, upper)
+            settle(self, lower=lower, upper=upper)
+        else:
+            complete = self.level is not None and self.lower is None and self.upper is None
+            require(
+                complete, "barrier_type is {}, which needs a barrier level, and no lower or upper.", self.kind
+            )
+            settle(self, level=positive("barrier", self.level))
+
+    @property
+    def knocks_in(self) -> bool:
+        return self.kind.endswith("-in")
+
+    @property
+    def floor(self) -> Number | None:
+        """The level below the spot, if there is one."""
+        return self.level if self.kind.startswith("down") else self.lower
+
+    @property
+    def ceiling(self) -> Number | None:
+        """The level above the spot, if there is one."""
+        return self.level if self.kind.startswith("up") else self.upper

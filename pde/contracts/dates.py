@@ -1,0 +1,31 @@
+"""Checks on the dates that a contract lists."""
+
+from itertools import pairwise
+from typing import Any
+
+from grids.columns import Number
+from grids.errors import numbers, require
+
+MOST_DATES = 5000
+SAME_DATE = 1e-11  # dates closer than this share of the life are one date, told apart by rounding only
+
+
+def rising_dates(name: str, given: Any) -> tuple[Number, ...]:
+    dates = numbers(name, given, MOST_DATES)
+    if dates:
+        require(
+            dates[0] >= 0, name + " has {:g}, which is in the past. Times are years from today.", dates[0]
+        )
+    for before, after in pairwise(dates):
+        require(after > before, name + " has {:g} after {:g}. List each date once, in order.", after, before)
+    return dates
+
+
+def require_by_expiry(name: str, date: Number, expiry: Number) -> None:
+    message = name + " has {:g}, which is after the expiry, {:g}. Dates must lie within the life."
+    require(date <= expiry * (1 + SAME_DATE), message, date, expiry)
+
+
+def even_dates(start: Number, end: Number, count: int) -> tuple[Number, ...]:
+    """`count` equal steps from `start`, the last at `end`."""
+    return tuple(end - (end - start) * (left / count) for left in reversed(range(count)))

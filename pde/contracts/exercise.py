@@ -1,0 +1,41 @@
+"""When the holder may exercise. Expiry is always an exercise date."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from grids.columns import Number
+from grids.errors import count, require, settle
+from pde.contracts.dates import MOST_DATES, even_dates, rising_dates
+
+
+@dataclass(frozen=True, slots=True)
+class European:
+    """At expiry only."""
+
+
+@dataclass(frozen=True, slots=True)
+class American:
+    """At any time. A digital pays at the first touch of its strike."""
+
+
+@dataclass(frozen=True, slots=True)
+class Bermudan:
+    """On the listed `times`, or on `count` equally spaced dates that end at expiry."""
+
+    times: tuple[Number, ...] = ()
+    count: int | None = None
+
+    def __post_init__(self) -> None:
+        settle(self, times=rising_dates("exercise_times", self.times))
+        require(
+            bool(self.times) != (self.count is not None),
+            "a Bermudan needs its dates. Give either exercise_times or exercise_count, and not both.",
+        )
+        if self.count is not None:
+            settle(self, count=count("exercise_count", self.count, MOST_DATES))
+
+    def dates(self, expiry: Number) -> tuple[Number, ...]:
+        return self.times if self.count is None else even_dates(0.0, expiry, self.count)
+
+
+Exercise: TypeAlias = European | American | Bermudan

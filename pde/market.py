@@ -1,0 +1,108 @@
+"""The market: a spot, what money and the underlying earn, and cash dividends."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from grids.columns import Number
+from grids.errors import InputError, not_negative, number, numbers, positive, require, settle
+
+MOST_POINTS = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class Curve:
+    """Continuously compounded `zero_rates` to the `times`.
+
+    Forward rates are constant between the times, and the zero rate is flat outside them.
+    """
+
+    times: tuple[float, ...]
+    zero_rates: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        times = numbers("times", self.times, MOST_POINTS)
+        rates = numbers("zero_rates", self.zero_rates, MOST_POINTS)
+        require(
+            0 < len(times) == len(rates), "times has {} entries and zero_rates {}.", len(times), len(rates)
+        )
+        for before, after in pairwise((0.0, *times)):
+            require(after > before, "times has {:g} after {:g}. They must rise from above 0.", after, before)
+        settle(self, times=times, zero_rates=rates)
+
+    def accrued(self, time: Number) -> Number:
+        times = np.array((0.0, *self.times))
+        inside = np.interp(time, times, times * (0.0, *self.zero_rates))
+        return inside + self.zero_rates[-1] * np.maximum(time - times[-1], 0.0)
+
+    def __add__(self, shift: float) -> "Curve":
+        return Curve(self.times, tuple(rate + shift for rate in self.zero_rates))
+
+
+Rate: TypeAlias = Number | Curve
+
+
+def accrued(rate: Rate, time: Number) -> Number:
+    """The integral of a rate from today to `time`."""
+    return rate.accrued(time) if isinstance(rate, Curve) else rate * time
+
+
+@dataclass(frozen=True, slots=True)
+class Market:
+    """Rates are continuously compounded, a year. `dividends` are (time, amount) pairs."""
+
+    spot: Number
+    rate: Rate
+    dividend_yield: Rate = 0.0
+    dividends: tuple[tuple[Number, Number], ...] = ()
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            spot=positive("spot", self.spot),
+            rate=_rate("rate", self.rate),
+            dividend_yield=_rate("dividend_yield", self.dividend_yield),
+            dividends=_dividends(self.dividends),
+        )
+
+    @property
+    def is_flat(self) -> bool:
+        return not isinstance(self.rate, Curve) and not isinstance(self.dividend_yield, Curve)
+
+    def interest(self, time: Number) -> Number:
+        """∫r from today to `time`."""
+        return accrued(self.rate, time)
+
+    def carry(self, time: Number) -> Number:
+        """∫(r − q) from today to `time`."""
+        return accrued(self.rate, time) - accrued(self.dividend_yield, time)
+
+    def kinks(self) -> tuple[float, ...]:
+        """The times at which a forward rate jumps."""
+        rates = (self.rate, self.dividend_yield)
+        return tuple(time for rate in rates if isinstance(rate, Curve) for time in rate.times)
+
+
+def _rate(name: str, value: Any) -> Rate:
+    return value if isinstance(value, Curve) else number(name, value)
+
+
+def _dividends(given: Any) -> tuple[tuple[Number, Number], ...]:
+    pairs = given.items() if isinstance(given, Mapping) else () if given is None else given
+    mend = "dividends holds {!r}. Give (time, amount) pairs, as in [(0.25, 1.0), (0.75, 1.0)]."
+    if isinstance(pairs, str) or not isinstance(pairs, Iterable):
+        raise InputError(mend.format(given))
+    checked = []
+    for pair in pairs:
+        if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+            raise InputError(mend.format(pair))
+        checked.append(
+            (not_negative("a time in dividends", pair[0]), not_negative("an amount in dividends", pair[1]))
+        )
+    require(
+        len(checked) <= MOST_POINTS, "dividends has {} entries; the limit is {}.", len(checked), MOST_POINTS
+    )
+    return tuple(checked)

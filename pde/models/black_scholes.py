@@ -1,0 +1,25 @@
+from dataclasses import dataclass, field
+
+from grids.columns import Number
+from grids.errors import settle
+from pde.models.variance import VOL_LIMIT, VarianceModel, volatility
+
+
+@dataclass(frozen=True, slots=True)
+class BlackScholes(VarianceModel):
+    """Independent returns with a constant volatility `vol` a year."""
+
+    vol: Number
+    vol_limit: Number = field(default=VOL_LIMIT, kw_only=True, repr=False, compare=False)
+
+    anchor = "expiry"  # the two anchors agree
+
+    def __post_init__(self) -> None:
+        settle(self, vol=volatility(self.vol, self.vol_limit))
+
+    def variance(self, span: Number) -> Number:
+        """σ²u."""
+        return self.vol**2 * span
+
+    def variance_rate(self, span: Number) -> Number:
+        return self.vol**2 + 0 * span

@@ -1,0 +1,46 @@
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+import numpy as np
+
+from grids.columns import Number
+from grids.errors import numbers, one_of, positive, require, settle
+from pde.models.variance import ANCHORS, VOL_LIMIT, Anchor, VarianceModel, volatility
+
+MOST_BETAS = 100
+
+
+@dataclass(frozen=True, slots=True)
+class MovingAverage(VarianceModel):
+    """MA(q) returns: each shock echoes with the weights `betas`, `lag` years apart."""
+
+    vol: Number
+    betas: tuple[Number, ...]
+    lag: Number
+    anchor: Anchor = "expiry"
+    vol_limit: Number = field(default=VOL_LIMIT, kw_only=True, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        one_of("anchor", self.anchor, ANCHORS)
+        betas = numbers("betas", self.betas, MOST_BETAS)
+        for beta in betas:
+            require(np.abs(beta) <= 1, "betas holds {:g}. Each must lie between -1 and 1.", beta)
+        settle(self, vol=volatility(self.vol, self.vol_limit), betas=betas, lag=positive("lag", self.lag))
+
+    def variance(self, span: Number) -> Number:
+        """σ² ∫₀ᵘ c(z)² dz, where c(z) = 1 + the βⱼ with j·lag < z."""
+        *earlier, last = self._responses()
+        total = last**2 * np.maximum(span - len(earlier) * self.lag, 0.0)
+        for j, response in enumerate(earlier):
+            total = total + response**2 * np.minimum(np.maximum(span - j * self.lag, 0.0), self.lag)
+        return self.vol**2 * total
+
+    def variance_rate(self, span: Number) -> Number:
+        echoes = (beta * (kink < span) for beta, kink in zip(self.betas, self.kinks(), strict=True))
+        return (self.vol * sum(echoes, start=1 + 0 * span)) ** 2
+
+    def kinks(self) -> tuple[Number, ...]:
+        return tuple((j + 1) * self.lag for j in range(len(self.betas)))
+
+    def _responses(self) -> list[Number]:
+        return list(accumulate(self.betas, initial=1.0))

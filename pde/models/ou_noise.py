@@ -1,0 +1,58 @@
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from grids.columns import Number
+from grids.errors import not_negative, one_of, positive, settle
+from pde.models.correlation import TRADING_DAY, tau_from_correlation
+from pde.models.variance import ANCHORS, VOL_LIMIT, Anchor, VarianceModel, volatility
+
+TINY = 1e-290  # added to τ, so that τ = 0 gives Black-Scholes without a special case
+
+
+@dataclass(frozen=True, slots=True)
+class OUNoise(VarianceModel):
+    """Returns driven by Ornstein-Uhlenbeck noise that forgets its past over `tau` years.
+
+    `tau=0` is Black-Scholes and `tau=math.inf` is the riskless price.
+    """
+
+    vol: Number
+    tau: Number
+    anchor: Anchor = "expiry"
+    vol_limit: Number = field(default=VOL_LIMIT, kw_only=True, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        one_of("anchor", self.anchor, ANCHORS)
+        tau = not_negative("tau", self.tau, infinite=True)
+        settle(self, vol=volatility(self.vol, self.vol_limit), tau=tau)
+
+    @classmethod
+    def from_correlation(
+        cls, vol: Number, daily_correlation: Number, anchor: Anchor = "expiry", day: float = TRADING_DAY
+    ) -> "OUNoise":
+        """The model whose returns over consecutive days of `day` years have this correlation."""
+        return cls(vol, tau_from_correlation(daily_correlation, day), anchor)
+
+    @classmethod
+    def from_friction(
+        cls, friction: Number, velocity_variance: Number, anchor: Anchor = "expiry"
+    ) -> "OUNoise":
+        """The OU position process: τ = 1/b and σ² = 2σ_v²/b."""
+        tau = 1 / positive("friction", friction)
+        return cls((2 * not_negative("velocity_variance", velocity_variance) * tau) ** 0.5, tau, anchor)
+
+    def variance(self, span: Number) -> Number:
+        """κ(u) = σ²[u − τ(1 − e^(−u/τ))]."""
+        x = span / (self.tau + TINY)
+        # The formula cancels for small x, where its series does not.
+        small, large = np.minimum(x, 1e-3), np.maximum(x, 1e-3)
+        series = small * (1 / 2 - small * (1 / 6 - small * (1 / 24 - small / 120)))
+        return self.vol**2 * span * np.where(x < 1e-3, series, 1 + np.expm1(-large) / large)
+
+    def variance_rate(self, span: Number) -> Number:
+        return -(self.vol**2) * np.expm1(-span / (self.tau + TINY))
+
+    def kinks(self) -> tuple[Number, ...]:
+        # Steps crowd towards expiry anyway. Towards today they need this to see the noise build up.
+        return (5 * self.tau,) if self.anchor == "inception" else ()

@@ -1,0 +1,98 @@
+"""Variance that the user supplies, as a function or as quoted points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from grids.columns import Floats, Number
+from grids.errors import InputError, numbers, one_of, require, settle
+from grids.sampling import sample
+from pde.models.variance import ANCHORS, VOL_LIMIT, Anchor, VarianceModel, volatility
+
+MOST_POINTS = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class TotalVariance(VarianceModel):
+    """Any variance function w(u) that starts at 0 and never falls, called with arrays of spans.
+
+    List in `breaks` the spans where its slope jumps, so that the time mesh can contain them.
+    """
+
+    function: Callable[[Floats], Number]
+    anchor: Anchor = "expiry"
+    breaks: tuple[Number, ...] = ()
+    vol_shift: Number = field(default=0.0, kw_only=True, repr=False)  # of √(w/u), for vega
+
+    def __post_init__(self) -> None:
+        require(callable(self.function), "function is {!r}. Give a function of the span.", self.function)
+        one_of("anchor", self.anchor, ANCHORS)
+        settle(self, breaks=numbers("breaks", self.breaks, MOST_POINTS))
+
+    def variance(self, span: Number) -> Number:
+        spans, places = np.unique(np.append(span, 0.0), return_inverse=True)
+        variances = sample("the variance function", self.function, span=spans)
+        require(abs(variances[0]) < 1e-14, "the variance over a span of 0 is {:g}, not 0.", variances[0])
+        falls = np.flatnonzero(np.diff(variances) < -1e-13 * np.abs(variances).max())
+        if len(falls):
+            at = falls[0]
+            raise InputError(
+                f"the variance falls from {variances[at]:.9g} at span {spans[at]:.9g} to "
+                f"{variances[at + 1]:.9g} at span {spans[at + 1]:.9g}. It must never fall."
+            )
+        variances = np.maximum.accumulate(np.maximum(variances, 0.0))[places[:-1]].reshape(np.shape(span))
+        return variances + self.vol_shift * (2 * np.sqrt(variances * span) + self.vol_shift * span)
+
+    def variance_rate(self, span: Number) -> Number:
+        step = 1e-5 * np.maximum(span, 1e-5)
+        end = np.maximum(span, 2 * step)
+        now, before, earlier = (self.variance(end - back * step) for back in range(3))
+        return (3 * now - 4 * before + earlier) / (2 * step)
+
+    def kinks(self) -> tuple[Number, ...]:
+        return self.breaks
+
+
+@dataclass(frozen=True, slots=True)
+class VolatilityCurve(VarianceModel):
+    """Implied volatilities `vols` quoted for the expiries `times`.
+
+    Total variance is linear between the quotes, and the volatility is flat outside them.
+    """
+
+    times: tuple[float, ...]
+    vols: tuple[float, ...]
+    vol_shift: float = field(default=0.0, kw_only=True, repr=False)  # of every quote, for vega
+
+    anchor = "inception"
+
+    def __post_init__(self) -> None:
+        times = numbers("times", self.times, MOST_POINTS)
+        vols = tuple(volatility(vol, VOL_LIMIT) for vol in numbers("vols", self.vols, MOST_POINTS))
+        require(0 < len(times) == len(vols), "times has {} entries and vols {}.", len(times), len(vols))
+        for (before, low), (after, high) in pairwise([(0.0, 0.0), *zip(times, vols, strict=True)]):
+            require(after > before, "times has {:g} after {:g}. They must rise from above 0.", after, before)
+            require(
+                high**2 * after >= low**2 * before,
+                "vols has {:g} at {:g} after {:g} at {:g}, so the total variance falls. Check the quotes.",
+                *(high, after, low, before),
+            )
+        settle(self, times=times, vols=vols)
+
+    def variance(self, span: Number) -> Number:
+        times, totals, rates = self._pieces()
+        return np.interp(span, times, totals) + rates[-1] * np.maximum(span - times[-1], 0.0)
+
+    def variance_rate(self, span: Number) -> Number:
+        times, _, rates = self._pieces()
+        return rates[np.searchsorted(times[1:], span)]
+
+    def kinks(self) -> tuple[Number, ...]:
+        return self.times
+
+    def _pieces(self) -> tuple[Floats, Floats, Floats]:
+        times, squares = np.array((0.0, *self.times)), (np.array((0.0, *self.vols)) + self.vol_shift) ** 2
+        totals = squares * times
+        return times, totals, np.append(np.diff(totals) / np.diff(times), squares[-1])

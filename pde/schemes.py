@@ -1,0 +1,56 @@
+"""Time schemes, as data that every solver runs.
+
+A step is a row of stages. A stage (e, i) solves (1 − i·Δt·L) u_new = (1 + e·Δt·L) u_old, and so
+advances by (e + i)·Δt.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from grids.errors import count, one_of, require, settle
+
+
+@dataclass(frozen=True, slots=True)
+class Scheme:
+    """`stages` are (explicit, implicit) shares of a step, and add up to 1.
+
+    The first `damped_steps` steps after each new kink or jump are implicit Euler instead.
+    """
+
+    name: str
+    order: int
+    stages: tuple[tuple[float, float], ...]
+    damped_steps: int = 0
+
+    def __post_init__(self) -> None:
+        stages = tuple((float(explicit), float(implicit)) for explicit, implicit in self.stages)
+        total = sum(explicit + implicit for explicit, implicit in stages)
+        require(abs(total - 1) < 1e-12, "the stages of {} add up to {:g} steps, not 1.", self.name, total)
+        usable = all(
+            explicit >= 0 and implicit >= 0 and explicit + implicit > 0 for explicit, implicit in stages
+        )
+        require(
+            usable, "the stages of {} are {}. Each must advance, with no negative share.", self.name, stages
+        )
+        damped_steps = count("damped_steps", self.damped_steps, most=100, least=0)
+        settle(self, stages=stages, order=count("order", self.order, most=4), damped_steps=damped_steps)
+
+
+# Crank-Nicolson barely damps the payoff's kink, which would ring in gamma.
+CRANK_NICOLSON = Scheme("crank-nicolson", 2, ((0.5, 0.5),), damped_steps=2)
+UNDAMPED = Scheme("crank-nicolson-undamped", 2, ((0.5, 0.5),))
+IMPLICIT_EULER = Scheme("implicit-euler", 1, ((0.0, 1.0),))
+
+# The trapezoidal and BDF2 stages multiply out to (1 + (1 − 2γ)Δt·L) / (1 − γΔt·L)², with one matrix.
+_GAMMA = 1 - math.sqrt(0.5)
+TR_BDF2 = Scheme("tr-bdf2", 2, ((0.0, _GAMMA), (1 - 2 * _GAMMA, _GAMMA)))
+
+SCHEMES = {scheme.name: scheme for scheme in (CRANK_NICOLSON, UNDAMPED, TR_BDF2, IMPLICIT_EULER)}
+
+
+def scheme_named(scheme: Any) -> Scheme:
+    if isinstance(scheme, Scheme):
+        return scheme
+    one_of("scheme", scheme, SCHEMES)
+    return SCHEMES[scheme]

@@ -1,0 +1,106 @@
+"""What a solver offers to refinement, to the Greeks and to convergence studies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from grids.columns import Floats, Rows
+from grids.errors import count, require, settle
+from pde.job import Job
+from pde.schemes import Scheme, scheme_named
+
+MOST_NODES = 100_000
+MOST_STEPS = 1_000_000
+
+# A reading is an array with these lines, and a column for each row of the job.
+VALUE, DELTA, GAMMA = 0, 1, 2
+THETA = 3  # NaN where the equation does not give it; it is then found by moving the dates
+SLOPE_IN_VELOCITY = 4  # 0 for one-factor models
+NOISE = 5  # error that differences between levels may miss, such as that of a cut-off domain
+PROBES = slice(6, 10)  # values at spots near the real one, lest two levels agree there by accident
+READING_LINES = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """One solve on `nodes` spots and about `steps` time steps, with no extrapolation.
+
+    `scheme` is a name or a `Scheme`; by default the solver's own. `velocities` is the number of
+    nodes in V for the two-factor model. The switches show what each device buys. `mesh` is a
+    function (lowest spot, highest spot, nodes) → rising spots, in place of the built-in mesh.
+    """
+
+    nodes: int
+    steps: int
+    scheme: Scheme | str | None = None
+    velocities: int | None = None
+    smoothing: bool = True
+    damping: bool = True
+    grading: bool = True
+    mesh: Callable[[float, float, int], Floats] | None = None
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            nodes=count("nodes", self.nodes, MOST_NODES, 9),
+            steps=count("steps", self.steps, MOST_STEPS),
+        )
+        if self.scheme is not None:
+            settle(self, scheme=scheme_named(self.scheme))
+        if self.velocities is not None:
+            settle(self, velocities=count("velocities", self.velocities, MOST_NODES, 9))
+        require(self.mesh is None or callable(self.mesh), "mesh is {!r}. Give a function.", self.mesh)
+
+
+@dataclass(frozen=True, slots=True)
+class FreeBoundary:
+    """Stopping is best for spots between `lower` and `upper`; both are NaN where it never is.
+
+    The arrays run over `times` for one factor, and over `velocities`, today, for two. A region that
+    is open below has `lower` 0, and one open above has `upper` infinity. Where there are several
+    regions at once, as for a strangle, the arrays have a second axis.
+    """
+
+    times: Floats
+    lower: Floats
+    upper: Floats
+    velocities: Floats | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Surface:
+    """The solution on its mesh. `spots` and `values` are [time, node], or today's [velocity, node]."""
+
+    times: Floats
+    spots: Floats
+    values: Floats
+    velocities: Floats | None = None
+    exercise_boundary: FreeBoundary | None = None
+    reset_boundary: FreeBoundary | None = None
+
+
+class Plan(Protocol):
+    """Rows of like shape, with their domains and a nested family of grids chosen.
+
+    A plan holds no coefficients: it reads them from the job it is handed, so a slightly changed
+    job is solved on the very same meshes and the difference is a clean derivative.
+    """
+
+    @property
+    def last_level(self) -> int:
+        """The finest level that fits in bounded work and memory; at least 2."""
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the error falls regularly, so that extrapolation can be trusted."""
+
+    def grid(self, level: int) -> Grid:
+        """Level 0 is the coarsest, and each level halves the time step."""
+
+    def solve(self, job: Job, grid: Grid) -> Floats:
+        """A reading. A grid that is too large is refused before it is allocated."""
+
+    def surface(self, job: Job, grid: Grid) -> Surface:
+        """The whole solution of a job of one row."""
+
+    def part(self, rows: Rows) -> "Plan": ...
