@@ -5,6 +5,7 @@ import numpy as np
 from grids.columns import Number
 from grids.errors import not_negative, one_of, positive, settle
 from pde.models.correlation import TRADING_DAY, tau_from_correlation
+from pde.models.price_limit import tau_from_price_limit
 from pde.models.variance import ANCHORS, VOL_LIMIT, Anchor, VarianceModel, volatility
 
 TINY = 1e-290  # added to τ, so that τ = 0 gives Black-Scholes without a special case
@@ -33,6 +34,13 @@ class OUNoise(VarianceModel):
     ) -> "OUNoise":
         """The model whose returns over consecutive days of `day` years have this correlation."""
         return cls(vol, tau_from_correlation(daily_correlation, day), anchor)
+
+    @classmethod
+    def from_price_limit(
+        cls, vol: Number, price_limit: Number, anchor: Anchor = "expiry", day: float = TRADING_DAY
+    ) -> "OUNoise":
+        """The model of a price that may move by at most `price_limit` a day, and carries the rest over."""
+        return cls(vol, tau_from_price_limit(volatility(vol, VOL_LIMIT), price_limit, day), anchor)
 
     @classmethod
     def from_friction(
