@@ -1,0 +1,41 @@
+"""One reader and one writer for tables as people save them: delimited text, xlsx and Parquet.
+
+    SYNONYMS = {"date": ("data", "datum"), "close": ("adj close", "close", "last")}
+
+    table = read_table("prices.csv", SYNONYMS, Reading(decimal=","))    # or a DataFrame
+    found = find_columns(table.names, SYNONYMS)     # {"date": [0], "close": [5, 4]}, best first
+    days = table.dates(found["date"][0]).values     # datetime64, NaT where there is none
+    closes = table.numbers(found["close"][0])       # .values, .percent, .unreadable
+    table.text(2); table.lines; table.faults        # stripped text; line numbers; misshapen rows
+    table.above, table.under, table.below           # title rows, further header rows, footer
+    table.date_in("as of 05-22-2021 08:41am")       # for titles, footers and file names
+    table.number_in("Last: 150.2802")
+
+    write_table(frame, "out.xlsx")                  # or `TableWriter`, a chunk at a time
+
+Columns are known by position, since names may repeat. `read_chunks` gives a long file as several
+tables. Whatever cannot be read, or can be read in two ways, raises `InputError`.
+"""
+
+from nicolson.tables.dates import Dates
+from nicolson.tables.names import Synonyms, find_columns, plain_name
+from nicolson.tables.numbers import BLANK, MISSING, Numbers
+from nicolson.tables.reader import read_chunks, read_table
+from nicolson.tables.table import Reading, Table
+from nicolson.tables.writer import TableWriter, write_table
+
+__all__ = [
+    "BLANK",
+    "MISSING",
+    "Dates",
+    "Numbers",
+    "Reading",
+    "Synonyms",
+    "Table",
+    "TableWriter",
+    "find_columns",
+    "plain_name",
+    "read_chunks",
+    "read_table",
+    "write_table",
+]

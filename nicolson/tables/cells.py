@@ -1,0 +1,61 @@
+"""A column's cells as Arrow text, on which patterns run a column at a time and in linear time."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from grids.columns import Bools
+
+Texts: TypeAlias = Any  # a pyarrow array of strings, with no nulls
+TEXT = pd.StringDtype("pyarrow")
+
+
+def holds_numbers(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "fiu"
+
+
+def texts_of(cells: pd.Series, spell_float: Callable[[float], str] = repr) -> Texts:
+    """Every cell as stripped text. An empty cell is "", and a Python list is `a;b;c`."""
+    if cells.dtype == object and pd.api.types.infer_dtype(cells) == "string":
+        cells = cells.astype(TEXT)
+    if isinstance(cells.dtype, pd.StringDtype):
+        texts = pa.array(cells, pa.large_string(), from_pandas=True)
+        texts = texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
+    else:
+        texts = pa.array([None] * len(cells) if cells.isna().all() else _spelt(cells, spell_float))
+    return pc.utf8_trim_whitespace(texts.cast(pa.large_string()).fill_null(""))
+
+
+def _spelt(cells: pd.Series, spell_float: Callable[[float], str]) -> list[str | None]:
+    def spell(cell: Any, joint: str = ";") -> str:
+        if isinstance(cell, float | np.floating):
+            return spell_float(float(cell))
+        if isinstance(cell, dict):
+            cell = list(cell.items())
+        if isinstance(cell, list | tuple) or (isinstance(cell, np.ndarray) and cell.ndim):
+            return joint.join(spell(part, ":") for part in cell)
+        return str(cell)
+
+    return [None if empty else spell(cell) for cell, empty in zip(cells, cells.isna(), strict=True)]
+
+
+def as_series(texts: Texts) -> pd.Series:
+    return pd.Series(pd.array(texts, dtype=TEXT), copy=False)
+
+
+def as_bools(flags: Any) -> Bools:
+    return np.array(flags.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(texts: Texts, pattern: str) -> Bools:
+    """Which cells the pattern matches in full, in any letter case."""
+    return as_bools(pc.match_substring_regex(texts, f"(?i)^(?:{pattern})$"))
+
+
+def among(texts: Texts, words: frozenset[str]) -> Bools:
+    """Which cells are one of these lower-case words."""
+    return as_bools(pc.is_in(pc.utf8_lower(texts), pa.array(sorted(words), texts.type)))

@@ -1,0 +1,135 @@
+"""The rows of a text file, in any common encoding and with any common separator."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import TextIO
+
+from grids.errors import InputError, require
+from nicolson.tables.layout import SAMPLE_ROWS, Row, find_layout, is_empty
+from nicolson.tables.limits import MOST_COLUMNS, MOST_LINE_CHARACTERS, require_within
+from nicolson.tables.names import Synonyms
+
+SEPARATORS = ",;\t|"
+_BLOCK = 1 << 20
+_END = "\0end"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class DelimitedFile:
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, path: Path, synonyms: Synonyms, encoding: str | None) -> None:
+        self.path = path
+        self.encoding = encoding or _find_encoding(path)
+        with self._open() as file:
+            sample = list(islice((line for line in self._lines(file) if line.strip()), SAMPLE_ROWS))
+        start = "".join(sample).lstrip()[:_BLOCK]
+        is_table = not re.search(r'[\0-\x08]|\A(<[!?a-zA-Z][^\n]*>|%PDF|[\[{]\s*[{"])', start)
+        require(is_table, "{} is not a table. Give a CSV, TSV, xlsx or Parquet file.", path.name)
+        hint = re.match(r'"?sep=(.)"?\s*\n', start)
+        self.separator = hint[1] if hint else _find_separator(sample, synonyms)
+        # Those who write decimal commas between commas must quote their numbers.
+        self.usual_mark = "." if self.separator == "," and not re.search(r'"\d+\.\d{3}"', start) else None
+
+    def rows(self) -> Iterator[tuple[int, Row, float]]:
+        """Each row with its line number and the share of the file read."""
+        size, progress = max(self.path.stat().st_size, 1), 0.0
+        with self._open() as file:
+            # An unclosed quote swallows every later line, which shows when the end mark is swallowed too.
+            lines = chain(self._lines(file), [_END])
+            reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+            line = 1
+            with suppress(csv.Error):
+                for row in reader:
+                    if row == [_END]:
+                        return
+                    if row and row[-1].endswith(_END):
+                        break
+                    if line % 1024 == 0:
+                        progress = file.buffer.tell() / size
+                    if not (line == 1 and row and row[0].startswith("sep=")):
+                        yield line, row, progress
+                    line = reader.line_num + 1
+        raise InputError(
+            f'{self.path.name}, line {line}: a quote (") is never closed, or a cell is longer than '
+            f"{csv.field_size_limit():,} characters. Mend that line."
+        )
+
+    def _open(self) -> TextIO:
+        try:
+            return self.path.open(encoding=self.encoding, newline="")
+        except LookupError:
+            raise InputError(f"encoding is {self.encoding!r}. Give one such as utf-8 or cp1252.") from None
+
+    def _lines(self, file: TextIO) -> Iterator[str]:
+        try:
+            while line := file.readline(MOST_LINE_CHARACTERS + 1):
+                if len(line) > MOST_COLUMNS:
+                    require_within(MOST_LINE_CHARACTERS, len(line), "characters on a line", self.path.name)
+                yield line.strip("\ufeff\x1a")
+        except UnicodeError:
+            message = (
+                f"{self.path.name} is not a table in {self.encoding} text. If it is text, give --encoding."
+            )
+            raise InputError(message) from None
+
+
+def _find_separator(sample: list[str], synonyms: Synonyms) -> str:
+    def merit(separator: str) -> tuple[int, int, int]:
+        with suppress(csv.Error):
+            rows = csv.reader(sample[:60], delimiter=separator, skipinitialspace=True)
+            if filled := [row[: MOST_COLUMNS + 1] for row in rows if not is_empty(row)]:
+                return find_layout(filled, synonyms, subheader=False).merit
+        return 0, 0, 0
+
+    present = [separator for separator in SEPARATORS if any(separator in line for line in sample)]
+    if len(present) == 1 and 2 * sum(present[0] in line for line in sample) > len(sample) and not synonyms:
+        return present[0]
+    merits = {separator: merit(separator) for separator in present or ","}
+    best = max(merits, key=merits.__getitem__)
+    if merits[best][2] > 1:
+        return best
+    # One column, unless spaces or colons part every line alike. Its commas are then decimal marks.
+    spaced = [separator for separator in " :" if merit(separator)[1] > len(sample[:60]) / 2]
+    return next(iter(spaced), "\x1f")
+
+
+def _find_encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        block = file.read(_BLOCK)
+        for mark, encoding in _BYTE_ORDER_MARKS:
+            if block.startswith(mark):
+                return encoding
+        if block.count(0) > len(block) / 4:
+            return "utf-16-le" if block[1::2].count(0) > block[::2].count(0) else "utf-16-be"
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block:
+                decoder.decode(block)
+                block = file.read(_BLOCK)
+        except UnicodeDecodeError:
+            return _legacy_encoding(block)
+    return "utf-8"
+
+
+def _legacy_encoding(block: bytes) -> str:
+    # A few accents are too little for statistics, and Western text has them one or two at a time.
+    if not re.search(rb"[\x80-\xff]{4}", block) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", block):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    foreign = b"\n".join(line for line in block.splitlines() if not line.isascii())[:20_000]
+    common = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950"]
+    best = from_bytes(foreign, cp_isolation=common).best()
+    return best.encoding if best else "latin-1"

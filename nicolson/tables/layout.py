@@ -1,0 +1,105 @@
+"""Telling a sheet's header, titles and footer from its rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Any, TypeAlias
+
+from nicolson.tables.dates import readings
+from nicolson.tables.names import Synonyms, find_columns
+
+Row: TypeAlias = list[Any]  # an empty cell is ""
+SAMPLE_ROWS = 200
+_NUMBER = re.compile(r"\W{0,3}\d[\d\W]*(e[-+]?\d+)?", re.IGNORECASE)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|count)\W*", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """Rows before `header` are titles and data begins at `first`. With no header, the two are equal.
+
+    `longest` is the most cells a sound row has, and `filled` how many a typical one fills.
+    """
+
+    names: tuple[str, ...]
+    header: int
+    first: int
+    longest: int
+    filled: float
+    known_names: int
+    fitting_rows: int
+
+    @property
+    def merit(self) -> tuple[int, int, int]:
+        """For choosing between separators, or between sheets."""
+        return self.known_names, self.fitting_rows if len(self.names) > 1 else 0, len(self.names)
+
+    def is_comment(self, row: Row) -> bool:
+        marked = isinstance(row[0], str) and row[0].startswith("#")
+        return marked and (len(row) < len(self.names) / 2 or (row[0][:2] == "# " and count_filled(row) == 1))
+
+    def may_be_footer(self, row: Row) -> bool:
+        """Whether the row is a remark or a total, provided that no data follows it."""
+        label = row[0]
+        if not isinstance(label, str) or not label or _is_value(label):
+            return False
+        filled = count_filled(row)
+        is_remark = filled == 1 < self.filled or (filled < self.filled / 2 and label.rstrip().endswith(":"))
+        is_sentence = len(row) <= len(self.names) / 2 and filled < self.filled and " " in label.strip()
+        return is_remark or is_sentence or (filled < self.filled + 1 and bool(_SUMMARY.fullmatch(label)))
+
+
+def is_empty(row: Row) -> bool:
+    return not any(cell != "" and not (isinstance(cell, str) and cell.isspace()) for cell in row)
+
+
+def count_filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def as_text(row: Row) -> tuple[str, ...]:
+    return tuple(str(cell).strip() for cell in row)
+
+
+def _is_value(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return True
+    return bool(_NUMBER.fullmatch(cell[:50].strip())) or any(readings(cell.strip()))
+
+
+def find_layout(sample: Sequence[Row], synonyms: Synonyms, subheader: bool) -> Layout:
+    """The header is the row with most known names; failing that, the first wide row of words."""
+    wordy = [not any(map(_is_value, row)) for row in sample]
+    known = [len(find_columns(as_text(row), synonyms)) if _has_words(row) else 0 for row in sample]
+    header = max(range(len(sample)), key=lambda n: (known[n], wordy[n], known[n] and count_filled(sample[n])))
+    usual = median(map(count_filled, sample[len(sample) // 2 :]))
+    if known[header] < 2 and not (known[header] and wordy[header] and count_filled(sample[header]) >= usual):
+        wide = [n for n, row in enumerate(sample) if count_filled(row) > usual / 2]
+        start = next((n for n in wide if not wordy[n] and count_filled(sample[n]) >= usual), len(sample))
+        candidates = [n for n in wide if n < start and wordy[n]]
+        if not candidates:
+            return _measure(sample, (), start, start, 0)
+        header = max(candidates, key=lambda n: count_filled(sample[n]))
+    names, first = as_text(sample[header]), header + 1
+    if subheader and not all(wordy[first : first + 3]):
+        first += wordy[first:].index(False)
+        if first > header + 2 and count_filled(sample[first - 1]) == 1 and sample[first - 1][0]:
+            names = (as_text(sample[first - 1])[0], *names[1:])  # pandas names its index on a row of its own
+    return _measure(sample, names, header, first, known[header])
+
+
+def _has_words(row: Row) -> bool:
+    return 2 * sum(isinstance(cell, str) and not cell[:1].isdigit() for cell in row) > len(row)
+
+
+def _measure(sample: Sequence[Row], names: tuple[str, ...], header: int, first: int, known: int) -> Layout:
+    rows = sample[first:] or [list(names)]
+    usual_length = Counter(map(len, rows)).most_common(1)[0][0]
+    names = names or ("",) * usual_length
+    fitting = sum(len(row) == len(names) or is_empty(row[len(names) :] or ["short"]) for row in rows)
+    longest = max(len(names), usual_length)
+    while len(names) > 1 and not names[-1] and all(is_empty(row[len(names) - 1 :]) for row in rows):
+        names = names[:-1]
+    return Layout(names, header, first, longest, median(map(count_filled, rows)), known, fitting)

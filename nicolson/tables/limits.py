@@ -1,0 +1,19 @@
+"""How large a table may be. Each limit is far above real use."""
+
+from grids.errors import require
+
+MOST_FILE_BYTES = 20 * 10**9
+MOST_COLUMNS = 1000
+MOST_LINE_CHARACTERS = 1_000_000
+
+# These bound what is held in memory at once: a table read whole, and any workbook.
+MOST_ROWS_AT_ONCE = 5_000_000
+MOST_CELLS_AT_ONCE = 50_000_000
+MOST_UNPACKED_BYTES = 10**9
+
+CHUNK_ROWS = 50_000
+CHUNK_CELLS = 1_000_000
+
+
+def require_within(limit: int, amount: int, what: str, source: str) -> None:
+    require(amount <= limit, "{} has more than {:,} {}, which is the limit. Split it.", source, limit, what)

@@ -1,0 +1,34 @@
+"""Finding columns by their names, however these are typed."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import TypeAlias
+
+Synonyms: TypeAlias = Mapping[str, Sequence[str]]
+
+
+@lru_cache(maxsize=4096)
+def plain_name(name: str) -> str:
+    """Letters, digits and % only, in lower case and without accents: `Último Preço` is `ultimopreco`."""
+    return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def find_columns(names: Sequence[str], synonyms: Synonyms) -> dict[str, list[int]]:
+    """For each key that is found, the positions of its columns.
+
+    They come in the order of the key's synonyms, then from left to right. A key is its own first
+    synonym unless it is listed later. A unit in brackets, as in `Close (USD)`, is passed over.
+    """
+    meanings: dict[str, list[tuple[str, int]]] = {}
+    for key, others in synonyms.items():
+        ranks = {plain_name(key): -1} | {plain_name(other): rank for rank, other in enumerate(others)}
+        for spelling, rank in ranks.items():
+            meanings.setdefault(spelling, []).append((key, rank))
+    found: dict[str, list[tuple[int, int]]] = {}
+    for position, name in enumerate(names):
+        without_unit = re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", name)
+        for key, rank in meanings.get(plain_name(name)) or meanings.get(plain_name(without_unit), []):
+            found.setdefault(key, []).append((rank, position))
+    return {key: [position for _, position in sorted(ranked)] for key, ranked in found.items()}

@@ -1,0 +1,156 @@
+"""A table whose columns are read as text, numbers or dates on request."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from grids.columns import Ints
+from grids.errors import InputError, one_of, require
+from nicolson.tables.cells import Texts, among, as_series, holds_numbers, matches, texts_of
+from nicolson.tables.clues import Clues, exact_float, nearest_votes
+from nicolson.tables.dates import DATE_ORDERS, Dates, Readings, counted_date, order_votes, readings
+from nicolson.tables.numbers import (
+    MISSING,
+    TWO_WAYS,
+    Numbers,
+    mark_votes,
+    read_numbers,
+    read_plain_numbers,
+    tidy,
+)
+
+TextRows = tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What the user says about a file. Whatever is None is worked out from the file itself."""
+
+    decimal: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        require(self.decimal in (None, ".", ","), "decimal is {!r}. Give '.' or ','.", self.decimal)
+        if self.date_order is not None:
+            one_of("date_order", self.date_order, DATE_ORDERS)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`cells` holds the rows as found, in the order of `names`; `lines` says where each is in the file.
+
+    `above`, `under` and `below` are the rows over the header, further header rows, and the footer.
+    `faults` maps each row that does not fit the header, and so cannot be trusted, to a message.
+    `notes` are choices that the user should hear of. `progress` is the share of the file read so far.
+    """
+
+    source: str
+    names: tuple[str, ...]
+    cells: pd.DataFrame
+    lines: Ints
+    reading: Reading
+    clues: Clues
+    above: TextRows = ()
+    under: TextRows = ()
+    below: TextRows = ()
+    faults: dict[int, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    progress: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def column(self, position: int) -> pd.Series:
+        return self.cells.iloc[:, position]
+
+    def text(self, position: int) -> pd.Series:
+        """The column as stripped text, "" where it is empty, indexed from 0."""
+        return as_series(texts_of(self.column(position)))
+
+    def numbers(
+        self, position: int | None, cells: pd.Series | None = None, missing: frozenset[str] = MISSING
+    ) -> Numbers:
+        """The column's numbers, or those of other `cells` (such as parts of its own) spelt like it."""
+        if cells is None:
+            assert position is not None
+            cells = self.column(position)
+        if holds_numbers(cells):
+            values = cells.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+            return Numbers(values, np.zeros(len(values), dtype=bool), np.zeros(len(values), dtype=bool))
+        texts = texts_of(cells, exact_float)
+        tidied, percent = tidy(texts)
+        mark = self.reading.decimal or self._decimal_mark(position, tidied)
+        quick = read_plain_numbers(texts) if mark == "." else None
+        return quick or read_numbers(tidied, percent, mark, missing)
+
+    def dates(self, position: int | None, cells: pd.Series | None = None, *, counts: bool = True) -> Dates:
+        """The column's dates. With `counts`, a spreadsheet's day numbers and Unix times are dates too."""
+        if cells is None:
+            assert position is not None
+            cells = self.column(position)
+        if cells.dtype.kind == "M":
+            values = pd.DatetimeIndex(cells).tz_localize(None).to_numpy().astype("datetime64[us]")
+            return Dates(values, np.zeros(len(values), dtype=bool))
+        encoded = pc.dictionary_encode(texts_of(cells, lambda value: repr(value).removesuffix(".0")))
+        texts, rows = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        found = [readings(text) for text in texts]
+        if counts:
+            found = [cell if any(cell) else counted_date(t) for cell, t in zip(found, texts, strict=True)]
+        order = self.reading.date_order or self._date_order(position, texts, found)
+        moments = pa.array([cell.under(order) for cell in found], pa.timestamp("us"))
+        values = moments.to_numpy(zero_copy_only=False)
+        return Dates(values[rows], (np.isnat(values) & ~among(encoded.dictionary, MISSING))[rows])
+
+    def date_in(self, text: str) -> datetime | None:
+        """The date in a title, a footer or a file name, if there is one."""
+        found = readings(text, anywhere=True)
+        if not found.is_ambiguous:
+            return found.day_first or found.month_first
+        return found.under(self.reading.date_order or self._date_order(None, [text], [found]))
+
+    def number_in(self, text: str) -> float | None:
+        """The first number in a title or a footer, if there is one."""
+        match = re.search(r"(?<![\w.,])-?\d([\d.,]*\d)?%?", text)
+        value = self.numbers(None, pd.Series([match[0]])).values[0] if match else np.nan
+        return None if np.isnan(value) else float(value)
+
+    def _decimal_mark(self, position: int | None, tidied: Texts) -> str:
+        votes, doubtful = mark_votes(tidied), matches(tidied, TWO_WAYS)
+        if not doubtful.any():
+            return max(".,", key=lambda mark: votes[mark])
+        votes = votes or nearest_votes(self.clues.marks, position)
+        if len(votes) == 1:
+            return next(iter(votes))
+        cell = tidied[int(doubtful.argmax())].as_py()
+        if not votes and self.clues.usual_mark == "." and not matches(tidied, ".*,.*").any():
+            return "."
+        others = "other cells disagree" if votes else "no other cell settles it"
+        raise InputError(
+            f"{self._place(position)} has {cell}, which may mean {cell.replace(',', '.')} or "
+            f"{re.sub('[.,]', '', cell)}, and {others}. "
+            "Name the decimal mark: --decimal . or --decimal , (in Python, decimal=)."
+        )
+
+    def _date_order(self, position: int | None, texts: list[str], found: list[Readings]) -> str:
+        votes = order_votes(found)
+        doubtful = next((text for text, cell in zip(texts, found, strict=True) if cell.is_ambiguous), None)
+        if doubtful is None:
+            return max(DATE_ORDERS, key=lambda order: votes[order])
+        votes = votes or nearest_votes(self.clues.orders, position)
+        if len(votes) == 1:
+            return next(iter(votes))
+        raise InputError(
+            f"{self._place(position)} has the date {doubtful}, in which the day or the month may come first, "
+            f"and {'other dates disagree' if votes else 'no other date settles it'}. "
+            "Give --date-order day-first or --date-order month-first (in Python, date_order=)."
+        )
+
+    def _place(self, position: int | None) -> str:
+        return self.source if position is None else f"{self.source}, column {self.names[position]!r},"

@@ -1,0 +1,193 @@
+"""Writing tables: whole or not at all, in full precision, and with text that is never a formula."""
+
+import math
+import os
+import re
+import secrets
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from grids.errors import require
+from nicolson.tables.cells import TEXT, Texts, as_series, holds_numbers, matches, texts_of
+from nicolson.tables.numbers import TWO_WAYS
+
+Write = Callable[[pd.DataFrame], None]
+MOST_SHEET_ROWS = 1_048_575
+_SIGNED = r"[-+]?[\d.,]+(e[-+]?\d+)? ?%?"
+_HARMLESS = rf"-+|-inf|{_SIGNED}( ?[;:] ?{_SIGNED})*;?"  # these start like a formula, but are numbers
+
+
+class TableWriter:
+    """Writes frames one after another, to a path (whose suffix gives the format) or as CSV to a stream.
+
+    A file appears under its name only when the `with` block ends without an error.
+    """
+
+    def __init__(self, target: str | os.PathLike[str] | BinaryIO) -> None:
+        self._target = target
+
+    def __enter__(self) -> "TableWriter":
+        with ExitStack() as stack:
+            if isinstance(self._target, str | os.PathLike):
+                path = Path(self._target)
+                suffix = path.suffix.lower()
+                known = "{} names a format that is not written. Use .csv, .tsv, .xlsx or .parquet."
+                require(suffix in _FORMATS or not re.fullmatch(r"\.[a-z]+\d?", suffix), known, path)
+                file = stack.enter_context(_whole_file(path))
+            else:
+                suffix, file = ".csv", self._target
+            self.write: Write = stack.enter_context(_FORMATS.get(suffix, _delimited)(file))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+
+def write_table(frame: pd.DataFrame, target: str | os.PathLike[str] | BinaryIO) -> None:
+    with TableWriter(target) as writer:
+        writer.write(frame)
+
+
+@contextmanager
+def _whole_file(path: Path) -> Iterator[BinaryIO]:
+    require(not path.is_dir(), "{} is a folder. Give a file name.", path)
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        with path.open("wb") as file:
+            yield file
+        return
+    path = path.resolve()
+    require(path.parent.is_dir(), "the folder {} does not exist. Make it first.", path.parent)
+    writable = os.access(path.parent, os.W_OK) and (not path.exists() or os.access(path, os.W_OK))
+    require(writable, "{} cannot be written: permission denied.", path)
+    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        with draft.open("xb") as file:
+            if path.exists():
+                shutil.copymode(path, draft)
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _delimited(file: BinaryIO, separator: str = ",") -> Iterator[Write]:
+    """Joined by Arrow, which is several times faster than `DataFrame.to_csv`."""
+    started = False
+
+    def write(frame: pd.DataFrame) -> None:
+        nonlocal started
+        if not started:
+            names = _fields(pd.Series([str(name) for name in frame.columns], dtype=TEXT), separator)
+            file.write(separator.join(names.to_pylist()).encode() + b"\n")
+            started = True
+        if len(frame):
+            fields = [_fields(cells, separator) for _, cells in frame.items()]
+            lines = pc.binary_join_element_wise(*fields, pa.scalar(separator, pa.large_string()))
+            file.write("\n".join(lines.to_pylist()).encode() + b"\n")
+        file.flush()
+
+    yield write
+
+
+def _fields(cells: pd.Series, separator: str) -> Texts:
+    if holds_numbers(cells):
+        return pa.array(cells, from_pandas=True).cast(pa.large_string()).fill_null("")
+    texts = texts_of(cells)
+    if cells.dtype.kind == "M":
+        return pc.replace_substring_regex(texts, " 00:00:00$", "")
+    if (formula := matches(texts, r"(?s)[-+=@].*")).any():
+        guarded = pc.replace_substring_regex(texts, "^(.)", r"'\1")
+        texts = pc.if_else(formula & ~matches(texts, _HARMLESS), guarded, texts)
+    # Semicolons are quoted too, since some spreadsheets split a CSV file at them.
+    if (special := matches(texts, rf'(?s).*[{separator};"\t\r\n].*')).any():
+        quoted = pc.replace_substring_regex(pc.replace_substring(texts, '"', '""'), "(?s)^(.*)$", r'"\1"')
+        texts = pc.if_else(special, quoted, texts)
+    return texts
+
+
+class _Exact(float):
+    """XlsxWriter prints 16 digits, and a float may need 17."""
+
+    def __format__(self, _: str) -> str:
+        return float.__repr__(self)
+
+
+@contextmanager
+def _workbook(file: BinaryIO) -> Iterator[Write]:
+    import xlsxwriter
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        options = {"constant_memory": True, "tmpdir": scratch, "remove_timezone": True, "use_zip64": True}
+        book = xlsxwriter.Workbook(file, options | {"default_date_format": "yyyy-mm-dd"})
+        sheet, written = book.add_worksheet(), 0
+
+        def write(frame: pd.DataFrame) -> None:
+            nonlocal written
+            message = "a workbook holds {:,} rows. Write CSV or Parquet instead."
+            require(written + len(frame) <= MOST_SHEET_ROWS, message, MOST_SHEET_ROWS)
+            for column, name in enumerate(() if written else frame.columns):
+                sheet.write_string(0, column, str(name))
+            for row in zip(*(_sheet_cells(cells) for _, cells in frame.items()), strict=True):
+                written += 1
+                for column, cell in enumerate(row):
+                    if isinstance(cell, float) and math.isfinite(cell):
+                        sheet.write_number(written, column, _Exact(cell))
+                    elif isinstance(cell, date):
+                        sheet.write_datetime(written, column, cell)
+                    elif cell != "":
+                        sheet.write_string(written, column, str(cell))
+
+        yield write
+        sheet.freeze_panes(1, 0)
+        book.close()
+
+
+def _sheet_cells(cells: pd.Series) -> list[Any]:
+    """Floats, dates and text. Text becomes a number only where that can neither lose nor change anything."""
+    texts = texts_of(cells)
+    numeric = matches(texts, r"-?(0|[1-9]\d{0,14})(\.\d+)?") & ~matches(texts, TWO_WAYS)
+    values: list[Any] = texts.to_pylist()
+    for row, cell in enumerate(cells):
+        if values[row] and (numeric[row] or isinstance(cell, float | date)):
+            values[row] = cell if isinstance(cell, date) else float(cell)
+    return values
+
+
+@contextmanager
+def _parquet(file: BinaryIO) -> Iterator[Write]:
+    import pyarrow.parquet as pq
+
+    with ExitStack() as stack:
+        writer = None
+
+        def write(frame: pd.DataFrame) -> None:
+            nonlocal writer
+            # A column of mixed cells becomes text, so that every chunk has the same types.
+            columns = [as_series(texts_of(c)) if c.dtype == object else c for _, c in frame.items()]
+            arrays = [pa.array(cells, from_pandas=True) for cells in columns]
+            table = pa.table(arrays, names=[str(name) for name in frame.columns])
+            writer = writer or stack.enter_context(pq.ParquetWriter(file, table.schema))
+            writer.write_table(table)
+
+        yield write
+
+
+_FORMATS: dict[str, Callable[[BinaryIO], Any]] = {
+    ".csv": _delimited,
+    ".txt": _delimited,
+    ".tsv": lambda file: _delimited(file, "\t"),
+    ".xlsx": _workbook,
+    ".parquet": _parquet,
+    ".pq": _parquet,
+}
