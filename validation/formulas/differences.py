@@ -1,0 +1,141 @@
+"""Derivatives of a formula by differences of high order, where writing them out would add only risk."""
+
+from collections.abc import Callable
+from functools import cache
+from math import factorial
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from grids.columns import amend
+from grids.errors import one_of, require
+from pde.contracts import Contract, Ladder, ResetDates, Struck, Watch
+from pde.job import Job
+from validation.formulas.laws import law, with_more_vol
+from validation.formulas.refusal import NoClosedForm
+from validation.formulas.values import value_of
+
+PARAMETERS = ("vol", "tau", "lag", "velocity", "drift")
+
+
+def derivative(
+    function: Callable[[float], float],
+    step: float,
+    order: int = 1,
+    below: float = np.inf,
+    above: float = np.inf,
+) -> float:
+    """A derivative at 0 of a function that is smooth from −`below` to `above`.
+
+    It comes from the polynomial through seven points, whose step shrinks until two answers agree or
+    rounding error takes over.
+    """
+    function = cache(function)
+    step = min(step, max(below, above) / 7)
+
+    def estimate(step: float) -> float:
+        offsets = np.arange(7) - (0 if below <= 3 * step else 6 if above <= 3 * step else 3)
+        values = np.array([function(step * offset) for offset in offsets]) - function(0.0)
+        return float(polynomial.polyfit(offsets, values, 6)[order] * factorial(order) / step**order)
+
+    best, change = estimate(step), np.inf
+    for _ in range(8):
+        step /= 3
+        finer = estimate(step)
+        noise = 1e-11 * max(abs(function(0.0)), 1e-3) / step**order
+        if abs(finer - best) <= 1e-7 * abs(best) or change <= abs(finer - best) <= noise:
+            break
+        best, change = finer, abs(finer - best)
+    return best
+
+
+def in_spot(job: Job, order: int) -> float:
+    """The value bends at a live level, so the points stay on the spot's side of it."""
+    spot = float(job.market.spot)
+    floors, ceilings = _live_levels(job.contract)
+    under = [x for x in floors if x < spot] + [x for x in ceilings if x <= spot]
+    over = [x for x in floors if x >= spot] + [x for x in ceilings if x > spot]
+    deviation = np.sqrt(law(job.model, job.market, job.contract.expiry).variance)  # type: ignore[arg-type]
+    return derivative(
+        lambda shift: value_of(amend(job, market=amend(job.market, spot=spot + shift))),
+        spot * float(np.clip(deviation / 20, 1e-4, 0.02)),
+        order,
+        below=spot - max(under, default=0.0),
+        above=min(over, default=np.inf) - spot,
+    )
+
+
+def in_time(job: Job) -> float:
+    contract = job.contract
+    if contract.expiry == 0:
+        return np.nan
+    first = min(date for date in _dates(contract) if date > 0)
+    return derivative(lambda time: value_of(amend(job, contract=_aged(contract, time))), first / 200, below=0)
+
+
+def in_vol(job: Job) -> float:
+    model = job.model
+    vol = float(getattr(model, "vol", min(getattr(model, "vols", [0.1]))))
+    step = max(vol / 100, 1e-5)
+    return derivative(lambda x: value_of(amend(job, model=with_more_vol(model, x))), step, below=vol)  # type: ignore[arg-type]
+
+
+def in_rate(job: Job) -> float:
+    market = job.market
+    try:
+        return derivative(lambda x: value_of(amend(job, market=amend(market, rate=market.rate + x))), 1e-3)
+    except NoClosedForm:
+        raise NoClosedForm("this rho, as the formula holds only while rate equals dividend_yield") from None
+
+
+def in_parameter(job: Job, name: str) -> float:
+    known = [x for x in PARAMETERS if isinstance(getattr(job.model, x, None), float)]
+    one_of("the parameter", name, known + (["betas"] if hasattr(job.model, "betas") else []))
+    now = getattr(job.model, name)
+    require(np.isfinite(now), "{} is {}, where the price has no derivative in it.", name, now)
+    signed = name in ("velocity", "drift")
+    return derivative(
+        lambda shift: value_of(amend(job, model=amend(job.model, **{name: now + shift}))),
+        1e-3 if signed else now / 100 or 1e-5,
+        below=np.inf if signed else now,
+    )
+
+
+def in_beta(job: Job, index: int) -> float:
+    betas = np.array(getattr(job.model, "betas", ()))
+    unit = np.arange(len(betas)) == index
+    return derivative(
+        lambda x: value_of(amend(job, model=amend(job.model, betas=tuple(betas + x * unit)))), 1e-3
+    )
+
+
+def _live_levels(contract: Contract) -> tuple[list[float], list[float]]:
+    """The levels that are hit today by a spot at or below them, and those hit at or above."""
+    barrier, reset = contract.barrier, contract.reset
+    if barrier is not None:
+        live = barrier.window_start == 0
+        floors, ceilings = ([float(x)] if live and x else [] for x in (barrier.floor, barrier.ceiling))
+        return floors, ceilings
+    assert isinstance(contract, Struck)
+    if reset is None:  # an American digital
+        return ([], [float(contract.strike)]) if contract.sign > 0 else ([float(contract.strike)], [])
+    levels = [float(x) for x in reset.levels] if isinstance(reset, Ladder) and reset.window_start == 0 else []
+    return (levels, []) if contract.sign > 0 else ([], levels)
+
+
+def _dates(contract: Contract) -> list[float]:
+    feature = contract.barrier or contract.reset
+    dates = feature.window(contract.expiry) if isinstance(feature, Watch) else getattr(feature, "times", ())
+    return [float(date) for date in (contract.expiry, *dates)]
+
+
+def _aged(contract: Contract, time: float) -> Contract:
+    """The contract with all its dates closer by `time`. An open window stays open."""
+    name = "barrier" if contract.barrier else "reset"
+    feature = getattr(contract, name)
+    if isinstance(feature, Watch):
+        start, end = feature.window(contract.expiry)
+        feature = amend(feature, window_start=max(float(start) - time, 0.0), window_end=end - time)
+    elif isinstance(feature, ResetDates):
+        feature = amend(feature, times=tuple(date - time for date in feature.times))
+    return amend(contract, expiry=contract.expiry - time, **{name: feature})

@@ -1,0 +1,96 @@
+"""The law of the spot at expiry, which is lognormal under every model that has a formula."""
+
+from math import factorial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from grids.columns import Number, amend
+from pde.market import Curve, Market, Rate
+from pde.models import OUNoise, OUVelocity, VarianceModel
+
+GaussianModel: TypeAlias = VarianceModel | OUVelocity
+
+# ∫₀ˣ (1 − e^(−y))² dy in powers of x, which is exact to rounding below x = 1/2.
+_SERIES = [0.0] * 3 + [(-1) ** n * (2**n - 2) / factorial(n + 1) for n in range(2, 20)]
+
+
+class Law(NamedTuple):
+    """∫r, ln(forward/spot) and the variance of the log spot; or a derivative of all three."""
+
+    interest: Number
+    growth: Number
+    variance: Number
+
+
+def law(model: GaussianModel, market: Market, expiry: Number) -> Law:
+    if isinstance(model, VarianceModel):
+        return Law(market.interest(expiry), market.carry(expiry), model.variance(expiry))
+    averaged = OUNoise(1.0, model.tau).variance(expiry) * model.vol**2
+    if model.velocity is None:
+        push, variance = 0 * averaged, averaged
+    else:
+        push, variance = memory(model, expiry) * model.velocity, variance_given_velocity(model, expiry)
+    return Law(market.interest(expiry), drift(model, market, expiry) + push + variance / 2, variance)
+
+
+def drift(model: OUVelocity, market: Market, time: Number) -> Number:
+    """∫μ from today to `time`."""
+    if not isinstance(model.drift, str):
+        return model.drift * time
+    if model.drift == "published":
+        return market.carry(time)
+    return market.carry(time) - OUNoise(1.0, model.tau).variance(time) * model.vol**2 / 2
+
+
+def memory(model: OUVelocity, span: Number) -> Number:
+    """τ(1 − e^(−s/τ)): how far a unit of velocity carries the log spot."""
+    return -model.tau * np.expm1(-span / model.tau)
+
+
+def variance_given_velocity(model: OUVelocity, span: Number) -> Number:
+    """K₁₁ = σ²[s − 2τ(1 − e^(−s/τ)) + (τ/2)(1 − e^(−2s/τ))], which cancels badly for s ≪ τ."""
+    x = span / model.tau
+    series = np.polynomial.polynomial.polyval(np.minimum(x, 0.5), _SERIES)
+    return model.vol**2 * model.tau * np.where(x < 0.5, series, x + 2 * np.expm1(-x) - np.expm1(-2 * x) / 2)
+
+
+def slope_in_expiry(model: GaussianModel, market: Market, expiry: Number) -> Law:
+    rate = _forward_rate(market.rate, expiry)
+    carry = rate - _forward_rate(market.dividend_yield, expiry)
+    if isinstance(model, VarianceModel):
+        return Law(rate, carry, model.variance_rate(expiry))
+    forgotten = memory(model, expiry) / model.tau
+    if isinstance(model.drift, str):
+        mean = carry - (model.vol**2 * forgotten / 2 if model.drift == "martingale" else 0.0)
+    else:
+        mean = model.drift
+    variance = model.vol**2 * forgotten
+    if model.velocity is not None:
+        mean, variance = mean + (1 - forgotten) * model.velocity, variance * forgotten
+    return Law(rate, mean + variance / 2, variance)
+
+
+def slope_in_vol(model: GaussianModel, market: Market, expiry: Number) -> Law:
+    """A central difference, which is exact because every law is quadratic in the volatility."""
+    step = 0.125
+    above, below = (law(with_more_vol(model, shift), market, expiry) for shift in (step, -step))
+    return Law(*((high - low) / (2 * step) for high, low in zip(above, below, strict=True)))
+
+
+def slope_in_rate(model: GaussianModel, expiry: Number) -> Law:
+    ignores_rate = isinstance(model, OUVelocity) and not isinstance(model.drift, str)
+    return Law(expiry, 0.0 if ignores_rate else expiry, 0.0)
+
+
+def with_more_vol(model: GaussianModel, shift: float) -> GaussianModel:
+    name = "vol" if hasattr(model, "vol") else "vol_shift"
+    return amend(model, **{name: getattr(model, name) + shift})
+
+
+def _forward_rate(rate: Rate, time: Number) -> Number:
+    """The instantaneous rate just before `time`."""
+    if not isinstance(rate, Curve):
+        return rate
+    knots = np.array((0.0, *rate.times, rate.times[-1] + 1))
+    return (np.diff(rate.accrued(knots)) / np.diff(knots))[np.searchsorted(rate.times, time)]

@@ -1,0 +1,117 @@
+"""A price by formula, with its Greeks."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from grids.columns import Number
+from pde.contracts import Contract, Option
+from pde.job import Job
+from pde.market import Market
+from pde.models import LocalVolatility, Model, MovingAverage, OUVelocity
+from validation.formulas import differences, laws
+from validation.formulas.european import black
+from validation.formulas.jobs import checked_job, column_lengths
+from validation.formulas.values import is_plain, refuse_without_formula, value_of
+
+
+class ClosedForm:
+    """A value, and Greeks that are computed when first read. They are arrays if any input is."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._has_columns = bool(column_lengths(job))
+        self.value = self._value()
+
+    def __repr__(self) -> str:
+        return f"ClosedForm(value={self.value!r})"
+
+    @cached_property
+    def delta(self) -> Number:
+        return self._by_row(partial(differences.in_spot, order=1))
+
+    @cached_property
+    def gamma(self) -> Number:
+        return self._by_row(partial(differences.in_spot, order=2))
+
+    @cached_property
+    def theta(self) -> Number:
+        """The change a year, as all the contract's dates come closer."""
+        return self._by_row(differences.in_time)
+
+    @cached_property
+    def vega(self) -> Number:
+        return self._by_row(differences.in_vol)
+
+    @cached_property
+    def rho(self) -> Number:
+        return self._by_row(differences.in_rate)
+
+    def sensitivity(self, name: str) -> Number | tuple[Number, ...]:
+        """The derivative in a parameter of the model; for "betas", one for each."""
+        model = self._job.model
+        if name == "betas" and isinstance(model, MovingAverage):
+            return tuple(self._by_row(partial(differences.in_beta, index=j)) for j in range(len(model.betas)))
+        return self._by_row(partial(differences.in_parameter, name=name))
+
+    def _value(self) -> Number:
+        return self._by_row(value_of)
+
+    def _by_row(self, formula: Callable[[Job], float]) -> Number:
+        return self._shaped(np.array([formula(self._job.row(row)) for row in range(self._job.size)]))
+
+    def _shaped(self, numbers: Number) -> Number:
+        return numbers + np.zeros(self._job.size) if self._has_columns else np.asarray(numbers).item()
+
+
+class EuropeanForm(ClosedForm):
+    """When only the spot at expiry matters, the Greeks are exact and all rows are done at once."""
+
+    def __init__(self, job: Job) -> None:
+        contract, model, market = job.contract, job.model, job.market
+        assert not isinstance(contract, Option) and not isinstance(model, LocalVolatility)
+        self._inputs = model, market, contract.expiry
+        self._black = black(contract, market.spot, laws.law(*self._inputs))
+        super().__init__(job)
+
+    @cached_property
+    def delta(self) -> Number:
+        return self._shaped(self._black.slope / self._job.market.spot)
+
+    @cached_property
+    def gamma(self) -> Number:
+        return self._shaped((self._black.curvature - self._black.slope) / self._job.market.spot**2)
+
+    @cached_property
+    def theta(self) -> Number:
+        return self._shaped(-self._black.change(laws.slope_in_expiry(*self._inputs)))
+
+    @cached_property
+    def vega(self) -> Number:
+        return self._shaped(self._black.change(laws.slope_in_vol(*self._inputs)))
+
+    @cached_property
+    def rho(self) -> Number:
+        model, _, expiry = self._inputs
+        return self._shaped(self._black.change(laws.slope_in_rate(model, expiry)))
+
+    def sensitivity(self, name: str) -> Number | tuple[Number, ...]:
+        """As for any formula. "velocity" gives C_V, which is averaged over V if the price is."""
+        model, _, expiry = self._inputs
+        if name == "velocity" and isinstance(model, OUVelocity):
+            return self._shaped(self._black.slope * laws.memory(model, expiry))
+        return super().sensitivity(name)
+
+    def _value(self) -> Number:
+        return self._shaped(self._black.value)
+
+
+def closed_form(contract: Contract, model: Model, market: Market) -> ClosedForm:
+    """The price by formula: `.value`, `.delta`, `.gamma`, `.theta`, `.vega`, `.rho`, `.sensitivity(name)`.
+
+    Raises `NoClosedForm`, an `InputError`, when there is none.
+    """
+    job = checked_job(contract, model, market)
+    refuse_without_formula(job)
+    return EuropeanForm(job) if is_plain(job) else ClosedForm(job)
