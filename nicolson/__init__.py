@@ -7,7 +7,7 @@ from nicolson._packages import refuse_shadowed_packages
 
 refuse_shadowed_packages()
 
-# Each public name and its home. A home is imported on first use, since pandas and matplotlib are slow to load.
+# Each public name and its home, which is imported on first use: pandas and matplotlib load slowly.
 _HOMES = {
     "grids.errors": ("InputError",),
     "pde.market": ("Market", "Curve"),

@@ -1,0 +1,83 @@
+"""Sampling kinks and jumps without losing the scheme's order.
+
+A scheme in effect sums the sampled values against a smooth density. Where two smooth pieces meet,
+the sum is right to fourth order, wherever the joint lies in its cell, if the sharp step between
+them is replaced by the integral of cubic interpolation's weights.
+"""
+
+import math
+
+import numpy as np
+
+from grids.columns import Floats, Number
+from grids.compiled import compiled
+from grids.reading import cell_of, polynomial, spread
+
+
+@compiled
+def _smoothed_step(cells: float) -> float:
+    """The weight of the upper piece, this many cells above the joint."""
+    z = min(abs(cells), 2.0)
+    if z < 1:
+        half = z - z**2 / 4 - z**3 / 3 + z**4 / 8
+    else:
+        half = 1 / 2 + (2 - z) ** 2 / 12 - (2 - z) ** 4 / 24
+    return 0.5 + math.copysign(half, cells)
+
+
+@compiled
+def _step_weights(nodes: Floats, levels: Floats) -> Floats:
+    count, rows = nodes.shape
+    weights = np.empty((count, rows))
+    knots, indices = np.empty(4), np.empty(4)
+    for i in range(count):
+        for row in range(rows):
+            weights[i, row] = 1.0 if nodes[i, row] > levels[row] else 0.0
+    for row in range(rows):
+        if not nodes[0, row] < levels[row] < nodes[count - 1, row]:
+            continue
+        cell = cell_of(nodes, row, levels[row], 0, count - 1)
+        start = max(0, min(cell - 1, count - 4))
+        for i in range(4):
+            knots[i], indices[i] = math.log(nodes[start + i, row] / levels[row]), start + i
+        joint = min(max(polynomial(knots, indices, 4, 0.0)[0], cell), cell + 1)
+        # The two outer nodes at each end stay sharp: the far field takes its slope from them.
+        for i in range(max(cell - 1, 2), min(cell + 3, count - 2)):
+            weights[i, row] = _smoothed_step(i - joint)
+    return weights
+
+
+def step_above(spots: Floats, level: Number, smooth: bool = True) -> Floats:
+    """1 above `level` and 0 below, on rising positive `spots[node, row]`."""
+    if not smooth:
+        return np.heaviside(spots - level, 0.5)
+    levels = np.full(max(spots.shape[1], np.size(level)), level)
+    return _step_weights(spread(spots, len(levels)), levels)
+
+
+@compiled
+def _larger(first: Floats, second: Floats) -> Floats:
+    count, rows = first.shape
+    result = np.empty((count, rows))
+    for i in range(count):
+        for row in range(rows):
+            result[i, row] = max(first[i, row], second[i, row])
+    for cell in range(count - 1):
+        for row in range(rows):
+            below, above = second[cell, row] - first[cell, row], second[cell + 1, row] - first[cell + 1, row]
+            if (below > 0) != (above > 0):
+                joint = cell + below / (below - above)
+                for i in range(max(cell - 1, 2), min(cell + 3, count - 2)):
+                    rounding = _smoothed_step(i - joint) - (1.0 if i > cell else 0.0)
+                    result[i, row] += (
+                        math.copysign(1.0, above - below) * rounding * (second[i, row] - first[i, row])
+                    )
+    return result
+
+
+def larger(first: Floats, second: Floats, smooth: bool = True) -> Floats:
+    """The larger of two smooth functions given on `[node, row]`, with the kinks smoothed."""
+    if not smooth:
+        return np.maximum(first, second)
+    columns = max(first.shape[1], second.shape[1])
+    return _larger(spread(first, columns), spread(second, columns))
