@@ -1,0 +1,179 @@
+"""A price history, from a file, a pandas object or an array: closes, oldest first."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from grids.columns import Bools, Floats
+from grids.errors import InputError, require
+from nicolson.fitting.names import SYNONYMS
+from nicolson.tables import Dates, Reading, Table, find_columns, plain_name, read_table
+
+FEWEST_CLOSES = 50  # the longest horizon, 20, must fit in more than twice
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class History:
+    """`dates` is None when there are none. The order then does no harm: no estimate depends on it."""
+
+    column: str
+    closes: Floats
+    dates: NDArray[np.datetime64] | None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def returns(self) -> Floats:
+        return np.diff(np.log(self.closes))
+
+    def place(self, index: int) -> str:
+        """The date of a close, in ISO form, or else its number."""
+        return f"close {index + 1}" if self.dates is None else iso(self.dates[index])
+
+
+def iso(moment: np.datetime64) -> str:
+    return str(moment.astype("datetime64[s]")).removesuffix("T00:00:00")
+
+
+def read_history(prices: Any, column: str | int | None, reading: Reading) -> History:
+    table = _as_table(prices, reading)
+    for row, fault in table.faults.items():
+        raise InputError(f"{table.source}, line {table.lines[row]}: {fault}")
+    date_columns, dates = _dates(table)
+    position = _close_column(table, date_columns) if column is None else _named_column(table, column)
+    name, closes = _label(table, position), table.numbers(position)
+
+    def refuse(rows: Bools, place: int, mend: str) -> None:
+        if rows.any():
+            row = int(rows.argmax())
+            cell = f"{_label(table, place)} is {table.text(place).iloc[row]!r}"
+            raise InputError(f"{table.source}, line {table.lines[row]}: {cell}. {mend}")
+
+    priced = ~np.isnan(closes.values)
+    dated = np.ones(len(table), dtype=bool) if dates is None else ~np.isnat(dates.values)
+    refuse(closes.unreadable & dated, position, "It is not a number. Mend the cell, or empty it.")
+    refuse(closes.percent, position, "Give prices, not percentages.")
+    refuse(closes.values <= 0, position, "A price must be above zero. Give prices, not returns.")
+    refuse(np.isinf(closes.values), position, "A price must be finite.")
+    warnings = list(table.notes)
+    if not priced.all():
+        first = table.lines[priced.argmin()]
+        warnings.append(f"Rows with no price are left out: {(~priced).sum()}, the first on line {first}.")
+    history = History(name, closes.values[priced], None, tuple(warnings))
+    if dates is not None:
+        refuse(priced & ~dated, date_columns[0], "It is not a date. Mend it, or remove the row.")
+        history = _in_order(replace(history, dates=dates.values[priced]), table.source)
+    message = "{} has {} prices, and a fit needs at least {}. Give a longer history."
+    require(len(history.closes) >= FEWEST_CLOSES, message, table.source, len(history.closes), FEWEST_CLOSES)
+    message = "{} never varies in its returns, so it has no volatility. Name the prices with --column."
+    require(history.returns.std() > 1e-10, message, name)
+    return history
+
+
+def _as_table(prices: Any, reading: Reading) -> Table:
+    if isinstance(prices, str | os.PathLike):
+        return read_table(prices, SYNONYMS, reading)
+    if isinstance(prices, pd.Series):
+        prices = prices.to_frame("prices" if prices.name is None else prices.name)
+    elif not isinstance(prices, pd.DataFrame):
+        values = np.asarray(prices, dtype=object if isinstance(prices, list | tuple) else None)
+        message = "prices is a {} of shape {}. Give a file's path, a Series, a DataFrame or a list of closes."
+        require(values.ndim == 1, message, type(prices).__name__, values.shape)
+        prices = pd.DataFrame({"prices": values}).infer_objects()
+    if isinstance(prices.index, pd.PeriodIndex):
+        prices = prices.to_timestamp()
+    frame = prices.reset_index(drop=prices.index.dtype.kind in "iuf", allow_duplicates=True)
+    # Columns in several levels, such as (Close, AAPL), are read as a header of several rows.
+    names, *under = (tuple(map(str, frame.columns.get_level_values(n))) for n in range(frame.columns.nlevels))
+    return replace(read_table(frame, SYNONYMS, reading), names=names, under=tuple(under))
+
+
+def _label(table: Table, position: int) -> str:
+    """The column's name. One that repeats also gets the words under it, such as a ticker."""
+    name = table.names[position]
+    if table.names.count(name) > 1:
+        name = " ".join([name, *(row[position] for row in table.under if position < len(row))]).strip()
+    return name or f"column {position + 1}"
+
+
+def _dates(table: Table) -> tuple[list[int], Dates | None]:
+    """The columns that hold the date, and its time of day if that stands apart; and their values."""
+    found = find_columns(table.names, SYNONYMS)
+    named = found.get("date", []) + found.get("time", [])
+    for position in named + list(range(len(table.names))):
+        if position not in named and (position > 1 or len(table.names) == 1):
+            break  # dates under an unknown name come first, or after a ticker
+        dates = table.dates(position, counts=position in named)
+        if 2 * np.isnat(dates.values).sum() < len(table):
+            for clock in set(found.get("time", [position + 1])[:1]) & set(range(len(table.names))) - {
+                position
+            }:
+                times = table.text(clock).str.replace(r"^(\d\d?)(\d\d)(\d\d)$", r"\1:\2:\3", regex=True)
+                if times.str.match(r"\d\d?:\d\d").all() and times.nunique() > 1:
+                    days = pd.Series(np.datetime_as_string(dates.values, unit="D"))
+                    return [position, clock], table.dates(None, days + " " + times)
+            return [position], dates
+    for position in found.get("date", [])[: len(table)]:
+        cell = table.text(position).iloc[0]
+        raise InputError(
+            f"{table.source}: {_label(table, position)} holds {cell!r}, which is not a date. "
+            "Write dates as in 2025-01-31, or remove the column."
+        )
+    return [], None
+
+
+def _close_column(table: Table, date_columns: list[int]) -> int:
+    found = find_columns(table.names, SYNONYMS)
+    filled = [at for at in found.get("close", []) if at not in date_columns and table.text(at).ne("").any()]
+    if filled:
+        best = plain_name(table.names[filled[0]])
+        candidates = [at for at in filled if plain_name(table.names[at]) == best]
+    else:
+        known = set(date_columns).union(*found.values())
+        candidates = [at for at in range(len(table.names)) if at not in known and _is_numeric(table, at)]
+    if len(candidates) == 1:
+        return candidates[0]
+    trouble = "several columns that may be the closes" if candidates else "no column of closing prices"
+    raise InputError(f"{table.source} has {trouble}. {_choices(table)}")
+
+
+def _is_numeric(table: Table, position: int) -> bool:
+    return bool(2 * table.text(position).str.fullmatch(r"\W{0,3}\d[\d\W]*(e-?\+?\d+)?").sum() > len(table))
+
+
+def _named_column(table: Table, column: str | int) -> int:
+    positions, wanted = range(len(table.names)), plain_name(str(column))
+    matching = [at for at in positions if plain_name(_label(table, at)) == wanted]
+    matching = matching or [at for at in positions if str(at + 1) == wanted]
+    require(len(matching) == 1, "column is {!r}, which names no single column. {}", column, _choices(table))
+    return matching[0]
+
+
+def _choices(table: Table) -> str:
+    labels = ", ".join(_label(table, at)[:40] for at in range(min(len(table.names), 20)))
+    return f"Give --column (in Python, column=) with a name, or a position from 1, among: {labels}."
+
+
+def _in_order(history: History, source: str) -> History:
+    """Oldest first, with one close for each date: the last that the file gives."""
+    assert history.dates is not None
+    closes = pd.Series(history.closes, history.dates)
+    if not closes.index.is_monotonic_increasing and closes.index.is_monotonic_decreasing:
+        closes = closes.iloc[::-1]
+    closes = closes.sort_index(kind="stable")
+    repeated, warnings = closes.index.duplicated(keep="last"), history.warnings
+    if repeated.any():
+        first = iso(closes.index.to_numpy()[repeated][0])
+        at_odds = closes.groupby(level=0).nunique().gt(1)
+        require(
+            at_odds.mean() < 0.1,
+            "{} has several prices for {} of its dates, such as {}. "
+            "Keep the rows of one instrument, or give intraday prices their times.",
+            *(source, at_odds.sum(), iso(at_odds.index.to_numpy()[at_odds.argmax()])),
+        )
+        warning = f"Duplicate dates: {repeated.sum()}, the first on {first}. The last row of each is used."
+        closes, warnings = closes[~repeated], (*warnings, warning)
+    return History(history.column, closes.to_numpy(np.float64), closes.index.to_numpy(), warnings)
