@@ -1,0 +1,40 @@
+"""The solver for the singular OU equation, on a grid in the log spot and its velocity.
+
+motion, terms     the model and the contract of one row, as plain numbers
+layout, mesh      where the nodes go
+equation          the banded matrix
+implicit, layer   one stage back in time, with or without early exercise
+march             all the stages, and what happens on dates
+today             the price, the Greeks and the surface
+plan, riskless    what refinement sees: a family of grids, or a path that needs none
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from grids.columns import Number, Rows, take
+from grids.errors import InputError
+from pde.job import Job
+from pde.solver import Plan
+from pde.two_factor.plan import plan_grids
+from pde.two_factor.riskless import plan_riskless
+from pde.two_factor.terms import refuse_unsupported
+
+__all__ = ["plans"]
+
+
+def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, Plan]]:
+    """A plan for each row. All the rows that cannot be priced are refused before any is yielded."""
+    refuse_unsupported(job)
+    planned: list[tuple[Rows, Plan]] = []
+    refused: dict[int, str] = {}
+    for index in range(job.size):
+        row, row_tol = job.row(index), float(take(tol, index))
+        try:
+            planned.append((np.array([index]), plan_riskless(row, row_tol) or plan_grids(row, row_tol)))
+        except InputError as error:
+            refused[index] = str(error)
+    if refused:
+        raise InputError(next(iter(refused.values())), refused)
+    yield from planned

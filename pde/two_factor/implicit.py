@@ -1,0 +1,66 @@
+"""The implicit half of a stage, unsplit: splitting x from v fails once a step is longer than τ."""
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import dgbtrf, dgbtrs
+
+from grids.columns import Bools, Floats
+from grids.differences import REACH
+from pde.two_factor.equation import Operator
+
+FREE_ROUNDS = 12
+
+
+def bytes_needed(nodes: int, velocities: int) -> int:
+    """The band of one factorisation, with LAPACK's room for pivoting."""
+    return 8 * nodes * velocities * (3 * REACH * velocities + 1)
+
+
+class ImplicitSolver:
+    """Solves (1 − step·L) C = known by banded LU, which is kept for as long as the matrix is."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.matrix = operator.matrix
+        self.walled = operator.walled.ravel()
+        self.reach = int(self.matrix.offsets.max())
+        self.band = np.empty((3 * self.reach + 1, self.walled.size), order="F")
+        self.step = math.nan
+        self.exercised = np.zeros_like(self.walled)
+
+    def solve(self, step: float, known: Floats) -> Floats:
+        if not math.isclose(step, self.step, rel_tol=1e-10):
+            self._factorise(step, self.exercised)
+        values, _ = dgbtrs(self.band, self.reach, self.reach, known * self.row_scale, self.pivots)
+        return values
+
+    def solve_above(self, step: float, known: Floats, payoff: Floats) -> Floats:
+        """The same with C ≥ payoff, by policy iteration from the last stage's exercise region."""
+        allowed = (payoff > 0) & ~self.walled
+        rounding = 1e-13 * payoff
+        rounds = 0
+        while True:
+            values = self.solve(step, np.where(self.exercised, payoff, known))
+            waiting_loses = values - step * (self.matrix @ values) > known - rounding
+            # Differences of high order can make the policy cycle; a region that only grows cannot.
+            stays = waiting_loses | (rounds >= FREE_ROUNDS)
+            exercised = allowed & np.where(self.exercised, stays, values < payoff - rounding)
+            if (exercised == self.exercised).all():
+                return values
+            self._factorise(step, exercised)
+            rounds += 1
+
+    def _factorise(self, step: float, exercised: Bools) -> None:
+        offsets, size = self.matrix.offsets, len(exercised)
+        steps = np.where(exercised, 0.0, step)
+        # With a diagonal of ones LAPACK seldom swaps rows, which would widen the band.
+        self.row_scale = 1 / (1 + steps * np.abs(self.matrix.diagonal()))
+        self.band.fill(0.0)
+        factors = -steps * self.row_scale
+        for offset, diagonal in zip(offsets, self.matrix.data, strict=True):
+            columns = slice(max(offset, 0), size + min(offset, 0))
+            rows = slice(max(-offset, 0), size - max(offset, 0))
+            self.band[2 * self.reach - offset, columns] = diagonal[columns] * factors[rows]
+        self.band[2 * self.reach] += self.row_scale
+        self.band, self.pivots, _ = dgbtrf(self.band, self.reach, self.reach, overwrite_ab=True)
+        self.step, self.exercised = step, exercised

@@ -1,0 +1,156 @@
+"""Where the noise is negligible the equation is pure transport, and one path gives the price."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from grids.columns import Floats, Number, Rows, amend
+from pde.job import Job
+from pde.solver import DELTA, GAMMA, NOISE, READING_LINES, SLOPE_IN_VELOCITY, THETA, Grid, Surface
+from pde.two_factor.mesh import refuse_own_mesh
+from pde.two_factor.motion import Motion
+from pde.two_factor.terms import Terms
+
+SMALL_DEVIATION = 1e-5  # of the log return; below it the path serves if it meets the tolerance
+ROUNDING_DEVIATION = 1e-11  # below it no mesh can tell its spots apart
+NUDGE = 1e-5
+
+
+@dataclass(frozen=True, slots=True)
+class Path:
+    """The spot's mean path, and the contract along it."""
+
+    motion: Motion
+    terms: Terms
+    start: float
+
+    def spot(self, time: Number) -> Number:
+        return self.start * np.exp(self.motion.mean_return(time))
+
+    def value(self) -> float:
+        terms, hit = self.terms, self._hit_time()
+        if hit is None:
+            unused = terms.rebate * math.exp(-self.motion.rate * terms.expiry)
+            return unused if terms.knocks_in else self._best_exercise(0.0, terms.expiry)
+        if terms.knocks_in:
+            return self._best_exercise(hit, terms.expiry)
+        return max(self._best_exercise(0.0, hit), terms.rebate * math.exp(-self.motion.rate * hit))
+
+    def _hit_time(self) -> float | None:
+        terms = self.terms
+        for date, following in zip(terms.dates, (*terms.dates[1:], None), strict=True):
+            if (date.watch or date.walled) and terms.is_beyond(self.spot(date.time)):
+                return date.time
+            if date.walled and following is not None:
+                # The path turns at most once, so between these times it crosses a level at most once.
+                turn = min(max(self.motion.turning_time(), date.time), following.time)
+                for inside, outside in pairwise((date.time, turn, following.time)):
+                    if terms.is_beyond(self.spot(outside)):
+                        return self._crossing(inside, outside)
+        return None
+
+    def _crossing(self, inside: float, outside: float) -> float:
+        while inside < (middle := (inside + outside) / 2) < outside:
+            inside, outside = (
+                (inside, middle) if self.terms.is_beyond(self.spot(middle)) else (middle, outside)
+            )
+        return outside
+
+    def _best_exercise(self, born: float, dies: float) -> float:
+        """For an option that is alive between two times. On a date, exercise precedes the barrier."""
+        terms, best = self.terms, 0.0
+        knocked_out = not terms.knocks_in and self._hit_time() is not None
+        for date, following in zip(terms.dates, (*terms.dates[1:], None), strict=True):
+            if date.time > dies:
+                break
+            in_time = date.time > born or not terms.knocks_in or following is None
+            if in_time and (date.exercise or (following is None and not knocked_out)):
+                best = max(
+                    best, math.exp(-self.motion.rate * date.time) * float(terms.pays(self.spot(date.time)))
+                )
+            if date.reset and terms.sign * (self.spot(date.time) - terms.strike) < 0:
+                strike = float(self.spot(date.time))
+                terms = replace(terms, strike=strike, constant=-terms.sign * strike)
+            if terms.american and following is not None and following.time >= born:
+                best = max(best, self._peak(terms, max(date.time, born), min(following.time, dies)))
+        return best
+
+    def _peak(self, terms: Terms, start: float, end: float) -> float:
+        """The largest discounted gain between two times, by zooming in on it."""
+        times = start + (end - start) * np.linspace(0, 1, 400) ** 4  # early times are dense, for a short τ
+        for _ in range(5):
+            gains = np.exp(-self.motion.rate * times) * (terms.constant + terms.slope * self.spot(times))
+            top = int(gains.argmax())
+            times = np.linspace(times[max(top - 1, 0)], times[min(top + 1, len(times) - 1)], 65)
+        return float(gains[top])
+
+
+def _value(job: Job, spot: float, extra_speed: float = 0.0) -> float:
+    motion = Motion.of(job)
+    terms = Terms.of(amend(job, market=amend(job.market, spot=spot)))
+    return Path(replace(motion, speed_today=motion.speed_today + extra_speed), terms, spot).value()
+
+
+@dataclass(frozen=True, slots=True)
+class RisklessPlan:
+    """Every grid gives the same answer. `noise` bounds what the neglected noise could add.
+
+    `touched` is the side of its strike on which an American digital has already paid, or 0.
+    """
+
+    noise: float
+    touched: int = 0
+    last_level: int = 2
+    smooth: bool = True
+
+    def grid(self, level: int) -> Grid:
+        return Grid(41, 2**level, velocities=11)
+
+    def part(self, rows: Rows) -> "RisklessPlan":
+        return self
+
+    def solve(self, job: Job, grid: Grid) -> Floats:
+        refuse_own_mesh(grid)
+        job = job.row(0)
+        spot = float(job.market.spot)
+        step = NUDGE * spot
+        value = _value(job, spot)
+        reading = np.full((READING_LINES, 1), value)
+        if self.touched:  # only spots that have touched too say anything about the slope
+            reading[DELTA] = self.touched * (_value(job, spot + self.touched * step) - value) / step
+            reading[GAMMA] = 0.0
+        else:
+            below, above = _value(job, spot - step), _value(job, spot + step)
+            reading[DELTA], reading[GAMMA] = (
+                (above - below) / (2 * step),
+                (above - 2 * value + below) / step**2,
+            )
+        reading[SLOPE_IN_VELOCITY] = (_value(job, spot, NUDGE) - _value(job, spot, -NUDGE)) / (2 * NUDGE)
+        reading[THETA], reading[NOISE] = np.nan, self.noise
+        return reading
+
+    def surface(self, job: Job, grid: Grid) -> Surface:
+        job = job.row(0)
+        motion = Motion.of(job)
+        returns = self.touched * np.linspace(0, 0.2, 41) if self.touched else np.linspace(-0.2, 0.2, 41)
+        spots, extra = job.market.spot * np.exp(np.sort(returns)), np.linspace(-0.1, 0.1, 11)
+        values = np.array([[_value(job, spot, speed) for spot in spots] for speed in extra])
+        velocities = motion.speed_today - motion.drift_today + extra
+        return Surface(np.zeros(1), np.tile(spots, (len(extra), 1)), values, velocities)
+
+
+def plan_riskless(job: Job, tol: float) -> RisklessPlan | None:
+    """None unless the noise can be left out."""
+    motion, terms, spot = Motion.of(job), Terms.of(job), float(job.market.spot)
+    if terms.dates[0].walled and not terms.knocks_in and terms.is_beyond(spot):
+        return RisklessPlan(0.0, touched=1 if spot >= terms.ceiling else -1)
+    deviation = motion.deviation(terms.expiry)
+    if deviation > SMALL_DEVIATION:
+        return None
+    # Paths stay within six deviations of the mean one, which matters most if it grazes a jump.
+    value = _value(job, spot)
+    jump = max(abs(_value(job, spot * math.exp(6 * side * deviation)) - value) for side in (-1, 1))
+    noise = jump + 6 * deviation * max(abs(terms.slope) * spot, value) + 1e-14 * max(spot, value)
+    return RisklessPlan(noise) if noise <= tol or deviation < ROUNDING_DEVIATION else None
