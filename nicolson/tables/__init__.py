@@ -17,6 +17,7 @@ Columns are known by position, since names may repeat. `read_chunks` gives a lon
 tables. Whatever cannot be read, or can be read in two ways, raises `InputError`.
 """
 
+from nicolson.tables.cells import text_of
 from nicolson.tables.dates import Dates
 from nicolson.tables.names import Synonyms, find_columns, plain_name
 from nicolson.tables.numbers import BLANK, MISSING, Numbers
@@ -37,5 +38,6 @@ __all__ = [
     "plain_name",
     "read_chunks",
     "read_table",
+    "text_of",
     "write_table",
 ]

@@ -18,8 +18,22 @@ def holds_numbers(cells: pd.Series) -> bool:
     return cells.dtype.kind in "fiu"
 
 
+def exact_float(value: float) -> str:
+    """A stored number in a form that, unlike 1.234, has one reading and says nothing of decimal marks."""
+    return f"{value:.17e}"
+
+
+def text_of(cells: pd.Series, *, exact: bool = False) -> pd.Series:
+    """The cells as stripped text, indexed from 0; with `exact`, for reading as numbers later."""
+    return as_series(texts_of(cells, exact_float if exact else repr))
+
+
 def texts_of(cells: pd.Series, spell_float: Callable[[float], str] = repr) -> Texts:
     """Every cell as stripped text. An empty cell is "", and a Python list is `a;b;c`."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        codes = cells.cat.codes.to_numpy()
+        categories = texts_of(cells.cat.categories.to_series(), spell_float)
+        return categories.take(pa.array(codes, mask=codes < 0)).fill_null("")
     if cells.dtype == object and pd.api.types.infer_dtype(cells) == "string":
         cells = cells.astype(TEXT)
     if isinstance(cells.dtype, pd.StringDtype):

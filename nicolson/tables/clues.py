@@ -8,16 +8,11 @@ from functools import cached_property
 import pandas as pd
 import pyarrow.compute as pc
 
-from nicolson.tables.cells import Texts, holds_numbers, matches, texts_of
+from nicolson.tables.cells import Texts, exact_float, holds_numbers, matches, texts_of
 from nicolson.tables.dates import order_votes, readings
 from nicolson.tables.numbers import mark_votes, tidy
 
 Votes = dict[int, Counter[str]]
-
-
-def exact_float(value: float) -> str:
-    """A stored number in a form that has one reading and casts no vote, unlike 1.234."""
-    return f"{value:.17e}"
 
 
 @dataclass

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from grids.columns import Ints
 from grids.errors import InputError, one_of, require
-from nicolson.tables.cells import Texts, among, as_series, holds_numbers, matches, texts_of
-from nicolson.tables.clues import Clues, exact_float, nearest_votes
+from nicolson.tables.cells import Texts, among, exact_float, holds_numbers, matches, text_of, texts_of
+from nicolson.tables.clues import Clues, nearest_votes
 from nicolson.tables.dates import DATE_ORDERS, Dates, Readings, counted_date, order_votes, readings
 from nicolson.tables.numbers import (
     MISSING,
@@ -72,7 +72,7 @@ class Table:
 
     def text(self, position: int) -> pd.Series:
         """The column as stripped text, "" where it is empty, indexed from 0."""
-        return as_series(texts_of(self.column(position)))
+        return text_of(self.column(position))
 
     def numbers(
         self, position: int | None, cells: pd.Series | None = None, missing: frozenset[str] = MISSING
@@ -120,6 +120,12 @@ class Table:
         match = re.search(r"(?<![\w.,])-?\d([\d.,]*\d)?%?", text)
         value = self.numbers(None, pd.Series([match[0]])).values[0] if match else np.nan
         return None if np.isnan(value) else float(value)
+
+    def has_decimal_commas(self, apart_from: set[int]) -> bool:
+        """Whether the user, or any column but these, says that the decimal mark is a comma."""
+        if self.reading.decimal:
+            return self.reading.decimal == ","
+        return any(votes[","] for position, votes in self.clues.marks.items() if position not in apart_from)
 
     def _decimal_mark(self, position: int | None, tidied: Texts) -> str:
         votes, doubtful = mark_votes(tidied), matches(tidied, TWO_WAYS)

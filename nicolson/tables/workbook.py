@@ -70,15 +70,15 @@ class Workbook:
             return
         failed, left, height = self._failed[self._name], self._sheet.start[1], self._sheet.end[0] + 1
         for line, cells in enumerate(self._sheet.iter_rows(), 1):
-            row: Row = [int(cell) if _is_whole(cell) else cell for cell in cells]
+            row: Row = [_whole_as_int(cell) for cell in cells]
             for column, text in failed.get(line, {}).items():
                 row += [""] * (column - left + 1 - len(row))
                 row[max(column - left, 0)] = text
             yield line, row, line / height
 
 
-def _is_whole(cell: object) -> bool:
-    return isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53
+def _whole_as_int(cell: object) -> object:
+    return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell
 
 
 def _sheet_members(archive: zipfile.ZipFile) -> dict[str, str]:

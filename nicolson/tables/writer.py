@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from grids.errors import require
-from nicolson.tables.cells import TEXT, Texts, as_series, holds_numbers, matches, texts_of
+from nicolson.tables.cells import TEXT, Texts, holds_numbers, matches, text_of, texts_of
 from nicolson.tables.numbers import TWO_WAYS
 
 Write = Callable[[pd.DataFrame], None]
@@ -174,7 +174,7 @@ def _parquet(file: BinaryIO) -> Iterator[Write]:
         def write(frame: pd.DataFrame) -> None:
             nonlocal writer
             # A column of mixed cells becomes text, so that every chunk has the same types.
-            columns = [as_series(texts_of(c)) if c.dtype == object else c for _, c in frame.items()]
+            columns = [text_of(c) if c.dtype == object else c for _, c in frame.items()]
             arrays = [pa.array(cells, from_pandas=True) for cells in columns]
             table = pa.table(arrays, names=[str(name) for name in frame.columns])
             writer = writer or stack.enter_context(pq.ParquetWriter(file, table.schema))

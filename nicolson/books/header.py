@@ -1,0 +1,132 @@
+"""Which column of a table is which column of a book, and in what unit."""
+
+import re
+from dataclasses import dataclass
+from difflib import SequenceMatcher
+from functools import lru_cache
+
+from grids.errors import InputError, require
+from nicolson.books.columns import ADDED, COLUMNS, SYNONYMS
+from nicolson.tables import find_columns, plain_name
+
+# The units that a name may state, as in `vol (%)` or `expiry_days`, and how many of each make one.
+PER_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
+_TIME_UNITS = {
+    "days": 365.0,
+    "d": 365.0,
+    "weeks": 365 / 7,
+    "months": 12.0,
+    "years": 1.0,
+    "yrs": 1.0,
+    "y": 1.0,
+}
+_RATIO_UNITS = {"%": 100.0, "%pa": 100.0, "pct": 100.0, "percent": 100.0, "bp": 1e4, "bps": 1e4}
+_NO_UNIT = re.compile(r"|decimal|annual|annuali[sz]ed|pa|date|usd|eur|gbp|jpy|chf|cad|aud|cny|inr|hkd")
+_WITH_UNIT = re.compile(
+    r"(.+?)(?:[(\[]([^()\[\]]*)[)\]]|[ _](?:in[ _])?(days|weeks|months|years|pct|percent|bps?)|(%))", re.I
+)
+_DAYS = {"days", "dte", "daystoexpiry", "daystoexpiration", "daystomaturity"}
+
+# These are a letter away from a known name, but are ordinary words.
+_ORDINARY = {"date", "tag", "tax", "case", "hash", "col", "leg", "lot", "slot", "sort", "mode", "flag", "val"}
+_ORDINARY |= {"ratio", "rates", "shorts", "value", "ticker", "volume", "tolerance", "tradedate", "valuation"}
+
+# A name with one of these words describes a feature, which must not be priced as if it were absent.
+_FEATURE_WORDS = {
+    "dividend_yield dividends": "div divs dividend dividends yield",
+    "barrier_type": "barrier knock knockout knockin ko ki",
+    "rebate": "rebate",
+    "exercise": "exercise american bermudan",
+    "reset_times reset_levels reset_rights": "reset ladder",
+    "monitoring_count monitoring_times": "monitoring",
+    "window_start window_end": "window",
+    "shouts": "shout",
+    "payoff": "digital binary",
+    "tau daily_correlation": "tau autocorrelation",
+    "type": "call put",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """A bare number in the column at `position` is divided by `per`."""
+
+    position: int
+    per: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    places: dict[str, Place]
+    notes: tuple[str, ...]
+
+
+@lru_cache(maxsize=64)
+def read_header(names: tuple[str, ...]) -> Header:
+    stems, units = zip(*map(_split_unit, names), strict=True) if names else ((), ())
+    found = find_columns(stems, SYNONYMS)
+    places, notes = {}, []
+    for name, (best, *others) in found.items():
+        for other in others:
+            settled = plain_name(stems[best]) == plain_name(name) != plain_name(stems[other])
+            message = "the columns {!r} and {!r} both mean {}. Keep one, or rename the other."
+            require(settled, message, names[best], names[other], name)
+            notes.append(f"{name} is read from the column {names[best]!r}, and not from {names[other]!r}.")
+        places[name] = Place(best, _per(name, names[best], units[best]))
+    known = {position for positions in found.values() for position in positions}
+    for position, name in enumerate(names):
+        if position not in known and (meant := _misspelt(stems[position]) or _feature(name, set(found))):
+            raise InputError(
+                f"the column {name!r} is not known, but looks like {meant}. Rename it to that or, "
+                f"if it is only to be carried along, to {name + '_input'!r}."
+            )
+    return Header(places, tuple(notes))
+
+
+def _split_unit(name: str) -> tuple[str, str]:
+    if plain_name(name) in _DAYS:
+        return "expiry_date", "days"  # a synonym, so that a column named expiry is preferred
+    match = _WITH_UNIT.fullmatch(name[:200])
+    return (match[1], plain_name(match[2] or match[3] or match[4] or "")) if match else (name, "")
+
+
+def _per(name: str, written: str, unit: str) -> float:
+    kind = COLUMNS[name].kind
+    units = _TIME_UNITS if kind == "time" else _RATIO_UNITS if kind in ("ratio", "rate", "vol") else {}
+    repeats_name = unit in map(plain_name, (name, *SYNONYMS[name]))  # as in `Strike (K)`
+    usable = unit in units or kind in ("choice", "date") or repeats_name or bool(_NO_UNIT.fullmatch(unit))
+    require(usable, "the column {!r} states a unit that is not known. Rename it to {}.", written, name)
+    return units.get(unit, 1.0)
+
+
+def _is_carried(name: str) -> bool:
+    return name.endswith("_input") or name.lower() in ADDED or plain_name(name) in _ORDINARY
+
+
+def _misspelt(name: str) -> str | None:
+    """The column whose name, or a long synonym of it, is a slip or two away."""
+    typed = plain_name(name)
+    if _is_carried(name) or not 3 <= len(typed) <= 40:
+        return None
+    for column, synonyms in SYNONYMS.items():
+        for known in map(plain_name, (column, *(word for word in synonyms if len(word) >= 8))):
+            allowed = 1 if len(known) < 8 or known != plain_name(column) else 2
+            if abs(len(known) - len(typed)) <= allowed and _slips(typed, known) <= allowed:
+                return column
+    return None
+
+
+def _slips(typed: str, known: str) -> int:
+    """Letters added, dropped or changed; two that swapped places count once."""
+    if sorted(typed) == sorted(known) and sum(a != b for a, b in zip(typed, known, strict=True)) == 2:
+        return 1
+    edits = SequenceMatcher(None, typed, known).get_opcodes()
+    return sum(max(i2 - i1, j2 - j1) for kind, i1, i2, j1, j2 in edits if kind != "equal")
+
+
+def _feature(name: str, present: set[str]) -> str | None:
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    for columns, marks in _FEATURE_WORDS.items():
+        if words & set(marks.split()) and not present & set(columns.split()) and not _is_carried(name):
+            return " or ".join(columns.split())
+    return None

@@ -1,0 +1,62 @@
+"""A book's own columns, with the results beside them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nicolson.books.book import Book
+from nicolson.books.columns import ADDED, RESULTS
+from nicolson.books.pieces import Outcome
+from nicolson.tables import Table
+
+STATUSES = ("ok", "inexact", "refused")
+OK, INEXACT, REFUSED = range(3)
+NO_PRICE = "the solver found no finite price for these inputs. Check their sizes."
+
+
+@dataclass(frozen=True, slots=True)
+class PricedChunk:
+    table: Table
+    book: Book
+    frame: pd.DataFrame
+
+
+def assemble(table: Table, book: Book, outcomes: Iterable[Outcome]) -> PricedChunk:
+    results = np.full((len(RESULTS), book.size), np.nan)
+    status = np.full(book.size, REFUSED)
+    for outcome in outcomes:
+        results[:, outcome.rows] = outcome.results
+        status[outcome.rows] = np.where(outcome.reached, OK, INEXACT)
+        book.refusals |= outcome.refusals
+        book.notes |= {row: f"{book.notes.get(row, '')} {n}".lstrip() for row, n in outcome.notes.items()}
+    book.refuse(~np.isfinite(results[0]), NO_PRICE)
+    refused = ~book.sound_rows()
+    results[:, refused], status[refused] = np.nan, REFUSED
+
+    said = book.notes | book.refusals
+    which = np.zeros(book.size, dtype=np.int64)
+    which[list(said)] = np.arange(1, len(said) + 1)
+    texts = {"status": _take(STATUSES, status), "message": _take(["", *said.values()], which)}
+    added = pd.DataFrame(dict(zip(RESULTS, results, strict=True)) | texts, index=table.cells.index)
+    own = table.cells.set_axis(_kept_names(table), axis=1)
+    return PricedChunk(table, book, pd.concat([own, added], axis=1))
+
+
+def _take(texts: Sequence[str], which: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    return pd.Series(texts).array.take(which)
+
+
+def _kept_names(table: Table) -> list[object]:
+    """The input's names, each made distinct from the results and from the others."""
+    taken = set(ADDED)
+    names: list[object] = []
+    for position, name in enumerate(table.names):
+        label = table.cells.columns[position]
+        if name in taken:
+            while name in taken or name in table.names:
+                name += "_input"
+        taken.add(name)
+        names.append(label if str(label) == name else name)
+    return names

@@ -1,0 +1,83 @@
+"""Pieces of work: long enough to fill the solver's lanes, short enough to share out and to stop between."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from grids.columns import Bools, Floats, Ints
+from nicolson.books.book import Book, attempt
+from nicolson.books.columns import RESULTS
+from nicolson.books.jobs import plan_jobs
+from pde.job import Job
+from pde.models import OUVelocity
+
+PIECE_SECONDS = 0.2
+SHORTEST_SECONDS = 0.01  # below this, starting a piece costs more than sharing it out gains
+ONE_FACTOR_SECONDS, TWO_FACTOR_SECONDS = 40e-6, 0.3  # a row, roughly; only the pieces' lengths depend on them
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """`results` has a line for each of `RESULTS` and a column for each of the book's `rows`."""
+
+    rows: Ints
+    results: Floats
+    reached: Bools
+    notes: dict[int, str]
+    refusals: dict[int, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    rows: Ints
+    job: Job
+    tol: Floats
+    greeks: bool
+
+    def solve(self) -> Outcome:
+        from pde.pricing import price_job  # the solver loads numba, which reading a book does not need
+
+        def price(rows: Ints) -> Any:
+            job = self.job if len(rows) == self.job.size else self.job.part(rows)
+            return price_job(job, self.tol[rows], self.greeks)
+
+        faults: dict[int, str] = {}
+        done = attempt(price, np.arange(len(self.rows)), faults)
+        refusals = {int(self.rows[row]): message for row, message in faults.items()}
+        if done is None:
+            return Outcome(self.rows[:0], np.empty((len(RESULTS), 0)), np.empty(0, dtype=bool), {}, refusals)
+        rows, prices = self.rows[done[0]], done[1]
+        results = np.array([getattr(prices, "value" if name == "price" else name) for name in RESULTS])
+        notes = {int(rows[row]): note for row, note in prices.notes.items()}
+        return Outcome(rows, results, prices.reached, notes, refusals)
+
+
+def cut_into_pieces(book: Book, greeks: bool, workers: int) -> Iterator[Piece]:
+    jobs = []
+    for rows, job in plan_jobs(book):
+        tol = np.where(np.isnan(book["tol"][rows]), job.default_tol(), book["tol"][rows])
+        jobs.append((Piece(rows, job, tol, greeks), _seconds_a_row(book, rows, job, tol, greeks)))
+    total = sum(whole.job.size * seconds for whole, seconds in jobs)
+    length = (
+        PIECE_SECONDS if workers == 1 else np.clip(total / (4 * workers), SHORTEST_SECONDS, PIECE_SECONDS)
+    )
+    # Slow rows go first, so that no worker is left with one at the end while the others idle.
+    for whole, seconds in sorted(jobs, key=lambda pair: -pair[1]):
+        size = whole.job.size
+        for part in np.array_split(np.arange(size), int(min(np.ceil(size * seconds / length), size))):
+            job = whole.job if len(part) == size else whole.job.part(part)
+            yield Piece(whole.rows[part], job, whole.tol[part], greeks)
+
+
+def _seconds_a_row(book: Book, rows: Ints, job: Job, tol: Floats, greeks: bool) -> float:
+    first = rows[0]
+    dates = sum(int(lists.lengths[first]) for lists in book.lists.values())
+    dates += np.nansum([book[name][first] for name in ("exercise_count", "monitoring_count")])
+    solves = (1 + np.nansum([book[name][first] for name in ("reset_rights", "shouts")])) * (
+        4 if greeks else 1
+    )
+    tightness = np.mean(job.default_tol() / np.clip(tol, 1e-4 * job.default_tol(), job.default_tol()))
+    usual = TWO_FACTOR_SECONDS if isinstance(job.model, OUVelocity) else ONE_FACTOR_SECONDS
+    return float(usual * (1 + dates / 4) * solves * tightness**0.75)

@@ -1,0 +1,149 @@
+"""Pricing a book, whole or as a stream of chunks."""
+
+import os
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grids.errors import InputError, positive, require
+from nicolson.books.book import Book
+from nicolson.books.columns import COLUMNS, SYNONYMS
+from nicolson.books.header import read_header
+from nicolson.books.jobs import plan_jobs
+from nicolson.books.output import PricedChunk, assemble
+from nicolson.books.parsing import parse_book
+from nicolson.books.pieces import Outcome, cut_into_pieces
+from nicolson.books.rules import apply_rules
+from nicolson.books.workers import Threads, workers_for
+from nicolson.tables import Reading, Table, read_chunks, read_table
+from pde.job import Job
+
+
+def price_book(
+    frame: pd.DataFrame | str | os.PathLike[str],
+    tol: float | None = None,
+    greeks: bool = True,
+    jobs: int | None = None,
+    client: Any = None,
+    *,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    **fill: Any,
+) -> pd.DataFrame:
+    """The book (a DataFrame or a file) with a price, its error, Greeks, a status and a message a row.
+
+    A bad row is refused and the others are priced. Rows are solved on `jobs` threads, by default one
+    a core, or on the Dask cluster of `client`. Any column may be given by name, as in `rate=0.05`,
+    and fills that column's blank cells; so does `tol`.
+    """
+    reading = Reading(decimal, date_order, sheet, encoding)
+    tables: Iterable[Table]
+    if isinstance(frame, pd.DataFrame):
+        tables = [read_table(frame, reading=reading)]
+    else:
+        message = "the book is a {}. Give a pandas DataFrame, or the path of a file."
+        require(isinstance(frame, str | os.PathLike), message, type(frame).__name__)
+        tables = read_chunks(frame, SYNONYMS, reading)
+    fill = check_fill(fill | {"tol": tol})
+    with workers_for(jobs, client) as workers:
+        remarks, frames = Remarks(fill), []
+        for chunk in price_chunks(tables, fill, greeks, workers):
+            remarks.hear(chunk)
+            frames.append(chunk.frame)
+    for remark in remarks.all():
+        warnings.warn(remark, stacklevel=2)
+    return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+
+
+def check_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
+    """The values for blank cells, without those that are None."""
+    for name, value in fill.items():
+        require(name in COLUMNS, "{} is not a column of a book. They are: {}.", name, ", ".join(COLUMNS))
+        message = "{0} has several values. Give one, or put them in the book as the column {0}."
+        require(COLUMNS[name].is_list or np.ndim(value) == 0, message, name)
+    if fill.get("tol") is not None:
+        positive("tol", fill["tol"])
+    return {name: value for name, value in fill.items() if value is not None}
+
+
+def read_book(table: Table, fill: Mapping[str, Any]) -> Book:
+    if table.names and not fill and not read_header(table.names).places:
+        raise InputError(f"{table.source} is not a book: no header names spot, strike, expiry, rate or vol.")
+    book = parse_book(table, fill)
+    apply_rules(book)
+    return book
+
+
+def one_row(cells: Mapping[str, Any], reading: Reading | None = None) -> Table:
+    """The book of one option."""
+    return read_table(
+        pd.DataFrame({name: [cell] for name, cell in cells.items()}, index=[0]), reading=reading
+    )
+
+
+def one_job(cells: Mapping[str, Any], reading: Reading | None = None) -> Job:
+    """The option that these cells describe, in plain floats."""
+    book = read_book(one_row({}, reading), check_fill(cells))
+    for _, job in plan_jobs(book):
+        return job.row(0)
+    raise InputError(book.refusals[0])
+
+
+def price_chunks(
+    tables: Iterable[Table],
+    fill: Mapping[str, Any],
+    greeks: bool,
+    workers: Threads,
+    report: Callable[[float], None] = lambda share: None,
+) -> Iterator[PricedChunk]:
+    """The tables priced, in order. `report` hears what share of the file is done."""
+    begun: deque[tuple[Table, Book, list[Future[Outcome]]]] = deque()
+    done = 0.0
+
+    def finish_first() -> PricedChunk:
+        nonlocal done
+        table, book, futures = begun.popleft()
+        outcomes = []
+        for outcome in workers.as_finished(futures):
+            outcomes.append(outcome)
+            report(done + (table.progress - done) * len(outcomes) / len(futures))
+        done = table.progress
+        return assemble(table, book, outcomes)
+
+    # One chunk is solved while the next is read and the last is written; no more are held.
+    for table in tables:
+        book = read_book(table, fill)
+        begun.append((table, book, [workers.start(p) for p in cut_into_pieces(book, greeks, workers.size)]))
+        if len(begun) > 1:
+            yield finish_first()
+    while begun:
+        yield finish_first()
+
+
+class Remarks:
+    """What the user should hear about a book as a whole: each choice made, and each input left unused."""
+
+    def __init__(self, fill: Mapping[str, Any]) -> None:
+        self._unused = set(fill)
+        self._notes: dict[str, None] = {}
+
+    def hear(self, chunk: PricedChunk) -> None:
+        table = chunk.table
+        self._unused -= chunk.book.filled if len(table) else self._unused
+        notes = [*table.notes, *read_header(table.names).notes]
+        for kind, rows in (("title", table.above), ("footer", table.below)):
+            notes += [f"passed over as a {kind}: {' '.join(filter(None, row))[:80]}" for row in rows]
+        self._notes |= dict.fromkeys(notes)
+
+    def all(self) -> list[str]:
+        unused = [
+            f"the given {name} is not used, since every row has its own." for name in sorted(self._unused)
+        ]
+        return [*self._notes, *unused]

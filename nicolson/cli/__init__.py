@@ -1,0 +1,86 @@
+"""The command line. Each command is the function `command` of the module that bears its name.
+
+A command module imports heavy libraries inside its function, so that start-up stays short. It may
+raise `InputError` or `OSError`, which `main` prints with exit status 2, or `typer.Exit(1)` when some
+rows were refused. The commands share `flags` (book columns and file reading) and `output`.
+"""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, NoReturn
+
+import typer
+
+from grids.errors import InputError
+from nicolson.cli.output import announce_compiling, say
+
+COMMANDS = ("price", "converge", "plot", "validate", "implied", "fit")
+NOTHING_DONE, INTERRUPTED, PIPE_CLOSED = 2, 128 + 2, 128 + 13
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("nicolson", version("nicolson"))
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Price options by finite differences, to a stated tolerance, also for autocorrelated returns."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_overview)
+    for name in COMMANDS:
+        if find_spec(f"nicolson.cli.{name}"):
+            app.command(name)(import_module(f"nicolson.cli.{name}").command)
+    return app
+
+
+def main() -> None:
+    # A terminated run unwinds like an interrupted one, and so leaves no half-written file.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        run(sys.argv[1:])
+    except SystemExit as stop:
+        if stop.code in (INTERRUPTED, PIPE_CLOSED):
+            os._exit(stop.code)  # a normal exit would wait for threads that are inside compiled loops
+        raise
+
+
+def run(arguments: list[str]) -> NoReturn:
+    """Run one command, and exit with its status."""
+    try:
+        with announce_compiling():
+            build_app()(arguments, prog_name="nicolson")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except SystemExit as stop:
+        if isinstance(stop.__context__, BrokenPipeError):  # Typer would report it as status 1
+            sys.exit(PIPE_CLOSED)
+        raise
+    except InputError as error:
+        say(f"error: {error}")
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}")
+    except MemoryError:
+        say("error: out of memory. Use a coarser grid, a larger --tol or fewer --jobs.")
+    sys.exit(NOTHING_DONE)

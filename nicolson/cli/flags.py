@@ -1,0 +1,87 @@
+"""Flags that several commands share.
+
+    @with_book_flags
+    def command(cells: Cells, json: bool = False) -> None:    # --spot, --strike ... arrive in `cells`
+        job = job_from(cells)                                 # .contract, .model, .market
+
+    @with_reading_flags
+    def command(file: Path, reading: "Reading") -> None:      # --decimal, --date-order, --sheet, --encoding
+        table = read_table(file, SYNONYMS, reading)
+
+The two may be stacked. `Tol` and `Jobs` annotate a command's own --tol and --jobs.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+
+import typer
+
+from nicolson.books.columns import COLUMNS, flag_of
+
+if TYPE_CHECKING:
+    from nicolson.tables import Reading
+    from pde.job import Job
+
+Cells: TypeAlias = dict[str, str]
+Command: TypeAlias = Callable[..., None]
+
+Tol = Annotated[float | None, typer.Option(help=COLUMNS["tol"].help, show_default=False)]
+Jobs = Annotated[int | None, typer.Option(help="How many threads to use (one a core).", show_default=False)]
+
+_READING_HELP = {
+    "decimal": "The decimal mark, . or , where the file leaves it in doubt.",
+    "date_order": "day-first or month-first, where the file leaves it in doubt.",
+    "sheet": "The workbook's sheet to read.",
+    "encoding": "The text's encoding, if the guess is wrong.",
+}
+
+
+def with_book_flags(command: Command) -> Command:
+    """Give a command each book column as a flag. Those that are used arrive as its parameter `cells`."""
+    helps = {name: column.help for name, column in COLUMNS.items() if name != "tol"}
+    return _gather(command, "cells", helps, "The option (book columns)", dict)
+
+
+def with_reading_flags(command: Command) -> Command:
+    """Give a command the flags on how to read a file. They arrive as its parameter `reading`."""
+
+    def reading(**given: str) -> "Reading":
+        from nicolson.tables import Reading
+
+        return Reading(**given)
+
+    return _gather(command, "reading", _READING_HELP, "Reading files", reading)
+
+
+def job_from(cells: Cells, reading: "Reading | None" = None) -> "Job":
+    """The one option that the flags describe, in plain floats. A bad one raises `InputError`."""
+    from nicolson.books.pricing import one_job
+
+    return one_job(cells, reading)
+
+
+def _gather(
+    command: Command, parameter: str, helps: Mapping[str, str], panel: str, collect: Callable[..., Any]
+) -> Command:
+    """Typer reads flags from a signature, so this swaps one parameter of it for many."""
+
+    @wraps(command)
+    def gathered(**arguments: Any) -> None:
+        given = {name: value for name in helps if (value := arguments.pop(name, None)) is not None}
+        command(**arguments, **{parameter: collect(**given)})
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    own = [
+        p.replace(kind=keyword) for p in inspect.signature(command).parameters.values() if p.name != parameter
+    ]
+    for name, text in helps.items():
+        option = typer.Option(
+            flag_of(name), help=text, metavar="X", show_default=False, rich_help_panel=panel
+        )
+        own.append(inspect.Parameter(name, keyword, default=None, annotation=Annotated[str | None, option]))
+    gathered.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    # Only real types may be listed here, and a gathered parameter's may be named in a string.
+    gathered.__annotations__ = {p.name: p.annotation for p in own if not isinstance(p.annotation, str)}
+    return gathered

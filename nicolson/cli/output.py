@@ -1,0 +1,137 @@
+"""What commands print. Results go to standard output or a file, and all else to standard error.
+
+say("warning: ...")                                   # one line on standard error
+show(frame, out)                                      # a file; or a table on a terminal, CSV in a pipe
+with results_to(out) as write: write(frame)           # the same, a chunk at a time
+with progress_bar("Pricing") as report: report(0.5)   # on a terminal only
+"""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_SHOWN_ROWS = 200
+_CONTROL_CHARACTERS = dict.fromkeys([*range(32), *range(127, 160)], " ")
+
+
+def say(message: str) -> None:
+    with suppress(OSError):  # a closed standard error must not stop the work
+        lines = (line.translate(_CONTROL_CHARACTERS) for line in message.split("\n"))
+        print("\n".join(lines), file=sys.stderr, flush=True)
+
+
+def show(frame: "pd.DataFrame", out: Path | None = None, columns: Sequence[str] | None = None) -> None:
+    with results_to(out, lambda _: columns or list(frame.columns)) as write:
+        write(frame)
+
+
+@contextmanager
+def results_to(
+    out: Path | None, columns: Callable[["pd.DataFrame"], Sequence[str]] = lambda frame: list(frame.columns)
+) -> Iterator[Callable[["pd.DataFrame"], None]]:
+    """`columns` names those worth a terminal's width, the most wanted first. Files and pipes get all."""
+    import pandas as pd
+
+    from nicolson.tables import TableWriter
+
+    if out is not None or not sys.stdout.isatty():
+        with TableWriter(sys.stdout.buffer if out is None or str(out) == "-" else out) as writer:
+            yield writer.write
+        return
+    kept: list[pd.DataFrame] = []
+    total = 0
+
+    def keep(frame: "pd.DataFrame") -> None:
+        nonlocal total
+        if total < MOST_SHOWN_ROWS:
+            kept.append(frame.head(MOST_SHOWN_ROWS - total))
+        total += len(frame)
+
+    yield keep
+    if kept:
+        frame = pd.concat(kept)
+        _print_table(frame, columns(frame))
+    if total > MOST_SHOWN_ROWS:
+        say(f"These are the first {MOST_SHOWN_ROWS} of {total:,} rows. For all of them, give --out FILE.")
+
+
+def _print_table(frame: "pd.DataFrame", wanted: Sequence[str]) -> None:
+    from rich import box
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console = Console()
+    texts = {name: [_readable(name, cell) for cell in frame[name]] for name in wanted}
+    texts = {name: cells for name, cells in texts.items() if any(cells)}
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    if len(frame) == 1:
+        table.show_header = False
+        for name, (cell,) in texts.items():
+            table.add_row(Text(str(name), "bold"), Text(cell))
+        console.print(table)
+        return
+    # A number cut short would mislead, so a column is shown whole or not at all.
+    room, fitting = console.width + 2, set()
+    for name, cells in texts.items():
+        if (width := 2 + max(map(cell_len, [str(name), *cells]))) <= room:
+            room -= width
+            fitting.add(name)
+    names = [name for name in frame.columns if name in fitting]
+    for name in names:
+        table.add_column(Text(str(name)), justify="right" if frame[name].dtype.kind in "fiu" else "left")
+    for row in zip(*(texts[name] for name in names), strict=True):
+        table.add_row(*map(Text, row))
+    console.print(table)
+    if len(names) < len(texts):
+        say("Some columns do not fit the terminal. For all of them, give --out FILE.")
+
+
+def _readable(name: str, cell: Any) -> str:
+    import pandas as pd
+
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float):
+        return f"{cell:.1e}" if name == "error" else f"{cell:.6f}" if name == "price" else f"{cell:.5g}"
+    return str(cell).removesuffix(" 00:00:00").translate(_CONTROL_CHARACTERS)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the share done, from 0 to 1."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(label, total=1.0)
+        yield lambda share: progress.update(task, completed=share)
+
+
+@contextmanager
+def announce_compiling() -> Iterator[None]:
+    """Say so, once, if numba has to compile; loading from its cache raises no such event."""
+    from numba.core import event
+
+    first = threading.Lock()
+
+    class Announcer(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if first.acquire(blocking=False):
+                say("Nicolson is compiling its solver for this machine. Later runs reuse the result.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

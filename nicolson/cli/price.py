@@ -1,0 +1,123 @@
+"""`nicolson price`: a book, or one option given by flags."""
+
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from grids.errors import InputError, require
+from nicolson.books.columns import SYNONYMS
+from nicolson.cli.flags import Cells, Jobs, Tol, with_book_flags, with_reading_flags
+from nicolson.cli.output import progress_bar, results_to, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from nicolson.books.output import PricedChunk
+    from nicolson.tables import Reading
+
+MOST_REPORTED_ROWS = 10
+_EXAMPLE = "nicolson price --type put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%"
+
+
+@with_reading_flags
+@with_book_flags
+def command(
+    *,
+    book: Annotated[
+        Path | None, typer.Argument(help="A CSV, TSV, xlsx or Parquet file; - for standard input.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Write to this .csv, .tsv, .xlsx or .parquet.")] = None,
+    tol: Tol = None,
+    jobs: Jobs = None,
+    no_greeks: Annotated[bool, typer.Option("--no-greeks", help="Skip theta, vega and rho.")] = False,
+    scheduler: Annotated[str | None, typer.Option(help="Run on the Dask scheduler at this address.")] = None,
+    cells: Cells,
+    reading: "Reading",
+) -> None:
+    """Price a book, or one option given by flags. Beside a book, a flag fills the blank cells."""
+    from nicolson.books.pricing import Remarks, check_fill, one_row, price_chunks
+    from nicolson.books.workers import connect, workers_for
+    from nicolson.tables import read_chunks
+
+    require(book is not None or bool(cells), "give a book, or one option as in: {}", _EXAMPLE)
+    require(
+        book is not None or not (reading.sheet or reading.encoding), "--sheet and --encoding need a book."
+    )
+    fill = check_fill({**(cells if book else {}), "tol": tol})
+    remarks, tally = Remarks(fill), _Tally()
+    with ExitStack() as stack:
+        write = stack.enter_context(results_to(out, _worth_showing))
+        path = stack.enter_context(_rereadable(book)) if book else None
+        tables = read_chunks(path, SYNONYMS, reading) if path else [one_row(cells, reading)]
+        client = None if scheduler is None else stack.enter_context(connect(scheduler))
+        workers = stack.enter_context(workers_for(jobs, client))
+        report = stack.enter_context(progress_bar("Pricing"))
+        for chunk in price_chunks(tables, fill, not no_greeks, workers, report):
+            if book is None and chunk.book.refusals:
+                raise InputError(chunk.book.refusals[0])
+            remarks.hear(chunk)
+            tally.count(chunk)
+            require(tally.rows > 0, "{} has a header but no options under it.", chunk.table.source)
+            write(chunk.frame)
+    for remark in remarks.all():
+        say(f"note: {remark}")
+    raise typer.Exit(tally.report())
+
+
+@contextmanager
+def _rereadable(book: Path) -> Iterator[Path]:
+    """A pipe can be read only once, and the layout must be found before the rows are read."""
+    if str(book) != "-" and not book.is_fifo():
+        yield book
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "the input")
+        with sys.stdin.buffer if str(book) == "-" else book.open("rb") as pipe, copy.open("wb") as file:
+            shutil.copyfileobj(pipe, file)
+        yield copy
+
+
+def _worth_showing(frame: "pd.DataFrame") -> list[str]:
+    names = [str(name) for name in frame.columns]
+    if len(frame) == 1:
+        return names
+    status = [] if (frame["status"] == "ok").all() else ["status"]
+    wanted = ["price", "error", *status, names[0], "delta", "gamma", "theta", "vega", "rho", *names]
+    return list(dict.fromkeys(wanted))
+
+
+class _Tally:
+    """How many rows ended in each status, and the first few that have something to say."""
+
+    def __init__(self) -> None:
+        self.statuses: Counter[str] = Counter()
+        self.messages: dict[str, list[str]] = {"ok": [], "inexact": [], "refused": []}
+        self.rows = 0
+
+    def count(self, chunk: "PricedChunk") -> None:
+        self.rows += len(chunk.frame)
+        said = chunk.frame[["status", "message"]].set_axis(chunk.table.lines)
+        said = said[said["message"] != ""]
+        for status, messages in self.messages.items():
+            self.statuses[status] += int((chunk.frame["status"] == status).sum())
+            first = said["message"][said["status"] == status].head(MOST_REPORTED_ROWS - len(messages))
+            messages += [f"row {line}: {message}" for line, message in first.items()]
+
+    def report(self) -> int:
+        """Say what went wrong, and give the exit status."""
+        for status, messages in self.messages.items():
+            for message in messages:
+                say(message)
+            if status != "ok" and self.statuses[status]:
+                more = (
+                    " The column message has every reason." if self.statuses[status] > len(messages) else ""
+                )
+                say(f"{status}: {self.statuses[status]:,} of {self.rows:,} rows.{more}")
+        return 2 if self.statuses["refused"] == self.rows else 1 if self.statuses["refused"] else 0
