@@ -1,5 +1,7 @@
 """Answers that need no grid: formulas and simulation."""
 
 from validation.formulas import closed_form
+from validation.monte_carlo import monte_carlo
+from validation.papers.published_ladder import ladder_as_published
 
-__all__ = ["closed_form"]
+__all__ = ["closed_form", "ladder_as_published", "monte_carlo"]

@@ -17,14 +17,14 @@ from validation.formulas.panels import graded
 Function: TypeAlias = Callable[[Floats], Floats]
 
 DEGREE = 13
-TOLERANCE = 1e-11
+TOLERANCE = 3e-10  # of the last terms of a polynomial; the error they leave is far smaller
 REACH = 7.5  # deviations
 LEAST_DEVIATION = 1e-10
 
 _NODES = chebyshev.chebpts2(DEGREE + 1) * (1 - 1e-6)  # just inside a panel, since an edge may be a jump
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(_NODES, DEGREE))
 _TO_LAST_TERMS = np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE))[-2:]
-_POINTS, _WEIGHTS = legendre.leggauss(36)
+_POINTS, _WEIGHTS = legendre.leggauss(32)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +82,7 @@ class Profile:
 
     def changed(self, function: Function, breaks: Sequence[float]) -> "Profile":
         """A function made from this one, with new jumps or kinks at `breaks`."""
-        return Profile.fit(function, self.region, self.edges, (*self.breaks, *breaks))
+        return Profile.fit(function, self.region, self.edges, sorted({*self.breaks, *breaks}))
 
     def earlier(self, variance: float, discount: float, region: Region) -> "Profile":
         """The discounted mean of this profile after a step of Brownian motion with that variance."""

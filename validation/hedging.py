@@ -1,0 +1,89 @@
+"""Hedging when the noise sits in the velocity, after Masoliver and Perelló.
+
+Shares move smoothly, so they cannot offset a shock to V. A second option can.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from grids.columns import Floats, Number, amend
+from grids.errors import require
+from pde.contracts import European, Struck
+from pde.job import Job
+from pde.market import Market
+from pde.models import BlackScholes, OUNoise, OUVelocity
+from pde.models.ou_noise import TINY
+from validation.formulas import closed_form
+from validation.formulas.jobs import checked_job, column_lengths
+from validation.formulas.panels import gauss_rule
+
+HedgedModel = OUVelocity | OUNoise | BlackScholes
+
+
+def psi_ratio(option: Struck, second: Struck, model: HedgedModel, market: Market) -> Number:
+    """ψ = C_V / C′_V: how many of the `second` option offset the noise in `option`.
+
+    With `OUVelocity(velocity=...)` it is pointwise, and the hedge is perfect. Without a velocity, or
+    with `OUNoise`, each slope is first averaged over the stationary V.
+    """
+    lengths = column_lengths((option, second))
+    require(
+        len(lengths) <= 1, "the two options hold arrays of lengths {}. Give them one length.", sorted(lengths)
+    )
+    exposure, offset = _exposure(option, model, market), _exposure(second, model, market)
+    message = "the second option (strike {:g}, expiry {:g}) does not respond to the noise. "
+    require(
+        np.abs(offset) > 0,
+        message + "Choose one with time left, nearer the money.",
+        second.strike,
+        second.expiry,
+    )
+    return exposure / offset
+
+
+def instantaneous_risk(option: Struck, model: HedgedModel, market: Market) -> Number:
+    """η = (σ/τ)|C_V|, the deviation of the option's value per √year. For a call, σS(1 − e^(−s/τ))N(d₁)."""
+    return abs(_exposure(option, model, market)) * model.vol
+
+
+def cumulative_risk(option: Struck, model: HedgedModel, market: Market) -> Number:
+    """H = (∫ η² dt)^½ over the life of a call or put, with the spot (and any velocity) held fixed."""
+    _exposure(option, model, market)
+    require(option.payoff == "vanilla", "payoff is {}. cumulative_risk takes calls and puts.", option.payoff)
+    require(market.is_flat, "cumulative_risk needs flat rates. Give numbers in place of the Curve.")
+    job = checked_job(option, model, market)
+    risks = np.array([risk_over_life(job.row(row), _formula_delta) for row in range(job.size)])
+    return risks if column_lengths(job) else float(risks[0])
+
+
+def risk_over_life(job: Job, delta: Callable[[Job], Number], panels: int = 40) -> float:
+    """H of one row, from any source of deltas. Panels crowd towards expiry, where delta changes fastest."""
+    times_left, weights = gauss_rule(job.contract.expiry * np.linspace(0, 1, panels + 1) ** 4)
+    later = Job(amend(job.contract, expiry=times_left), job.model, job.market, len(times_left))
+    assert isinstance(job.model, HedgedModel)
+    risks: Floats = (
+        job.model.vol * _response(job.model, times_left) * job.market.spot * np.asarray(delta(later))
+    )
+    return float(np.sqrt(weights @ risks**2))
+
+
+def _formula_delta(job: Job) -> Number:
+    return closed_form(job.contract, job.model, job.market).delta
+
+
+def _response(model: HedgedModel, time_left: Number) -> Number:
+    """1 − e^(−s/τ): the share of a shock that reaches the spot by expiry."""
+    return -np.expm1(-time_left / (getattr(model, "tau", 0.0) + TINY))
+
+
+def _exposure(option: Struck, model: HedgedModel, market: Market) -> Number:
+    """C_V/τ, which has a limit at τ = 0."""
+    require(isinstance(model, HedgedModel), "model is {!r}. Give OUVelocity, OUNoise or BlackScholes.", model)
+    plain = (
+        isinstance(option, Struck) and option.exercise == European() and not (option.barrier or option.reset)
+    )
+    require(
+        plain, "hedging takes European calls, puts and digitals with no barrier or reset, not {!r}.", option
+    )
+    return closed_form(option, model, market).delta * market.spot * _response(model, option.expiry)
