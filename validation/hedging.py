@@ -44,7 +44,7 @@ def psi_ratio(option: Struck, second: Struck, model: HedgedModel, market: Market
 
 def instantaneous_risk(option: Struck, model: HedgedModel, market: Market) -> Number:
     """η = (σ/τ)|C_V|, the deviation of the option's value per √year. For a call, σS(1 − e^(−s/τ))N(d₁)."""
-    return abs(_exposure(option, model, market)) * model.vol
+    return np.abs(_exposure(option, model, market)) * model.vol
 
 
 def cumulative_risk(option: Struck, model: HedgedModel, market: Market) -> Number:

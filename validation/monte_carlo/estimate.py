@@ -124,7 +124,7 @@ class _Simulation:
         return discount * untouched * payoffs + barrier.rebate * lookouts[barrier].at_touch
 
     def _is_now(self, time: Number, state: State) -> bool:
-        return bool(abs(time - state.time) <= SAME_DATE * self.expiry)
+        return bool(np.abs(time - state.time) <= SAME_DATE * self.expiry)
 
     def _legs(self, watch: object, model: Model, steps: int | None) -> list[Floats]:
         """The times from each date to the next, starting with a leg that stays at today."""

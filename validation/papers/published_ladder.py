@@ -60,7 +60,7 @@ def _down_and_out(call: Struck, model: MovingAverage | BlackScholes, market: Mar
         moneyness = np.log(start / np.array([strike, level]))
         return float(normal.cdf((moneyness + growth + sign * variances / 2) / np.sqrt(variances)))
 
-    # The paper's second argument of the mirrored terms has S/D for D/S, a misprint that its tables do not share.
+    # The paper prints S/D for D/S in the mirrored terms; its tables were made with D/S.
     ratio, mirror = level / spot, level**2 / spot
     shares = leg(float(spot), 1) - ratio ** (power + 1) * leg(float(mirror), 1)
     cash = leg(float(spot), -1) - ratio ** (power - 1) * leg(float(mirror), -1)
