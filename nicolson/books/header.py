@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from grids.errors import InputError, require
 from nicolson.books.columns import ADDED, COLUMNS, SYNONYMS
-from nicolson.tables import find_columns, plain_name
+from nicolson.tables import Table, find_columns, plain_name
 
 # The units that a name may state, as in `vol (%)` or `expiry_days`, and how many of each make one.
 PER_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
@@ -61,8 +61,17 @@ class Header:
     notes: tuple[str, ...]
 
 
+def read_header(table: Table) -> Header:
+    """A row of units under the names counts as part of them."""
+    units = [unit.strip("-–— ()[]") for row in table.under for unit in row] + [""] * len(table.names)
+    pairs = zip(table.names, units, strict=False)
+    return _read_names(
+        tuple(f"{name} ({unit.removeprefix('in ')})" if unit else name for name, unit in pairs)
+    )
+
+
 @lru_cache(maxsize=64)
-def read_header(names: tuple[str, ...]) -> Header:
+def _read_names(names: tuple[str, ...]) -> Header:
     stems, units = zip(*map(_split_unit, names), strict=True) if names else ((), ())
     found = find_columns(stems, SYNONYMS)
     places, notes = {}, []

@@ -22,7 +22,7 @@ _SPAN = r"(?i)^(.*\d\.?) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)(?:,
 
 def parse_book(table: Table, fill: Mapping[str, Any]) -> Book:
     """`fill` gives the value of each column's blank cells, written as a cell would be."""
-    places = read_header(table.names).places
+    places = read_header(table).places
     book = Book(len(table), refusals=dict(table.faults))
     # The valuation date comes first, since other dates are counted from it.
     for name in sorted(
@@ -107,9 +107,9 @@ class _Cells:
         mend = (
             "Part a list's numbers with semicolons."
             if COLUMNS[self.name].is_list
-            else "Give one, as in 0.25."
+            else "Write one as the rest of the column does."
         )
-        self._refuse(numbers.unreadable, cells, f"which is not a number as this book writes them. {mend}")
+        self._refuse(numbers.unreadable, cells, f"which cannot be read as a number here. {mend}")
         return numbers
 
     def _amounts(self, cells: pd.Series) -> Floats:
@@ -220,5 +220,5 @@ class _Cells:
         return Lists(items, np.cumsum(lengths) - lengths, lengths)
 
     def _list_positions(self) -> set[int]:
-        places = read_header(self.table.names).places
+        places = read_header(self.table).places
         return {place.position for name, place in places.items() if COLUMNS[name].is_list}

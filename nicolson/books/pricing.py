@@ -74,7 +74,7 @@ def check_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read_book(table: Table, fill: Mapping[str, Any]) -> Book:
-    if table.names and not fill and not read_header(table.names).places:
+    if table.names and not read_header(table).places:
         raise InputError(f"{table.source} is not a book: no header names spot, strike, expiry, rate or vol.")
     book = parse_book(table, fill)
     apply_rules(book)
@@ -137,9 +137,8 @@ class Remarks:
     def hear(self, chunk: PricedChunk) -> None:
         table = chunk.table
         self._unused -= chunk.book.filled if len(table) else self._unused
-        notes = [*table.notes, *read_header(table.names).notes]
-        for kind, rows in (("title", table.above), ("footer", table.below)):
-            notes += [f"passed over as a {kind}: {' '.join(filter(None, row))[:80]}" for row in rows]
+        notes = [*table.notes, *read_header(table).notes]
+        notes += [f"passed over as a footer: {' '.join(filter(None, row))[:80]}" for row in table.below]
         self._notes |= dict.fromkeys(notes)
 
     def all(self) -> list[str]:

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import TextIO
 
 from grids.errors import InputError, require
-from nicolson.tables.layout import SAMPLE_ROWS, Row, find_layout, is_empty
+from nicolson.tables.layout import SAMPLE_ROWS, Layout, Row, find_layout, is_empty
 from nicolson.tables.limits import MOST_COLUMNS, MOST_LINE_CHARACTERS, require_within
 from nicolson.tables.names import Synonyms
 
 SEPARATORS = ",;\t|"
+_NO_SEPARATOR = "\x1f"
 _BLOCK = 1 << 20
 _END = "\0end"
 _BYTE_ORDER_MARKS = (
@@ -35,7 +36,8 @@ class DelimitedFile:
         with self._open() as file:
             sample = list(islice((line for line in self._lines(file) if line.strip()), SAMPLE_ROWS))
         start = "".join(sample).lstrip()[:_BLOCK]
-        is_table = not re.search(r'[\0-\x08]|\A(<[!?a-zA-Z][^\n]*>|%PDF|[\[{]\s*[{"])', start)
+        is_binary = len(re.findall(r"[\x01-\x08]", start)) > len(start) / 200
+        is_table = not is_binary and not re.match(r'<[!?]|<(html|table)|%PDF|[\[{]\s*[{"]', start)
         require(is_table, "{} is not a table. Give a CSV, TSV, xlsx or Parquet file.", path.name)
         hint = re.match(r'"?sep=(.)"?\s*\n', start)
         self.separator = hint[1] if hint else _find_separator(sample, synonyms)
@@ -77,7 +79,7 @@ class DelimitedFile:
             while line := file.readline(MOST_LINE_CHARACTERS + 1):
                 if len(line) > MOST_COLUMNS:
                     require_within(MOST_LINE_CHARACTERS, len(line), "characters on a line", self.path.name)
-                yield line.strip("\ufeff\x1a")
+                yield line.replace("\0", "").strip("\ufeff\x1a")
         except UnicodeError:
             message = (
                 f"{self.path.name} is not a table in {self.encoding} text. If it is text, give --encoding."
@@ -86,23 +88,23 @@ class DelimitedFile:
 
 
 def _find_separator(sample: list[str], synonyms: Synonyms) -> str:
-    def merit(separator: str) -> tuple[int, int, int]:
+    def layout_with(separator: str) -> Layout:
+        rows: list[Row] = []
         with suppress(csv.Error):
-            rows = csv.reader(sample[:60], delimiter=separator, skipinitialspace=True)
-            if filled := [row[: MOST_COLUMNS + 1] for row in rows if not is_empty(row)]:
-                return find_layout(filled, synonyms, subheader=False).merit
-        return 0, 0, 0
+            for row in csv.reader(sample[:60], delimiter=separator, skipinitialspace=True):
+                rows += [] if is_empty(row) else [row[: MOST_COLUMNS + 1]]
+        return find_layout(rows or [["?"]], synonyms, subheader=False)
 
     present = [separator for separator in SEPARATORS if any(separator in line for line in sample)]
-    if len(present) == 1 and 2 * sum(present[0] in line for line in sample) > len(sample) and not synonyms:
-        return present[0]
-    merits = {separator: merit(separator) for separator in present or ","}
-    best = max(merits, key=merits.__getitem__)
-    if merits[best][2] > 1:
-        return best
-    # One column, unless spaces or colons part every line alike. Its commas are then decimal marks.
-    spaced = [separator for separator in " :" if merit(separator)[1] > len(sample[:60]) / 2]
-    return next(iter(spaced), "\x1f")
+    layouts = {separator: layout_with(separator) for separator in present or ","}
+    best = max(layouts, key=lambda separator: layouts[separator].merit)
+    if len(layouts[best].names) > 1:
+        # One name over lines such as 1,5 is one column with decimal commas.
+        decimals = all(re.fullmatch(r"[-\d.]+(,\d+)?\s*", line) for line in sample[1:])
+        return _NO_SEPARATOR if decimals and "," not in sample[0] else best
+    spaced = layout_with(" ")
+    is_spaced = len(spaced.names) > 1 and 2 * spaced.fitting_rows >= len(sample[:60])
+    return " " if is_spaced else _NO_SEPARATOR
 
 
 def _find_encoding(path: Path) -> str:

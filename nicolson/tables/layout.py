@@ -13,6 +13,9 @@ from nicolson.tables.names import Synonyms, find_columns
 Row: TypeAlias = list[Any]  # an empty cell is ""
 SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"\W{0,3}\d[\d\W]*(e[-+]?\d+)?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"\W{0,2}|[(\[].{1,20}[)\]]|(in )?(%.{0,6}|bps?|years|days|months|usd|eur|gbp)", re.IGNORECASE
+)
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|count)\W*", re.IGNORECASE)
 
 
@@ -20,21 +23,23 @@ _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|count)\W*",
 class Layout:
     """Rows before `header` are titles and data begins at `first`. With no header, the two are equal.
 
-    `longest` is the most cells a sound row has, and `filled` how many a typical one fills.
+    `lengths` are the numbers of cells that a sound row may have, and `filled` how many a typical one fills.
     """
 
     names: tuple[str, ...]
     header: int
     first: int
-    longest: int
+    lengths: range
     filled: float
     known_names: int
     fitting_rows: int
 
     @property
-    def merit(self) -> tuple[int, int, int]:
+    def merit(self) -> tuple[int, bool, int, int]:
         """For choosing between separators, or between sheets."""
-        return self.known_names, self.fitting_rows if len(self.names) > 1 else 0, len(self.names)
+        if len(self.names) < 2:
+            return self.known_names, False, 0, 1
+        return self.known_names, any(self.names) and self.fitting_rows > 0, self.fitting_rows, len(self.names)
 
     def is_comment(self, row: Row) -> bool:
         marked = isinstance(row[0], str) and row[0].startswith("#")
@@ -46,9 +51,12 @@ class Layout:
         if not isinstance(label, str) or not label or _is_value(label):
             return False
         filled = count_filled(row)
-        is_remark = filled == 1 < self.filled or (filled < self.filled / 2 and label.rstrip().endswith(":"))
-        is_sentence = len(row) <= len(self.names) / 2 and filled < self.filled and " " in label.strip()
-        return is_remark or is_sentence or (filled < self.filled + 1 and bool(_SUMMARY.fullmatch(label)))
+        if _SUMMARY.fullmatch(label):
+            return all(_is_value(cell) for cell in row[1:] if cell != "")
+        is_short, is_prose = len(row) <= len(self.names) / 2, " " in label.strip() or label.endswith(":")
+        if filled == 1:
+            return self.filled > 1 and (is_short or is_prose)
+        return is_prose and filled < self.filled / 2 and (is_short or label.endswith(":"))
 
 
 def is_empty(row: Row) -> bool:
@@ -87,6 +95,8 @@ def find_layout(sample: Sequence[Row], synonyms: Synonyms, subheader: bool) -> L
         first += wordy[first:].index(False)
         if first > header + 2 and count_filled(sample[first - 1]) == 1 and sample[first - 1][0]:
             names = (as_text(sample[first - 1])[0], *names[1:])  # pandas names its index on a row of its own
+    elif first < len(sample) - 1 and all(map(_UNIT.fullmatch, as_text(sample[first]))):
+        first += 1
     return _measure(sample, names, header, first, known[header])
 
 
@@ -96,10 +106,13 @@ def _has_words(row: Row) -> bool:
 
 def _measure(sample: Sequence[Row], names: tuple[str, ...], header: int, first: int, known: int) -> Layout:
     rows = sample[first:] or [list(names)]
-    usual_length = Counter(map(len, rows)).most_common(1)[0][0]
+    usual_length, how_many = Counter(map(len, rows)).most_common(1)[0]
     names = names or ("",) * usual_length
     fitting = sum(len(row) == len(names) or is_empty(row[len(names) :] or ["short"]) for row in rows)
+    # People who type a table leave off its last blank cells. Among full rows, a short one has lost a cell.
+    shortest = min(len(names), usual_length) if how_many >= 0.8 * len(rows) else 0
     longest = max(len(names), usual_length)
     while len(names) > 1 and not names[-1] and all(is_empty(row[len(names) - 1 :]) for row in rows):
         names = names[:-1]
-    return Layout(names, header, first, longest, median(map(count_filled, rows)), known, fitting)
+    lengths = range(min(shortest, len(names)), longest + 1)
+    return Layout(names, header, first, lengths, median(map(count_filled, rows)), known, fitting)

@@ -108,9 +108,10 @@ def _parquet_chunks(path: Path, reading: Reading, rows: int) -> Iterator[Table]:
                 total, done = file.metadata.num_rows, 0
                 batches = file.iter_batches(_chunk_rows(rows, len(file.schema_arrow), path.name))
                 for batch in batches if total else [file.schema_arrow.empty_table()]:
+                    batch.validate(full=True)
                     done += len(batch)
                     # Arrow's types hold blanks in any column, so every chunk has the same types.
-                    frame = batch.to_pandas(ignore_metadata=True, types_mapper=_pandas_type)
+                    frame = batch.replace_schema_metadata().to_pandas(types_mapper=_pandas_type)
                     yield frame.drop(columns="__index_level_0__", errors="ignore"), done / max(total, 1)
         except (pa.ArrowException, OSError, UnicodeError) as error:
             raise InputError(f"{path.name} is not a sound Parquet file ({error}).") from None
@@ -169,11 +170,9 @@ class _SheetReader:
         rows, faults = [row for _, row, _ in entries], {}
         for index, row in enumerate(rows):
             if len(row) != width:
-                if len(row) > layout.longest or not is_empty(row[width:]):
-                    faults[index] = (
-                        f"the row has {len(row)} cells and the header {width}. "
-                        "Put quotes round any cell that holds the separator."
-                    )
+                if len(row) not in layout.lengths or not is_empty(row[width:]):
+                    mend = "Quote any cell that holds the separator." if len(row) > width else "Add the rest."
+                    faults[index] = f"the row has {len(row)} cells and the header {width}. {mend}"
                 rows[index] = row[:width] + [""] * (width - len(row))
         columns = zip(*rows, strict=True) if rows else [()] * width
         kind = TEXT if isinstance(self.sheet, DelimitedFile) else object

@@ -56,8 +56,7 @@ class Workbook:
             sheet = book.get_sheet_by_name(name)
             rows = (row for row in (sheet.iter_rows() if sheet.height else ()) if not is_empty(row))
             if sample := list(islice(rows, SAMPLE_ROWS)):
-                known, fitting, _ = find_layout(sample, synonyms, subheader=False).merit
-                merits[name] = known, fitting > 1
+                merits[name] = find_layout(sample, synonyms, subheader=False).merit[:2]
         require(bool(merits), "{} is empty.", source)
         best = max(merits, key=merits.__getitem__)
         if len(merits) > 1:
