@@ -108,7 +108,7 @@ class Fit:
         betas = ", ".join(f"{b:.4f} ± {se:.4f}" for b, se in zip(ma["betas"], ma["betas_se"], strict=True))
         ma_name = f"MA({len(ma['betas'])})"
         lines = [
-            f"{found['closes']} closes of {found['column']!r}{span}, {self.periods_per_year:g} to a year",
+            f"{found['closes']} closes of {found['column']!r}{span}, {self.periods_per_year:g} a year",
             f"Autocorrelation {self.autocorrelation:.4f} ± {self.autocorrelation_se:.4f}: {verdict} at 5%",
             "",
             f"Black-Scholes  vol {plain['vol']:.4f}",
@@ -151,7 +151,7 @@ class Fit:
         ax.set(xlabel=f"horizon ({unit})", ylabel="variance of log returns ÷ horizon (per year)")
         ax.set_xticks(HORIZONS)
         ax.set_title(f"Variance against horizon, from {len(self.history.closes)} closes")
-        ax.legend(loc="lower right")
+        ax.legend(loc="lower right", ncols=2, fontsize="small")
         return ax
 
     @property
