@@ -9,7 +9,7 @@ from grids.columns import Bools, Floats
 from grids.differences import REACH
 from pde.two_factor.equation import Operator
 
-FREE_ROUNDS = 12
+MOST_ROUNDS = 200
 
 
 def bytes_needed(nodes: int, velocities: int) -> int:
@@ -38,17 +38,19 @@ class ImplicitSolver:
         """The same with C ≥ payoff, by policy iteration from the last stage's exercise region."""
         allowed = (payoff > 0) & ~self.walled
         rounding = 1e-13 * payoff
-        rounds = 0
+        tried: set[bytes] = set()
+        cycling = False
         while True:
             values = self.solve(step, np.where(self.exercised, payoff, known))
             waiting_loses = values - step * (self.matrix @ values) > known - rounding
             # Differences of high order can make the policy cycle; a region that only grows cannot.
-            stays = waiting_loses | (rounds >= FREE_ROUNDS)
+            cycling = cycling or self.exercised.tobytes() in tried or len(tried) > MOST_ROUNDS
+            tried.add(self.exercised.tobytes())
+            stays = waiting_loses | cycling
             exercised = allowed & np.where(self.exercised, stays, values < payoff - rounding)
             if (exercised == self.exercised).all():
                 return values
             self._factorise(step, exercised)
-            rounds += 1
 
     def _factorise(self, step: float, exercised: Bools) -> None:
         offsets, size = self.matrix.offsets, len(exercised)

@@ -8,7 +8,7 @@ from boundary.payoff import Line
 from grids.columns import Floats
 from pde.two_factor.equation import discretise
 from pde.two_factor.implicit import ImplicitSolver
-from pde.two_factor.mesh import K, Mesh
+from pde.two_factor.mesh import Mesh
 from pde.two_factor.motion import Frame
 
 
@@ -33,7 +33,6 @@ class Layer:
         self.x = mesh.x[self.part]
         self.operator = discretise(self.frame, self.x, mesh.v, self.walls, self.power)
         self.solver = ImplicitSolver(self.operator)
-        self.push = 0.0
 
     def hold(self, hit: Floats) -> None:
         """Give the nodes that run into a barrier the value of hitting it."""
@@ -45,8 +44,6 @@ class Layer:
         """Go back by `explicit + implicit` years, to `time`. A `payoff` may be taken at any moment."""
         old = self.values[self.part]
         known = old + explicit * (self.operator.matrix @ old.ravel()).reshape(old.shape) if explicit else old
-        if explicit and K["slope"] and payoff is not None:
-            known = known + explicit * self.push
         known = known * math.exp(-self.frame.motion.rate * (explicit + implicit))
         self._add_far_slopes(known, explicit + implicit, time)
         if hit is not None:
@@ -58,7 +55,6 @@ class Layer:
             new = self.solver.solve(implicit, known.ravel())
         else:
             new = self.solver.solve_above(implicit, known.ravel(), payoff[self.part].ravel())
-            self.push = ((new - known.ravel()) / implicit - self.operator.matrix @ new).reshape(old.shape)
         self.values[self.part] = new.reshape(old.shape)
 
     def _add_far_slopes(self, known: Floats, step: float, time: float) -> None:

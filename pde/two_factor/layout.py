@@ -6,18 +6,23 @@ from itertools import pairwise
 
 import numpy as np
 
+from grids.columns import Floats
 from grids.errors import require
-from pde.two_factor.mesh import Axis, Crowd, Domain, K
+from pde.two_factor.mesh import Axis, Crowd, Domain
 from pde.two_factor.motion import Frame, Motion
 from pde.two_factor.terms import Terms
 
-STRONG_DRIFT = 2.0  # in deviations; beyond it the frame moves, unless a barrier must stand still
-MOST_VELOCITY_TRAVEL = 15.0  # in deviations
+# In deviations. Beyond the first the frame moves, unless a barrier must stand still.
+STRONG_DRIFT = 2.0
+MOST_VELOCITY_TRAVEL = 15.0
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """`deviation` is that of the log return, and `travel` how many of them features move across x."""
+    """The value grows like S to the `power`.
+
+    `deviation` is that of the log return, and `travel` how many of them a kink moves across the mesh.
+    """
 
     moving: bool
     origin: float
@@ -33,24 +38,18 @@ class Layout:
 def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     """Meshes that extend `reach` deviations from wherever the mean path goes."""
     expiry = terms.expiry
-    deviation = motion.deviation(expiry)
+    deviation, power = motion.deviation(expiry), _growth(terms)
     path = np.asarray(motion.mean_return(expiry * np.linspace(0, 1, 33) ** 2))
-    power = _growth(terms)
     # A value that grows like S weighs the paths that end higher by their variance.
-    below, above = reach * deviation, reach * deviation + power * deviation**2
-
-    continuous = bool(terms.happens("walled"))
-    floor = ceiling = None
-    if continuous and terms.floor > 0 and math.log(terms.floor / spot) > path.min() - below:
-        floor = math.log(terms.floor / spot)
-    if continuous and math.log(terms.ceiling / spot) < path.max() + above:
-        ceiling = math.log(terms.ceiling / spot)
-    walls = [wall for wall in (floor, ceiling) if wall is not None]
+    margins = np.array([-reach * deviation, reach * deviation + power * deviation**2])
+    visited = np.array([path.min(), path.max()])
+    floor, ceiling = _walls_within(terms, spot, visited + margins)
+    walled = floor is not None or ceiling is not None
 
     travel = float(np.ptp(path)) / deviation
-    velocity_travel = abs(_speed_change(motion, expiry)) / motion.speed_deviation(expiry)
-    eventful = terms.american or any(terms.happens(what) for what in ("exercise", "watch", "reset"))
-    moving = not walls and (not eventful or max(travel, velocity_travel) > STRONG_DRIFT)
+    velocity_travel = abs(motion.speed_change(expiry)) / motion.speed_deviation(expiry)
+    eventful = walled or terms.stops_early or terms.has_dates
+    moving = not walled and (not eventful or max(travel, velocity_travel) > STRONG_DRIFT)
     require(
         moving or velocity_travel <= MOST_VELOCITY_TRAVEL,
         "velocity is {:g}, which is {:.3g} deviations from its mean. With a continuous barrier the grid "
@@ -61,79 +60,86 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     )
     frame = Frame(motion, moving, spot * math.exp(path[-1]) if moving else spot, expiry)
 
-    visited = [0.0] if moving else [path.min(), path.max()]
-    visited += [frame.place(terms.strike, time) for time in terms.happens("reset")]
-    low, high = min(visited) - below, max(visited) + above
-    if floor is not None:
-        high = max(high, floor + 2 * deviation)
-    if ceiling is not None:
-        low = min(low, ceiling - 2 * deviation)
-    if not terms.knocks_in and all(date.walled for date in terms.dates[:-1]):
-        low, high = low if floor is None else floor, high if ceiling is None else ceiling
-    elif walls:
-        low, high = min(low, walls[0] - deviation), max(high, walls[-1] + deviation)
-
-    crowds = _crowds(frame, terms, deviation * K["cw"], (0.0 if moving else path[-1]), low, high)
-    # Paths that head for a barrier turn back within about this distance of it.
-    turning = min(motion.stationary_deviation * motion.tau, deviation)
-    velocities = _velocities(frame, terms, reach, power, bool(walls))
-    if terms.american and not moving and terms.strike > 0 and expiry < 20 * motion.tau:
-        strike = frame.place(terms.strike, expiry)
-        if low < strike < high:  # so little diffuses that the payoff's kink survives
-            crowds.append(Crowd(strike, K["awall"] * turning, K["aw"]))
-    return Layout(
-        moving=moving,
-        origin=frame.origin,
-        domain=Domain(Axis(low, high, tuple(crowds)), velocities, floor, ceiling, turning),
-        power=power,
-        deviation=deviation,
-        travel=0.0 if moving and not eventful else travel,
-    )
+    if moving:
+        visited = np.zeros(2)
+    # A reset reads the value at the strike, however far away that is.
+    needed = [*visited, *(frame.place(terms.strike, time) for time in terms.times_of("reset"))]
+    low, high = _ends(terms, floor, ceiling, np.array([min(needed), max(needed)]) + margins, deviation)
+    round_path = Crowd(float(visited.mean()), deviation + float(np.ptp(visited)) / 2, 0.5)
+    crowds = (crowd for crowd in _crowds(frame, terms) if low < crowd.centre < high)
+    across, up = Axis(low, high, (round_path, *crowds)), _velocities(frame, terms, reach, power, walled)
+    domain = Domain(across, up, floor, ceiling, motion.turning_distance(expiry))
+    return Layout(moving, frame.origin, domain, power, deviation, travel if eventful else 0.0)
 
 
 def _growth(terms: Terms) -> float:
-    """The power of S like which the value grows."""
     capped = terms.ceiling < math.inf and not terms.knocks_in and terms.dates[-2].walled
     return 1.0 if terms.sign > 0 and terms.slope > 0 and not capped else 0.0
 
 
-def _speed_change(motion: Motion, expiry: float) -> float:
-    return (motion.speed_today - motion.mean_speed) * math.expm1(-expiry / motion.tau)
+def _walls_within(terms: Terms, spot: float, bounds: Floats) -> tuple[float | None, float | None]:
+    """The x of the continuous floor and ceiling; None for one that no path reaches."""
+    if not terms.times_of("walled"):
+        return None, None
+    floor = math.log(terms.floor / spot) if terms.floor > 0 else -math.inf
+    ceiling = math.log(terms.ceiling / spot)
+    return floor if floor > bounds[0] else None, ceiling if ceiling < bounds[1] else None
 
 
-def _crowds(frame: Frame, terms: Terms, width: float, end: float, low: float, high: float) -> list[Crowd]:
-    """Round the mean path, the strike, and each barrier that is watched on dates."""
-    crowds = [Crowd(end / 2, width + abs(end) / 2, 0.5)]
-    if terms.strike > 0:
-        crowds.append(Crowd(frame.place(terms.strike, terms.expiry), width, 0.5))
-    sharp = {
-        "watch": [level for level in (terms.floor, terms.ceiling) if 0 < level < math.inf],
-        "reset": [terms.strike],
-        "exercise": [terms.strike] if terms.strike > 0 else [],
-    }
-    for what, levels in sharp.items():
-        times = [time for time in terms.happens(what) if time > 0]
-        if times and levels:
+def _ends(
+    terms: Terms, floor: float | None, ceiling: float | None, bounds: Floats, deviation: float
+) -> tuple[float, float]:
+    """The mesh ends at a barrier if nothing beyond it ever matters, and otherwise surrounds it."""
+    walls = [wall for wall in (floor, ceiling) if wall is not None]
+    low = min([bounds[0], *(wall - 2 * deviation for wall in walls)])
+    high = max([bounds[1], *(wall + 2 * deviation for wall in walls)])
+    if not terms.knocks_in and all(date.walled for date in terms.dates[:-1]):
+        return low if floor is None else floor, high if ceiling is None else ceiling
+    return low, high
+
+
+def _crowds(frame: Frame, terms: Terms) -> list[Crowd]:
+    """Round the strike, and round each kink or jump that a date renews."""
+    motion, expiry = frame.motion, terms.expiry
+    deviation, crowds = motion.deviation(expiry), []
+    strikes = [terms.strike] if terms.strike > 0 else []
+    barriers = [level for level in (terms.floor, terms.ceiling) if 0 < level < math.inf]
+
+    def round_level(level: float, times: list[float], width: float, weight: float) -> Crowd:
+        places = [frame.place(level, time) for time in times]
+        sweep = (max(places) - min(places)) / 2
+        return Crowd(min(places) + sweep, width + sweep, weight)
+
+    for what, levels in (("watch", barriers), ("reset", strikes), ("exercise", strikes)):
+        if times := [time for time in terms.times_of(what) if time > 0]:
             gap = min(after - before for before, after in pairwise([0.0, *times]))
-            blur = max(frame.motion.deviation(gap), 1e-3 * width)
-            for level in levels:
-                places = [frame.place(level, time) for time in times]
-                spread = (max(places) - min(places)) / 2
-                crowds.append(Crowd(min(places) + spread, blur + spread, 0.5))
-    return crowds[:1] + [crowd for crowd in crowds[1:] if low < crowd.centre < high]
+            blur = max(motion.blur(gap, expiry), 1e-3 * deviation)
+            crowds += [round_level(level, times, blur, 0.5) for level in levels]
+    for strike in strikes:
+        crowds.append(round_level(strike, [expiry], deviation, 0.5))
+        if terms.american:
+            # The exercise boundary lies a little in the money. While τ is long, the kink survives too.
+            unknown = math.sqrt(motion.variance_given_speed(expiry))
+            survival = 1 / (1 + expiry / motion.tau)
+            inside = strike * math.exp(0.4 * terms.sign * unknown)
+            crowds.append(round_level(inside, [0.0, expiry], unknown / 2, 1.0))
+            crowds.append(round_level(strike, [0.0, expiry], 0.03 * unknown, 0.7 * survival))
+    return crowds
 
 
 def _velocities(frame: Frame, terms: Terms, reach: float, power: float, walled: bool) -> Axis:
     motion, expiry = frame.motion, terms.expiry
     deviation, start = motion.speed_deviation(expiry), frame.velocity_today
-    end = start if frame.moving else start + _speed_change(motion, expiry)
+    end = start if frame.moving else start + motion.speed_change(expiry)
     tilt = power * deviation**2 * float(motion.memory(expiry))
     low, high = min(start, end) - reach * deviation, max(start, end) + reach * deviation + tilt
-    crowds = [Crowd((start + end) / 2, K["vs"] * deviation + abs(start - end) / 2)]
-    # Whether to stop, and whether a barrier is hit, turn on the sign of the speed.
-    if not frame.moving and low < 0 < high:
-        if walled:
-            crowds.append(Crowd(0.0, K["vb"] * deviation, K["vbw"]))
-        elif terms.american:
-            crowds.append(Crowd(0.0, K["va"] * deviation, K["vaw"]))
-    return Axis(low, high, tuple(crowds))
+
+    crowds = [Crowd((start + end) / 2, 3 * deviation + abs(start - end) / 2)]
+    standstill = start - motion.speed_today  # the v at which the spot itself does not move
+    if walled or len(terms.times_of("watch")) > 1 + expiry / motion.tau:
+        crowds.append(Crowd(standstill, deviation / 2, 0.5))
+    if terms.stops_early:
+        # The holder stops when the spot turns against them: the more turns there are, the sharper one.
+        adverse = min(0.4 + 0.45 * math.log1p(expiry / motion.tau), 1.6) * deviation
+        crowds.append(Crowd(standstill - terms.sign * adverse, 1.1 * deviation, 2.0))
+    return Axis(low, high, (crowds[0], *(crowd for crowd in crowds[1:] if low < crowd.centre < high)))

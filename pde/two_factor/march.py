@@ -7,72 +7,84 @@ from itertools import pairwise
 import numpy as np
 
 from boundary.barrier import monitor
-from boundary.payoff import InTheMoney, Line, Payoff
+from boundary.payoff import InTheMoney, Line
 from boundary.reset import reset_strike
-from grids.columns import Floats
+from grids.columns import Bools, Floats
 from grids.time import time_mesh
 from pde.schemes import TR_BDF2, scheme_named
 from pde.solver import Grid
+from pde.two_factor.exercise import exercise
 from pde.two_factor.layer import Layer
-from pde.two_factor.mesh import K, Mesh
+from pde.two_factor.mesh import Mesh
 from pde.two_factor.motion import Frame
 from pde.two_factor.terms import Date, Terms
 
 
 class March:
-    """The `option` is the one that pays. A knock-in is `held` as a second layer, which the option feeds."""
+    """`option` is the layer that pays, and `held` the one that is priced.
+
+    They are one, except for a knock-in, which is a second layer that the option feeds at the barrier.
+    """
 
     def __init__(self, frame: Frame, terms: Terms, mesh: Mesh, power: float, grid: Grid) -> None:
         self.frame, self.terms, self.mesh, self.grid = frame, terms, mesh, grid
-        line = Line(terms.constant, terms.slope)
-        self.payoff: Payoff = (
-            InTheMoney(terms.sign, terms.strike, line, terms.is_digital) if terms.strike else line
-        )
         self.rebates = np.full((len(mesh.x), len(mesh.v)), terms.rebate)
+        line, spots = Line(terms.constant, terms.slope), self._spots(terms.expiry)
+        payoff = InTheMoney(terms.sign, terms.strike, line, terms.is_digital) if terms.strike else line
+        at_expiry = payoff.at_expiry(spots, grid.smoothing) * np.ones(len(mesh.v))
 
-        spots = self.spots(terms.expiry)
-        at_expiry = self.payoff.at_expiry(spots, grid.smoothing) * np.ones(len(mesh.v))
+        def layer(values: Floats, paid_at_ends: Bools) -> Layer:
+            low, high = (line if paid else Line(0.0) for paid in paid_at_ends)
+            return Layer(frame, mesh, power, (low, high), values)
+
         ends = spots[[0, -1], 0]
-        paying = terms.sign * (ends - terms.strike) >= 0
-        beyond = terms.is_beyond(ends)
-
-        def far_lines(pays: np.ndarray) -> tuple[Line, Line]:
-            low, high = (line if paid else Line(0.0) for paid in pays)
-            return low, high
-
+        in_the_money, beyond = terms.sign * (ends - terms.strike) >= 0, terms.is_beyond(ends)
         if terms.knocks_in:
-            self.option = Layer(frame, mesh, power, far_lines(paying), at_expiry)
-            self.held = Layer(frame, mesh, power, far_lines(paying & beyond), self.rebates.copy())
+            self.option = layer(at_expiry, in_the_money)
+            self.held = layer(self.rebates.copy(), in_the_money & beyond)
         else:
-            self.option = self.held = Layer(frame, mesh, power, far_lines(paying & ~beyond), at_expiry)
-
-    def spots(self, time: float) -> Floats:
-        return self.frame.centre(time) * np.exp(self.mesh.x)[:, None]
+            self.option = self.held = layer(at_expiry, in_the_money & ~beyond)
 
     def run(self, steps: tuple[int, ...]) -> Floats:
-        """Today's values as [x, v], before anything dated today; `steps` are those between the dates."""
+        """Today's values as [x, v], without what is dated today; `steps` are those between the dates."""
         for (earlier, later), count in reversed(list(zip(pairwise(self.terms.dates), steps, strict=True))):
             self._pass_date(later)
             self._cross(earlier, later, count)
         return self.held.values
 
+    def _spots(self, time: float) -> Floats:
+        return self.frame.centre(time) * np.exp(self.mesh.x)[:, None]
+
     def _pass_date(self, date: Date) -> None:
         """On a date the holder may exercise, then the barrier is checked, then the strike is reset."""
-        terms, option, held, smooth = self.terms, self.option, self.held, self.grid.smoothing
-        spots, is_expiry = self.spots(date.time), date is terms.dates[-1]
+        terms, option, smooth = self.terms, self.option, self.grid.smoothing
+        spots, is_expiry = self._spots(date.time), date is terms.dates[-1]
         if date.reset and not is_expiry:
             option.values = reset_strike(spots, option.values, terms.sign, terms.strike, smooth)
 
+        # Each side of a barrier is smooth, though the two together are not: exercise them apart.
         hit = option.values if terms.knocks_in else self.rebates
+        if date.watch and not terms.knocks_in and (date.exercise or terms.american):
+            hit = exercise(terms, spots, hit, smooth and not terms.american)
         if date.exercise and not is_expiry:
-            option.values = self.payoff.exercise(spots, option.values, smooth and K["sm"])
-        if not terms.knocks_in and (terms.american or date.exercise):
-            hit = self.payoff.exercise(spots, hit, smooth)
+            option.values = exercise(terms, spots, option.values, smooth and self._kink_fades(date))
 
         if date.watch:
             for side, level in ((-1, terms.floor), (1, terms.ceiling)):
                 if 0 < level < math.inf:
-                    held.values = monitor(spots, held.values, side, level, hit, smooth)
+                    self.held.values = self._check_barrier(spots, side, level, hit)
+
+    def _kink_fades(self, date: Date) -> bool:
+        return True
+
+    def _check_barrier(self, spots: Floats, side: int, level: float, hit: Floats) -> Floats:
+        values = self.held.values
+        if self.terms.american and self.grid.smoothing and spots[0, 0] < level < spots[-1, 0]:
+            # Exercise would cut off the dips of the usual smoothed step; a cell's average has none.
+            nodes = np.arange(len(spots))
+            beyond = np.clip(0.5 + side * (nodes - np.interp(level, spots[:, 0], nodes)), 0, 1)
+            return values + beyond[:, None] * (hit - values)
+        return monitor(spots, values, side, level, hit, self.grid.smoothing)
 
     def _cross(self, earlier: Date, later: Date, steps: int) -> None:
         terms, option, held = self.terms, self.option, self.held
@@ -83,26 +95,25 @@ class March:
         hit = self._hit(later.time) if walled else None
         if hit is not None:
             held.hold(hit)
-        for explicit, implicit, time in self._stages(earlier.time, later.time, steps):
-            payoff = self._exercise_values(time) if terms.american else None
+        for stage in self._stages(earlier.time, later.time, steps):
+            payoff = self._payoff(stage[-1]) if terms.american else None
             if terms.knocks_in:
-                option.advance(explicit, implicit, time, None, payoff)
-                payoff = None
-            if walled and terms.knocks_in:
-                hit = option.values
-            held.advance(explicit, implicit, time, hit, payoff)
-        if hit is not None:
-            living = self.mesh.living
+                option.advance(*stage, None, payoff)
+                held.advance(*stage, option.values if walled else None, None)
+            else:
+                option.advance(*stage, hit, payoff)
+        if walled:
+            hit, living = self._hit(earlier.time), self.mesh.living
             held.values[: living.start], held.values[living.stop :] = hit[: living.start], hit[living.stop :]
 
     def _hit(self, time: float) -> Floats:
         """What touching a continuous barrier is worth. An American holder may exercise just before."""
         if self.terms.knocks_in:
             return self.option.values
-        return np.maximum(self.rebates, self._exercise_values(time)) if self.terms.american else self.rebates
+        return np.maximum(self.rebates, self._payoff(time)) if self.terms.american else self.rebates
 
-    def _exercise_values(self, time: float) -> Floats:
-        return np.broadcast_to(self.terms.pays(self.spots(time)), self.rebates.shape)
+    def _payoff(self, time: float) -> Floats:
+        return np.broadcast_to(self.terms.pays(self._spots(time)), self.rebates.shape)
 
     def _stages(self, earlier: float, later: float, steps: int) -> Iterator[tuple[float, float, float]]:
         """The explicit and the implicit years of each stage, and the time that it reaches."""
@@ -110,9 +121,11 @@ class March:
         stages = time_mesh((steps,), scheme.stages, scheme.damped_steps if self.grid.damping else 0, False)
         progress = stages.progress
         if self.terms.american and self.grid.grading:
-            # The exercise boundary moves fastest at first. Grading whole steps keeps each one's matrix.
+            # The exercise boundary moves fastest at first, the more so if τ is short. Whole steps are
+            # graded, so that the stages of each share a matrix.
             even = np.linspace(0, 1, steps + 1)
-            progress = np.interp(progress, even, even ** K["tp"])
+            power = 3 if later - earlier > 30 * self.frame.motion.tau else 2
+            progress = np.interp(progress, even, even**power)
         spans = np.diff(progress) * (later - earlier)
         explicit = spans * stages.explicit[1:]
         times = later + progress[1:] * (earlier - later)

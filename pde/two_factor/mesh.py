@@ -10,27 +10,6 @@ from grids.columns import Floats
 from grids.errors import require
 from pde.solver import Grid
 
-K = dict(
-    cw=1.0,
-    wall=1e-2,
-    ww=0.3,
-    wp=3,
-    vs=3.0,
-    vb=0.5,
-    vbw=0.5,
-    va=0.6,
-    vaw=0.5,
-    aw=0.3,
-    awall=0.02,
-    nx=1.0,
-    nv=1.0,
-    nt=1.0,
-    slope=0,
-    sm=1,
-    gx=2**0.5,
-    gv=2**0.5,
-    tp=2,
-)
 FEWEST_LIVING = 9  # the end rows of the transport stencil must not overlap
 
 
@@ -85,8 +64,8 @@ class Domain:
 
     def across(self, nodes: int) -> Axis:
         # The value rises from a barrier like x^(1/6), so the cells there must shrink faster than the rest.
-        width = K["wall"] * self.turning * (40 / min(nodes, 400)) ** K["wp"]
-        return replace(self.x, crowds=(*self.x.crowds, *(Crowd(wall, width, K["ww"]) for wall in self.walls)))
+        width = 0.01 * self.turning * (40 / min(nodes, 400)) ** 3
+        return replace(self.x, crowds=(*self.x.crowds, *(Crowd(wall, width, 0.3) for wall in self.walls)))
 
     def mesh(self, nodes: int, velocities: int, graded: bool = True) -> Mesh:
         across, up = (self.across(nodes), self.v) if graded else (self.x.evened(), self.v.evened())

@@ -54,6 +54,10 @@ class Motion:
     def mean_return(self, span: Number) -> Number:
         return self.mean_speed * span + self.memory(span) * (self.speed_today - self.mean_speed)
 
+    def speed_change(self, span: float) -> float:
+        """How much the mean speed changes within `span`."""
+        return (self.speed_today - self.mean_speed) * math.expm1(-span / self.tau)
+
     def turning_time(self) -> float:
         """When the mean path turns round, or 0 if it never does."""
         if self.speed_today * self.mean_speed >= 0:
@@ -77,6 +81,15 @@ class Motion:
         """That of the speed, `span` years from today."""
         share = 1.0 if self.averaged else -math.expm1(-2 * span / self.tau)
         return self.stationary_deviation * math.sqrt(share)
+
+    def blur(self, span: float, expiry: float) -> float:
+        """How far paths from one spot spread within `span`, at any time up to `expiry`."""
+        from_speed = self.speed_deviation(expiry) * float(self.memory(span))
+        return min(math.sqrt(self.variance_given_speed(span) + from_speed**2), self.deviation(expiry))
+
+    def turning_distance(self, expiry: float) -> float:
+        """Paths that head for a barrier turn back within about this distance of it."""
+        return min(self.stationary_deviation * self.tau, self.deviation(expiry))
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from pde.solver import Grid, Surface
 from pde.two_factor.implicit import bytes_needed
 from pde.two_factor.layout import Layout, lay_out
 from pde.two_factor.march import March
-from pde.two_factor.mesh import K, refuse_own_mesh
+from pde.two_factor.mesh import refuse_own_mesh
 from pde.two_factor.motion import Motion
 from pde.two_factor.terms import Terms
 from pde.two_factor.today import Today
@@ -79,7 +79,7 @@ class TwoFactorPlan:
         return Today(frame, terms, mesh.x[alive], mesh.v, values[alive])
 
     def _velocities_for(self, nodes: int) -> int:
-        return 2 * max(5, round(self.velocities * nodes / self.nodes / 2))
+        return max(9, round(self.velocities * nodes / self.nodes))
 
     def _bytes(self, nodes: int, velocities: int) -> int:
         return bytes_needed(nodes, velocities) * (2 if self.terms.knocks_in else 1)
@@ -94,13 +94,60 @@ class TwoFactorPlan:
 
 def plan_grids(job: Job, tol: float) -> TwoFactorPlan:
     motion, terms, spot = Motion.of(job), Terms.of(job), float(job.market.spot)
-    layout = lay_out(motion, terms, spot, K.get("reach", 5.5))
-    spans = np.diff([date.time for date in terms.dates]) / terms.expiry
-    steps = tuple(max(2, round(6 * K["nt"] * s)) for s in spans)
-    probes = layout.deviation * np.array([-0.3, -0.15, 0.15, 0.3])
-    if terms.dates[0].walled:
-        probes = np.clip(
-            probes, math.log(max(terms.floor, 1e-300) / spot) / 2, math.log(terms.ceiling / spot) / 2
-        )
-    smooth = not terms.american and not terms.happens("exercise")
-    return TwoFactorPlan(layout, terms, round(K["nx"] * 36), round(K["nv"] * 14), steps, probes, 1e-6, smooth)
+    stake = _stake(motion, terms, spot)
+    reach = min(max(1 + math.sqrt(2 * math.log1p(stake / tol)), 5.5), 8.0)
+    layout = lay_out(motion, terms, spot, reach)
+    # The first term is for the cut-off tails, the second for rounding in a matrix of size 1/τ.
+    noise = stake * (math.exp(-((reach - 0.25) ** 2) / 2) + 1e-15 * (1e3 + terms.expiry / motion.tau))
+    return TwoFactorPlan(
+        layout=layout,
+        terms=terms,
+        nodes=_first_nodes(layout, terms),
+        velocities=_first_velocities(layout, motion, terms),
+        steps=_first_steps(layout, terms),
+        probes=_probes(layout, terms, spot),
+        noise=noise,
+        smooth=not terms.american,
+    )
+
+
+def _stake(motion: Motion, terms: Terms, spot: float) -> float:
+    """About how much the value differs from one path to another."""
+    deviation = motion.deviation(terms.expiry)
+    jumps = terms.is_digital or terms.floor > 0 or terms.ceiling < math.inf
+    at_spot = abs(terms.constant + terms.slope * spot)
+    return abs(terms.slope) * spot * deviation + terms.rebate + (at_spot if jumps else 0.0)
+
+
+def _first_nodes(layout: Layout, terms: Terms) -> int:
+    walls = len(layout.domain.walls)
+    open_walls = walls if terms.knocks_in or not all(date.walled for date in terms.dates[:-1]) else 0
+    crowded = 4 * bool(terms.times_of("watch")) + 10 * terms.american
+    return round((32 + 4 * walls + 14 * open_walls + crowded) * _haste(layout))
+
+
+def _first_velocities(layout: Layout, motion: Motion, terms: Terms) -> int:
+    velocities = 16 if terms.stops_early else 14 if layout.domain.walls or terms.has_dates else 12
+    # The longer V lasts, the more sharply the value turns on it.
+    lasting = 1 + math.log1p(motion.tau / terms.expiry) / 4
+    return round(velocities * min(lasting, 1.8 if motion.averaged else 1.2))
+
+
+def _first_steps(layout: Layout, terms: Terms) -> tuple[int, ...]:
+    shares = np.diff([date.time for date in terms.dates]) / terms.expiry
+    total = (8 if terms.american else 6) * _haste(layout)
+    least = 2 if len(shares) < 40 else 1
+    return tuple(max(least, round(total * share)) for share in shares)
+
+
+def _haste(layout: Layout) -> float:
+    return min(max(1.0, layout.travel / 2, layout.deviation) ** 0.5, 4.0)
+
+
+def _probes(layout: Layout, terms: Terms, spot: float) -> Floats:
+    """Distances from the log spot: as far as a coarse mesh smears a front, but inside the barriers."""
+    probes = layout.deviation * max(1.0, layout.travel / 20) * np.array([-0.7, -0.3, 0.3, 0.7])
+    if not terms.dates[0].walled:
+        return probes
+    floor, ceiling = layout.domain.floor, layout.domain.ceiling
+    return np.clip(probes, None if floor is None else floor / 2, None if ceiling is None else ceiling / 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.columns import Floats, Number
+from grids.columns import Bools, Floats, Number
 from grids.errors import require
 from pde.contracts import American, Barrier, Bermudan, Cash, Ladder, Option, ResetDates, Shouts, Struck
 from pde.contracts.dates import SAME_DATE
@@ -80,11 +80,20 @@ class Terms:
         """Whether the payoff jumps at the strike."""
         return self.strike > 0 and self.constant + self.slope * self.strike != 0
 
-    def happens(self, what: str) -> list[float]:
+    @property
+    def stops_early(self) -> bool:
+        return self.american or any(date.exercise for date in self.dates)
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether anything happens between today and expiry, or a barrier is checked at expiry."""
+        return len(self.dates) > 2 or self.dates[-1].watch
+
+    def times_of(self, what: str) -> list[float]:
         """The times of the dates on which the flag named `what` is set."""
         return [date.time for date in self.dates if getattr(date, what)]
 
-    def is_beyond(self, spots: Number) -> Floats:
+    def is_beyond(self, spots: Number) -> Bools:
         return np.asarray((spots <= self.floor) | (spots >= self.ceiling))
 
     def pays(self, spots: Number) -> Floats:
