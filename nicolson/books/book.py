@@ -45,7 +45,7 @@ class Book:
     filled: set[str] = field(default_factory=set)  # columns in which a blank cell took the caller's value
 
     def __getitem__(self, name: str) -> Floats:
-        return self.numbers[name] if name in self.numbers else np.broadcast_to(np.nan, self.size)
+        return self.numbers[name] if name in self.numbers else np.full(self.size, np.nan)
 
     def has(self, *names: str) -> Bools:
         """The rows in which any of these cells is filled."""
@@ -70,7 +70,7 @@ class Book:
 
     def refuse(self, bad: Bools, message: str, *values: Any) -> None:
         """Refuse rows, filling the message's `{}` with their own values. A row keeps its first fault."""
-        for row in np.flatnonzero(bad).tolist():
+        for row in bad.nonzero()[0].tolist():
             if row not in self.refusals:
                 self.refusals[row] = message.format(*(v if isinstance(v, str) else v[row] for v in values))
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from nicolson.books.book import Book
 from nicolson.books.columns import ADDED, RESULTS
+from nicolson.books.header import read_header
 from nicolson.books.pieces import Outcome
 from nicolson.tables import Table
 
@@ -40,12 +41,27 @@ def assemble(table: Table, book: Book, outcomes: Iterable[Outcome]) -> PricedChu
     which[list(said)] = np.arange(1, len(said) + 1)
     texts = {"status": _take(STATUSES, status), "message": _take(["", *said.values()], which)}
     added = pd.DataFrame(dict(zip(RESULTS, results, strict=True)) | texts, index=table.cells.index)
-    own = table.cells.set_axis(_kept_names(table), axis=1)
+    own = _own_cells(table).set_axis(_kept_names(table), axis=1)
     return PricedChunk(table, book, pd.concat([own, added], axis=1))
 
 
 def _take(texts: Sequence[str], which: np.ndarray) -> pd.api.extensions.ExtensionArray:
     return pd.Series(texts).array.take(which)
+
+
+def _own_cells(table: Table) -> pd.DataFrame:
+    """Beside the results' decimal points, a cell that only --decimal settled would be misread next time."""
+    if table.reading.decimal != ",":
+        return table.cells
+    cells = table.cells.copy()
+    for place in read_header(table).places.values():
+        column = table.column(place.position)
+        if column.dtype == object or isinstance(column.dtype, pd.StringDtype):
+            settled = column.replace(
+                {r"^([1-9]\d{0,2},\d{3})$": r"\g<1>0", r"^([1-9]\d{0,2}\.\d{3})$": r"\1,0"}, regex=True
+            )
+            cells.isetitem(place.position, settled.array)
+    return cells
 
 
 def _kept_names(table: Table) -> list[object]:

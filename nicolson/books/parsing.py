@@ -1,23 +1,19 @@
-"""From a table's cells to a book's arrays, a column at a time."""
+"""From a table to a book's arrays, a column at a time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from grids.columns import Bools, Floats, Ints
+from grids.columns import Floats
 from grids.errors import InputError
-from nicolson.books.book import Book, Lists, attempt
-from nicolson.books.columns import COLUMNS, flag_of
-from nicolson.books.header import PER_YEAR, Place, read_header
-from nicolson.tables import BLANK, Numbers, Table, plain_name, read_table, text_of
-from pde.models.variance import VOL_LIMIT, volatility
-
-MOST_BARE_YEARS = 100  # beyond this, a bare time is more likely days or a date
-MOST_COUNT = 10**6
-_SPAN = r"(?i)^(.*\d\.?) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)(?:,? 0?0:00:00)?$"
+from nicolson.books.book import Book
+from nicolson.books.cells import ColumnReader
+from nicolson.books.columns import COLUMNS
+from nicolson.books.header import Place, read_header
+from nicolson.tables import Reading, Table, read_table
 
 
 def parse_book(table: Table, fill: Mapping[str, Any]) -> Book:
@@ -25,29 +21,23 @@ def parse_book(table: Table, fill: Mapping[str, Any]) -> Book:
     places = read_header(table).places
     book = Book(len(table), refusals=dict(table.faults))
     # The valuation date comes first, since other dates are counted from it.
-    for name in sorted(
-        {*places, *fill}, key=lambda name: (name != "valuation_date", list(COLUMNS).index(name))
-    ):
+    for name in sorted(COLUMNS, key=lambda name: name != "valuation_date"):
         if name in places:
-            _Cells(book, table, name, places[name], np.arange(book.size)).store()
+            ColumnReader(book, table, name, places[name], np.arange(book.size)).store()
         if name in fill:
-            _fill_blanks(book, table, name, fill[name])
+            _fill_blanks(book, name, fill[name], table.reading)
     return book
 
 
-def _fill_blanks(book: Book, table: Table, name: str, value: Any) -> None:
+def _fill_blanks(book: Book, name: str, value: Any, reading: Reading) -> None:
     blank = np.flatnonzero(~book.has(name))
-    # A date means another time under each valuation date, so the value is read once for each.
+    # A date is another time from each valuation date, so the value is read once for each of them.
     days, which = np.unique(book["valuation_date"][blank], return_inverse=True)
-    days = days if len(days) else book["valuation_date"][:1] if book.size else np.array([0.0])
-    given = Book(len(days), {"valuation_date": days})
-    reading = replace(table.reading, decimal=table.reading.decimal if "," in str(value) else None)
-    cells = read_table(pd.DataFrame({name: [value] * len(days)}), reading=reading)
-    _Cells(given, cells, name, Place(0), np.arange(len(days))).store()
-    if len(given.refusals) == len(days):
+    given = _read_value(name, value, days, reading)
+    if given.refusals and len(given.refusals) == len(days):
         raise InputError(given.refusals[0])
-    for index, message in given.refusals.items():
-        book.refusals = dict.fromkeys(blank[which == index].tolist(), message) | book.refusals
+    for day, message in given.refusals.items():
+        book.refusals = dict.fromkeys(blank[which == day].tolist(), message) | book.refusals
     if COLUMNS[name].is_list:
         book.lists[name] = given.lists[name].put_into(book.lists.get(name), book.size, blank, which)
     else:
@@ -57,168 +47,10 @@ def _fill_blanks(book: Book, table: Table, name: str, value: Any) -> None:
         book.filled.add(name)
 
 
-@dataclass
-class _Cells:
-    """One column. `owners` gives the book's row of each cell, or of each entry once lists are split."""
-
-    book: Book
-    table: Table
-    name: str
-    place: Place
-    owners: Ints
-
-    def store(self) -> None:
-        cells = self.table.column(self.place.position)
-        if COLUMNS[self.name].is_list:
-            self.book.lists[self.name] = self._lists(cells)
-        else:
-            self.book.numbers[self.name] = self._values(cells)
-
-    def _values(self, cells: pd.Series) -> Floats:
-        match COLUMNS[self.name].kind:
-            case "choice":
-                return self._choices(cells)
-            case "date":
-                return self._days(cells, "which is not a date. Write it as in 2025-01-31.")
-            case "time":
-                return self._times(cells)
-            case "count":
-                return self._counts(cells)
-            case "amount":
-                return self._amounts(cells)
-            case "dividend":
-                return self._dividends(cells)
-            case _:
-                return self._ratios(cells)
-
-    def _refuse(self, bad: Bools, cells: pd.Series, reason: str) -> None:
-        """In `reason`, `{}` stands for the cell."""
-        if bad.any():
-            verb = "has" if COLUMNS[self.name].is_list else "is"
-            for row, text in zip(self.owners[bad].tolist(), text_of(cells[bad]).str[:60], strict=True):
-                shown = text.removesuffix(".0")
-                self.book.refusals.setdefault(row, f"{self.name} {verb} {shown}, {reason.format(shown)}")
-
-    def _read(self, cells: pd.Series) -> Numbers:
-        return self.table.numbers(self.place.position, cells, BLANK)
-
-    def _numbers(self, cells: pd.Series) -> Numbers:
-        numbers = self._read(cells)
-        mend = (
-            "Part a list's numbers with semicolons."
-            if COLUMNS[self.name].is_list
-            else "Write one as the rest of the column does."
-        )
-        self._refuse(numbers.unreadable, cells, f"which cannot be read as a number here. {mend}")
-        return numbers
-
-    def _amounts(self, cells: pd.Series) -> Floats:
-        numbers = self._numbers(cells)
-        self._refuse(numbers.percent, cells, "but it is not a percentage. Give the number itself.")
-        return numbers.values
-
-    def _counts(self, cells: pd.Series) -> Floats:
-        counts = self._amounts(cells)
-        bad = (np.floor(counts) < counts) | (counts < 0) | (counts > MOST_COUNT)
-        self._refuse(bad, cells, "which is not a count. Give a small whole number.")
-        return np.where(bad, np.nan, counts)
-
-    def _ratios(self, cells: pd.Series) -> Floats:
-        numbers, kind = self._numbers(cells), COLUMNS[self.name].kind
-        bare = np.where(numbers.percent | np.isnan(numbers.values), 0.0, numbers.values)
-        if self.place.per != 1:
-            # A spreadsheet's cell that shows 20% holds 0.2, and its column may well be headed `vol (%)`.
-            if 0 < np.abs(bare).max(initial=0) < 1:
-                reason = "in a column headed as percent that has only fractions. Write {}%, or rename it to "
-                self._refuse(bare != 0, cells, f"{reason}{self.name}.")
-            return np.where(numbers.percent, numbers.values, numbers.values / self.place.per)
-        if kind == "rate":
-            self._refuse(np.abs(bare) > 1, cells, "which is beyond 100%. For {0} percent, write {0}%.")
-        elif kind == "vol":
-            faults: dict[int, str] = {}
-            attempt(lambda rows: volatility(bare[rows], VOL_LIMIT), self.owners, faults)
-            self.book.refusals = faults | self.book.refusals
-        return numbers.values
-
-    def _choices(self, cells: pd.Series) -> Floats:
-        choices = COLUMNS[self.name].choices
-        codes = {
-            plain_name(spelling): float(code)
-            for code, (choice, others) in enumerate(choices.items())
-            for spelling in (choice, *others.split())
-        }
-        rows, texts = pd.factorize(text_of(cells))
-        found = np.array([codes.get(plain_name(text), np.nan) for text in texts])
-        unknown = np.isnan(found) & np.array([text.lower() not in BLANK for text in texts], dtype=bool)
-        self._refuse(unknown[rows], cells, f"which is not known. Choose one of: {', '.join(choices)}.")
-        return found[rows]
-
-    def _days(self, cells: pd.Series, reason: str) -> Floats:
-        dates = self.table.dates(self.place.position, cells)
-        undated = np.isnat(dates.values)
-        if undated.any():
-            self._refuse(undated & ~text_of(cells).str.lower().isin(BLANK).to_numpy(bool), cells, reason)
-        return np.where(undated, np.nan, dates.values.astype("datetime64[D]").astype(np.int64))
-
-    def _times(self, cells: pd.Series) -> Floats:
-        numbers = self._read(cells)
-        self._refuse(numbers.percent, cells, "but it is a time. Give years, or 30d, or 6m.")
-        years, rest = numbers.values / self.place.per, numbers.unreadable.copy()
-        if self.name != "tau":
-            counted = (
-                np.isfinite(years) & (numbers.values > 20_000) & self.book.has("valuation_date")[self.owners]
-            )
-            mend = (
-                "which means {0} years. For days write {0}d, and for years {0}y; a date needs valuation_date."
-            )
-            self._refuse((years > MOST_BARE_YEARS) & ~counted, cells, mend)
-            rest |= counted
-        if rest.any():
-            years[rest] = replace(self, owners=self.owners[rest])._worded_times(cells[rest])
-        return years
-
-    def _worded_times(self, cells: pd.Series) -> Floats:
-        rows, texts = pd.factorize(text_of(cells))
-        parts = pd.Series(texts).str.extract(_SPAN)
-        per_year = parts[1].str[0].str.lower().map(PER_YEAR).to_numpy(float, na_value=np.nan)
-        years = (self._read(parts[0]).values / per_year)[rows]
-        if (dated := np.isnan(years)).any():
-            years[dated] = replace(self, owners=self.owners[dated])._years_to(cells[dated])
-        return years
-
-    def _years_to(self, cells: pd.Series) -> Floats:
-        days = self._days(cells, "which is not a time. Give years, 30d, 6m, or a date such as 2025-01-31.")
-        today, dated = self.book["valuation_date"][self.owners], ~np.isnan(days)
-        self._refuse(dated & (self.name in ("tau", "lag")), cells, "but it is a span. Give years, or 30d.")
-        mend = f"a date, which needs today's. Add the column valuation_date, or {flag_of('valuation_date')}."
-        self._refuse(dated & np.isnan(today), cells, mend)
-        self._refuse(days < today, cells, "which is before the valuation date.")
-        return (days - today) / 365
-
-    def _dividends(self, cells: pd.Series) -> Floats:
-        parts = cells.str.extract(r"^(.*):([^:]*)$")
-        reason = "which is not time:amount. Write 0.25:1.0;0.75:1.0, or use dividend_yield for a yield."
-        self._refuse(parts[0].isna().to_numpy(), cells, reason)
-        pairs = np.stack([self._times(parts[0]), self._amounts(parts[1])], axis=1)
-        self._refuse(np.isnan(pairs[:, 0]) | np.isnan(pairs[:, 1]), cells, reason)
-        return pairs
-
-    def _lists(self, cells: pd.Series) -> Lists:
-        texts = text_of(cells, exact=True).str.rstrip("; ")
-        blank = texts.str.lower().isin(BLANK | {"0", f"{0:.17e}"} if self.name == "dividends" else BLANK)
-        lone_comma = (texts.str.contains(",") & ~texts.str.contains("[;:a-zA-Z]")).to_numpy(bool)
-        if lone_comma.any() and not self.table.has_decimal_commas(apart_from=self._list_positions()):
-            reason = "which may be one number or several. Part a list with semicolons, or give --decimal."
-            self._refuse(lone_comma, cells, reason)
-        entries = texts[~blank].str.split(";").explode().astype(texts.dtype)
-        owners = entries.index.to_numpy(np.int64)
-        items = replace(self, owners=owners)._values(entries.reset_index(drop=True))
-        gaps = np.zeros(len(cells), dtype=bool)
-        gaps[owners[np.isnan(items) if items.ndim == 1 else np.isnan(items[:, 0])]] = True
-        self._refuse(gaps, cells, "in which an entry is missing.")
-        lengths = np.bincount(owners, minlength=len(cells))
-        return Lists(items, np.cumsum(lengths) - lengths, lengths)
-
-    def _list_positions(self) -> set[int]:
-        places = read_header(self.table).places
-        return {place.position for name, place in places.items() if COLUMNS[name].is_list}
+def _read_value(name: str, value: Any, valuation_days: Floats, reading: Reading) -> Book:
+    if "," not in str(value):  # a point in a flag is a decimal point, whatever the file uses
+        reading = replace(reading, decimal=None)
+    given = Book(len(valuation_days), {"valuation_date": valuation_days})
+    table = read_table(pd.DataFrame({name: [value] * given.size}), reading=reading)
+    ColumnReader(given, table, name, Place(0), np.arange(given.size)).store()
+    return given

@@ -17,7 +17,7 @@ Columns are known by position, since names may repeat. `read_chunks` gives a lon
 tables. Whatever cannot be read, or can be read in two ways, raises `InputError`.
 """
 
-from nicolson.tables.cells import text_of
+from nicolson.tables.cells import distinct_texts, text_of
 from nicolson.tables.dates import Dates
 from nicolson.tables.names import Synonyms, find_columns, plain_name
 from nicolson.tables.numbers import BLANK, MISSING, Numbers
@@ -34,6 +34,7 @@ __all__ = [
     "Synonyms",
     "Table",
     "TableWriter",
+    "distinct_texts",
     "find_columns",
     "plain_name",
     "read_chunks",

@@ -1,5 +1,6 @@
 """A column's cells as Arrow text, on which patterns run a column at a time and in linear time."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -8,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from grids.columns import Bools
+from grids.columns import Bools, Ints
 
 Texts: TypeAlias = Any  # a pyarrow array of strings, with no nulls
 TEXT = pd.StringDtype("pyarrow")
@@ -20,12 +21,19 @@ def holds_numbers(cells: pd.Series) -> bool:
 
 def exact_float(value: float) -> str:
     """A stored number in a form that, unlike 1.234, has one reading and says nothing of decimal marks."""
-    return f"{value:.17e}"
+    text = repr(value)
+    return text if "e" in text or not math.isfinite(value) else text + "e0"
 
 
 def text_of(cells: pd.Series, *, exact: bool = False) -> pd.Series:
     """The cells as stripped text, indexed from 0; with `exact`, for reading as numbers later."""
     return as_series(texts_of(cells, exact_float if exact else repr))
+
+
+def distinct_texts(cells: pd.Series) -> tuple[Ints, list[str]]:
+    """Each cell's place in a list of the column's distinct texts, and that list."""
+    encoded = pc.dictionary_encode(texts_of(cells))
+    return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 
 
 def texts_of(cells: pd.Series, spell_float: Callable[[float], str] = repr) -> Texts:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,11 @@ class Table:
         return len(self.lines)
 
     def column(self, position: int) -> pd.Series:
-        return self.cells.iloc[:, position]
+        return self._columns[position]
+
+    @cached_property
+    def _columns(self) -> list[pd.Series]:
+        return [cells for _, cells in self.cells.items()]  # several times faster than `iloc`
 
     def text(self, position: int) -> pd.Series:
         """The column as stripped text, "" where it is empty, indexed from 0."""

@@ -131,7 +131,7 @@ def test_chunks_hold_each_row_once_and_the_footer_never(saved, size):
 
 def test_the_sheet_with_the_known_columns_is_read_and_failed_formulas_are_not_blank(tmp_path):
     rows = [["Book"], ["spot", "day"], [1.234, date(2025, 1, 31)], ["#DIV/0!", None], ["=1+1", None]]
-    path = save_workbook(tmp_path / "a.xlsx", notes=[["read", "me"], [1, 2]], data=rows + [[5, 6]])
+    path = save_workbook(tmp_path / "a.xlsx", notes=[["read", "me"], [1, 2]], data=[*rows, [5, 6]])
     table = read_table(path, {"spot": ()})
     assert table.numbers(0).values[0] == 1.234
     assert table.numbers(0).unreadable.tolist() == [False, True, True, False]
