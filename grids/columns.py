@@ -6,6 +6,7 @@ object stands for many options. Rows are always the last axis, where columns bro
 
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -22,11 +23,20 @@ ALL = slice(None)
 T = TypeVar("T")
 
 
+@cache
+def field_names(kind: type) -> tuple[str, ...]:
+    """The fields of a record. An event is the user's own object, and is never looked into."""
+    return (
+        tuple(field.name for field in fields(kind))
+        if is_dataclass(kind) and not hasattr(kind, "apply")
+        else ()
+    )
+
+
 def amend(record: T, **changes: Any) -> T:
     """A changed copy of a frozen dataclass, without the cost and the input checks of `replace`."""
     copy = object.__new__(type(record))
-    for field in fields(record):  # type: ignore[arg-type]
-        name = field.name
+    for name in field_names(type(record)):
         object.__setattr__(copy, name, changes[name] if name in changes else getattr(record, name))
     return copy
 
@@ -41,8 +51,8 @@ def take(record: T, rows: Rows | Bools | int) -> T:
         part = np.ascontiguousarray(part) if part.ndim else part.item()
     elif isinstance(record, tuple):
         part = tuple(take(item, rows) for item in record)
-    elif is_dataclass(record):
-        part = amend(record, **{f.name: take(getattr(record, f.name), rows) for f in fields(record)})
+    elif not callable(record) and (names := field_names(type(record))):
+        part = amend(record, **{name: take(getattr(record, name), rows) for name in names})
     return part
 
 
@@ -72,3 +82,16 @@ def alike(keys: NDArray[Any]) -> Iterator[Rows]:
 def within(outer: Rows, inner: Rows) -> Rows:
     """Where the rows `inner` of the selection `outer` stand in the whole."""
     return inner if isinstance(outer, slice) else outer[inner]
+
+
+def first_column(record: Any, name: str = "") -> str | None:
+    """The name of the first field inside `record` that holds a column, if any does."""
+    if isinstance(record, np.ndarray):
+        return name
+    parts = ((name, part) for part in record) if isinstance(record, tuple) else ()
+    if not callable(record) and (names := field_names(type(record))):
+        parts = ((field, getattr(record, field)) for field in names)
+    for field, part in parts:
+        if not isinstance(part, float | str | None) and (found := first_column(part, field)):
+            return found
+    return None

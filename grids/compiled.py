@@ -19,7 +19,7 @@ def _fingerprint(folder: Path) -> str:
     sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
     texts = (source.read_bytes() for source in sources)
     return hashlib.sha256(
-        b"".join(text for text in texts if b"@compiled" in text or b"@intrinsic" in text)
+        b"".join(text for text in texts if b"grids.compiled" in text or b"numba" in text)
     ).hexdigest()
 
 
@@ -42,3 +42,16 @@ def compiled(function: F) -> F:
         with suppress(RuntimeError):  # no folder is writable
             dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
+
+
+def inlined(function: F) -> F:
+    """Compile into each caller: for the body of an inner loop, where a call would cost more than the work."""
+    return cast(
+        F,
+        njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function),
+    )
+
+
+def subroutine(function: F) -> F:
+    """Compile for compiled callers only, which is quicker as it needs no Python entry."""
+    return cast(F, njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))

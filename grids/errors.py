@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from grids.columns import Flag, Number
+from grids.columns import Flag, Number, Rows
 
 
 class InputError(ValueError):
@@ -20,6 +20,13 @@ class InputError(ValueError):
     def __init__(self, message: str, rows: Mapping[int, str] | None = None) -> None:
         super().__init__(message)
         self.rows = dict(rows or {})
+
+    def among(self, chosen: Rows) -> "InputError":
+        """The same fault, found in the `chosen` rows, as seen from all the rows."""
+        if isinstance(chosen, slice):
+            return self
+        faults = self.rows or dict.fromkeys(range(len(chosen)), str(self))
+        return InputError(str(self), {int(chosen[row]): message for row, message in faults.items()})
 
 
 def require(holds: Flag, message: str, *values: Any) -> None:

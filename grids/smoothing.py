@@ -50,7 +50,7 @@ def _step_weights(nodes: Floats, levels: Floats) -> Floats:
 def step_above(spots: Floats, level: Number, smooth: bool = True) -> Floats:
     """1 above `level` and 0 below, on rising positive `spots[node, row]`."""
     if not smooth:
-        return np.heaviside(spots - level, 0.5)
+        return np.where(np.abs(spots - level) <= 1e-13 * spots, 0.5, spots > level)
     levels = np.full(max(spots.shape[1], np.size(level)), level)
     return _step_weights(spread(spots, len(levels)), levels)
 

@@ -21,7 +21,7 @@ _HOMES = {
     ),
     "pde.schemes": ("Scheme",),
     "pde.solver": ("Grid",),
-    "nicolson.pricing": ("price",),
+    "nicolson.pricing": ("price", "InexactWarning"),
     "nicolson.result": ("Result",),
     "nicolson.formulas": ("closed_form", "monte_carlo", "ladder_as_published"),
     "nicolson.hedging": ("psi_ratio", "instantaneous_risk", "cumulative_risk"),

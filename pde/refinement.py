@@ -7,7 +7,7 @@ import numpy as np
 from grids.columns import Floats, Ints
 from grids.compiled import compiled
 from pde.job import Job
-from pde.solver import NOISE, PROBES, READING_LINES, VALUE, Plan
+from pde.solver import GAMMA, NOISE, PROBES, READING_LINES, VALUE, Plan
 
 FIRST_PROBE = PROBES.start
 
@@ -29,6 +29,10 @@ def extrapolate(coarse: Floats, fine: Floats) -> Floats:
     for line in range(fine.shape[0]):
         for row in range(fine.shape[1]):
             best[line, row] = fine[line, row] + (fine[line, row] - coarse[line, row]) / 3
+    for row in range(fine.shape[1]):
+        # Gamma jumps at a free boundary, and the two levels may see the spot on different sides of it.
+        if fine[GAMMA, row] == 0 or coarse[GAMMA, row] == 0:
+            best[GAMMA, row] = fine[GAMMA, row]
     return best
 
 
@@ -81,3 +85,12 @@ def refine(plan: Plan, job: Job, tol: Floats) -> Refined:
             )
             readings = [reading.take(unfinished, axis=1) for reading in readings]
     return result
+
+
+def solve_to_level(plan: Plan, job: Job, level: int) -> Floats:
+    """The reading that `refine` gives when it stops at this level."""
+    if hasattr(plan, "judge"):
+        verdict = judge(plan, [plan.solve(job, plan.grid(each)) for each in range(level + 1)])
+        assert verdict is not None
+        return verdict[0]
+    return extrapolate(plan.solve(job, plan.grid(level - 1)), plan.solve(job, plan.grid(level)))

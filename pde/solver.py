@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from grids.columns import Floats, Rows
 from grids.errors import count, require, settle
 from pde.job import Job
@@ -65,6 +67,12 @@ class FreeBoundary:
     lower: Floats
     upper: Floats
     velocities: Floats | None = None
+
+    @property
+    def spots(self) -> Floats:
+        """The critical spot of a region that has one edge: `upper` if it is open below, else `lower`."""
+        edge = np.where(self.lower == 0, self.upper, self.lower)
+        return np.where(np.isfinite(edge), edge, np.nan)
 
 
 @dataclass(frozen=True, slots=True)

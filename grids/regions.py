@@ -1,0 +1,40 @@
+"""Finding, between the nodes, the edges of the regions where a value lies on its obstacle."""
+
+import numpy as np
+
+from grids.columns import Bools, Floats
+
+
+def stopping_regions(
+    nodes: Floats, excess: Floats, stopped: Bools, tangent: bool
+) -> list[tuple[float, float]]:
+    """The runs of `stopped` nodes as intervals, −∞ or ∞ at an end of the mesh.
+
+    `excess` is the value less the obstacle. It leaves a `tangent` boundary as a parabola, and
+    otherwise crosses zero there.
+    """
+
+    def edge(inside: int, outward: int) -> float:
+        free, further = inside + outward, inside + 2 * outward
+        if not 0 <= free < len(nodes):
+            return outward * np.inf
+        near, far = (inside, free) if not tangent else (free, further)
+        if not 0 <= far < len(nodes) or not excess[far] > excess[near]:
+            return float(nodes[inside])
+        low, high = np.sqrt(np.maximum(excess[[near, far]], 0.0)) if tangent else excess[[near, far]]
+        root = nodes[near] - low * (nodes[far] - nodes[near]) / (high - low)
+        return float(np.clip(root, *sorted(nodes[[inside, free]])))
+
+    changes = np.flatnonzero(np.diff(stopped, prepend=False, append=False))
+    return [(edge(first, -1), edge(after - 1, 1)) for first, after in changes.reshape(-1, 2).tolist()]
+
+
+def as_arrays(regions: list[list[tuple[float, float]]]) -> tuple[Floats, Floats]:
+    """Lower and upper edges by time, NaN where there is none; by [time, region] if some time has several."""
+    edges = np.full((len(regions), max(1, *map(len, regions)), 2), np.nan)
+    for time, intervals in enumerate(regions):
+        for index, interval in enumerate(intervals):
+            # A region that is open above keeps to the last column, so that a column follows one region.
+            edges[time, -1 if interval[1] == np.inf and interval[0] > -np.inf else index] = interval
+    edges = edges[:, 0] if edges.shape[1] == 1 else edges
+    return edges[..., 0], edges[..., 1]

@@ -1,0 +1,51 @@
+"""Pricing one option."""
+
+import warnings
+from typing import Any
+
+from grids.columns import first_column
+from grids.errors import InputError, require
+from nicolson.result import Result
+from pde.contracts import Contract
+from pde.job import Job
+from pde.market import Market
+from pde.models import Model
+from pde.pricing import price_job
+from pde.solver import Grid
+
+
+class InexactWarning(UserWarning):
+    """The tolerance was out of reach in bounded work; the result's `error` says what was reached."""
+
+
+def price(
+    contract: Contract, model: Model, market: Market, tol: float | None = None, *, grid: Grid | None = None
+) -> Result:
+    """Solve the pricing equation until the error is at most `tol`, or once on a `grid` of your own.
+
+    `tol` is an absolute error in the price. By default it is a millionth of the strike, and ten
+    times that for the two-factor model. A fixed grid gives no error estimate: `error` is NaN.
+    """
+    job = single_job(contract, model, market)
+    if grid is not None:
+        require(isinstance(grid, Grid), "grid is {!r}. Give one as in Grid(nodes=200, steps=100).", grid)
+        require(
+            tol is None,
+            "tol is {!r}, but a grid of your own is solved just once. Give one or the other.",
+            tol,
+        )
+    prices = price_job(job, tol, grid=grid)
+    if not prices.reached[0]:
+        warnings.warn(prices.notes[0], InexactWarning, stacklevel=2)
+    return Result(job, prices)
+
+
+def single_job(contract: Any, model: Any, market: Any) -> Job:
+    """A checked job of one row."""
+    require(isinstance(contract, Contract), "contract is {!r}. Give a Call, Put, Cash or Option.", contract)
+    require(isinstance(model, Model), "model is {!r}. Give one such as BlackScholes(vol=0.2).", model)
+    require(isinstance(market, Market), "market is {!r}. Give one as in Market(spot=100, rate=0.05).", market)
+    job = Job(contract, model, market)
+    if name := first_column(job):
+        raise InputError(f"{name} is an array. Give one number, or use price_book for many options.")
+    return job

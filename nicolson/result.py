@@ -1,0 +1,146 @@
+"""What `price` returns."""
+
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from grids.columns import Floats, amend
+from grids.errors import InputError
+from pde import greeks
+from pde.contracts import Contract, European, ResetRights, Shouts, Struck
+from pde.job import Job
+from pde.market import Market
+from pde.models import Model, OUVelocity
+from pde.pricing import Prices, price_job
+from pde.solver import SLOPE_IN_VELOCITY, FreeBoundary, Grid, Surface
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """A price with its error and its Greeks. Whatever costs a further solve is computed when first read."""
+
+    def __init__(self, job: Job, prices: Prices) -> None:
+        self._job, self._prices, self._valuation = job, prices, prices.sources[-1][1]
+
+    def __repr__(self) -> str:
+        figures = (
+            f"value={self.value:.10g}, error={self.error:.2g}, delta={self.delta:.6g}, gamma={self.gamma:.6g}"
+        )
+        return f"Result({figures}{f', message={self.message!r}' if self.message else ''})"
+
+    @property
+    def contract(self) -> Contract:
+        return self._job.contract
+
+    @property
+    def model(self) -> Model:
+        return self._job.model
+
+    @property
+    def market(self) -> Market:
+        return self._job.market
+
+    @property
+    def value(self) -> float:
+        return float(self._prices.value[0])
+
+    @property
+    def error(self) -> float:
+        """A bound on |value − truth|; NaN on a grid of your own."""
+        return float(self._prices.error[0])
+
+    @property
+    def message(self) -> str:
+        """What is worth knowing, such as that the barrier is already hit; usually empty."""
+        return self._prices.notes.get(0, "")
+
+    @property
+    def delta(self) -> float:
+        return float(self._prices.delta[0])
+
+    @property
+    def gamma(self) -> float:
+        return float(self._prices.gamma[0])
+
+    @cached_property
+    def theta(self) -> float:
+        """Per year, as expiry, the contract's other dates and the dividends come closer."""
+        return float(self._prices.derivative(greeks.theta)[0])
+
+    @cached_property
+    def vega(self) -> float:
+        """Per unit of volatility; for a volatility curve or function, of a parallel shift."""
+        return float(self._prices.derivative(greeks.vega)[0])
+
+    @cached_property
+    def rho(self) -> float:
+        """Per unit of the rate; for a curve, of a parallel shift."""
+        return float(self._prices.derivative(greeks.rho)[0])
+
+    def sensitivity(self, name: str) -> float | Floats:
+        """The derivative in a parameter of the model: "tau", "lag", "velocity", "betas[0]" and so on.
+
+        "betas" gives an array, with an entry for each β.
+        """
+        if name == "betas" and (betas := getattr(self.model, "betas", None)):
+            return np.array([self.sensitivity(f"betas[{index}]") for index in range(len(betas))])
+        if name == "velocity" and isinstance(self.model, OUVelocity):
+            return float(self._prices.derivative(lambda valuation: valuation.reading[SLOPE_IN_VELOCITY])[0])
+        greeks.require_parameter(self._job, name)
+        return float(self._prices.derivative(partial(greeks.sensitivity, name=name))[0])
+
+    @property
+    def grid(self) -> Grid | None:
+        """The finest grid that was solved; None when the price needed no mesh."""
+        plan, level = self._valuation.plan, self._valuation.level
+        return self._valuation.grid if plan is None or level is None else plan.grid(int(level[0]))
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The solution on `grid`, without extrapolation: over (time, spot), or today's over (V, spot)."""
+        plan, grid = self._valuation.plan, self.grid
+        if plan is None or grid is None:
+            raise InputError(f"this price has no surface, since {self.message or 'no variance is left'}.")
+        return plan.surface(self._valuation.job, grid)
+
+    @cached_property
+    def exercise_boundary(self) -> FreeBoundary | None:
+        """Where early exercise is best; None for a contract that has no such choice."""
+        if isinstance(self.contract.exercise, European) or self.grid is None:
+            return None
+        return self._around_the_strike.exercise_boundary
+
+    @cached_property
+    def reset_boundary(self) -> FreeBoundary | None:
+        """Where it is best to use the first reset right or shout; None for other contracts."""
+        if not isinstance(self.contract.reset, ResetRights | Shouts) or self.grid is None:
+            return None
+        return self._around_the_strike.reset_boundary
+
+    def plot(self, what: str = "value", ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw "value", "delta", "gamma", "surface", "boundary" or "mesh", and return the axes."""
+        from nicolson.plots import plot_result
+
+        return plot_result(self, what, ax, **options)
+
+    @cached_property
+    def _around_the_strike(self) -> Surface:
+        """A boundary does not depend on the spot, but a mesh around a distant spot would miss it."""
+        job, contract = self._valuation.job, self._valuation.job.contract
+        anchored = (
+            contract.barrier is not None
+            or hasattr(contract.reset, "levels")
+            or isinstance(job.model, OUVelocity)
+        )
+        if self._valuation.grid is not None or anchored or not isinstance(contract, Struck):
+            return self.surface
+        job = amend(job, market=amend(job.market, spot=contract.strike))
+        valuation = price_job(job).sources[-1][1]
+        if valuation.plan is None or valuation.level is None:
+            return self.surface
+        return valuation.plan.surface(
+            valuation.job, valuation.plan.grid(min(max(int(valuation.level[0]), 4), 6))
+        )

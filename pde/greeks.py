@@ -1,0 +1,103 @@
+"""The Greeks that the mesh does not give by itself, from further solves on the very same meshes."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from grids.columns import Floats, Number
+from grids.errors import one_of
+from pde import bumps
+from pde.contracts import American, European, ResetRights, Shouts
+from pde.job import Job
+from pde.models import VarianceModel
+from pde.one_factor.layers import watch_of
+from pde.solver import DELTA, GAMMA, THETA, VALUE
+from pde.valuation import Valuation
+
+# A free boundary moves node by node, which leaves tiny steps in the price: stride over them.
+SMOOTH_BUMP, FREE_BOUNDARY_BUMP = 1e-6, 3e-4
+
+
+def vega(valuation: Valuation) -> Floats:
+    return _slope(valuation, bumps.more_vol)
+
+
+def rho(valuation: Valuation) -> Floats:
+    return _slope(valuation, bumps.more_rate)
+
+
+def theta(valuation: Valuation) -> Floats:
+    job, reading = valuation.job, valuation.reading
+    if not np.isnan(reading[THETA]).any():
+        return reading[THETA]
+    if valuation.plan is None or not _equation_gives_theta(job):
+        return _slope(valuation, bumps.dates_closer)
+    assert isinstance(job.model, VarianceModel)
+    spot, rate, carry = job.market.spot, job.market.interest(1.0), job.market.carry(1.0)
+    diffusion = job.model.variance_rate(job.contract.expiry) / 2 * spot**2 * reading[GAMMA]
+    ageing = rate * reading[VALUE] - carry * spot * reading[DELTA] - diffusion
+    if isinstance(job.contract.exercise, American):  # where the holder stops, time no longer matters
+        stopped = (reading[GAMMA] == 0) & (
+            reading[VALUE] <= job.contract.pays(spot + 0 * ageing) + valuation.error
+        )
+        return np.where(stopped, 0.0, ageing)
+    return ageing
+
+
+def require_parameter(job: Job, name: str) -> None:
+    known = bumps.parameters(job)
+    numeric = [key for key, value in known.items() if isinstance(value, float) and not key.startswith("vol")]
+    one_of(
+        "name", name, ["vol", *numeric, *(f"betas[{index}]" for index in range(len(known.get("betas", ()))))]
+    )
+
+
+def sensitivity(valuation: Valuation, name: str) -> Floats:
+    """The derivative in a parameter of the model; "betas[0]" names the first β."""
+    if name == "vol":
+        return vega(valuation)
+    known = bumps.parameters(valuation.job)
+    index = int(place[1]) if (place := re.fullmatch(r"betas\[(\d+)\]", name)) else None
+    value = known[name] if index is None else known["betas"][index]
+    if np.isinf(value):
+        return np.zeros(valuation.job.size)
+
+    def moved(step: float) -> Floats:
+        change = (
+            {name: value + step}
+            if index is None
+            else {"betas": tuple(beta + step * (j == index) for j, beta in enumerate(known["betas"]))}
+        )
+        return valuation.revalue(bumps.with_model(valuation.job, **change))
+
+    is_time = name in ("tau", "lag")
+    step = _share(valuation.job) * (
+        (value or float(valuation.job.contract.expiry) / 100 or 1.0) if is_time else max(abs(value), 1.0)
+    )
+    if is_time and value == 0:
+        return (moved(step) - valuation.reading[VALUE]) / step
+    return (moved(step) - moved(-step)) / (2 * step)
+
+
+def _equation_gives_theta(job: Job) -> bool:
+    """Whether bringing the dates closer is the same as letting the equation's own time pass."""
+    contract, model = job.contract, job.model
+    if not (isinstance(model, VarianceModel) and job.market.is_flat) or isinstance(
+        contract.reset, ResetRights | Shouts
+    ):
+        return False
+    only_the_total_counts = isinstance(contract.exercise, European) and watch_of(contract) is None
+    only_the_total_counts &= not (contract.reset or contract.events or job.market.dividends)
+    return model.anchor == "expiry" or only_the_total_counts
+
+
+def _share(job: Job) -> float:
+    free = isinstance(job.contract.exercise, American) or isinstance(job.contract.reset, ResetRights | Shouts)
+    return FREE_BOUNDARY_BUMP if free else SMOOTH_BUMP
+
+
+def _slope(valuation: Valuation, bump: Callable[[Job, float], tuple[Job, Number]]) -> Floats:
+    job, step = bump(valuation.job, _share(valuation.job) if valuation.plan is not None else SMOOTH_BUMP)
+    # The step is zero only for time, at expiry, when no date can come closer.
+    return (valuation.revalue(job) - valuation.reading[VALUE]) / np.where(step == 0, np.inf, step)

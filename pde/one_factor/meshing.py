@@ -1,0 +1,161 @@
+"""Where nodes and steps go: close to whatever bends the solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids.columns import Floats, Ints, Number, stack
+from grids.space import Mesh
+from pde.contracts import ResetDates
+from pde.job import Job
+from pde.one_factor.domain import Domain, domain_of
+from pde.one_factor.layers import Layer, watch_of
+from pde.one_factor.method import Method
+from pde.one_factor.scales import Scales
+from pde.one_factor.timeline import Timeline
+from pde.sweeps.layout import NOWHERE
+
+Focus = tuple[Number, Number, Number]  # centre, width and weight
+
+CELLS_A_UNIT = 3.6  # on the coarsest level, for each unit of the stretched coordinate
+# Few sizes, so that many rows share one and can go through the sweep together.
+CELL_COUNTS = np.array([16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512])
+STEP_COUNTS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256])
+
+
+@dataclass(frozen=True, slots=True)
+class Meshing:
+    mesh: Mesh
+    levels: Floats  # [k, row]: the log spots that lie on nodes, walls first and in the layers' order
+    powers: Floats  # [stretch, row]: how the steps are graded
+    probe: Number  # the distance in log spot over which the solution changes
+    counts: Ints  # [1 + stretch, row]: the coarsest level's cells, then its steps in each stretch
+
+
+def meshing_of(
+    job: Job, layers: tuple[Layer, ...], timeline: Timeline, method: Method, scales: Scales
+) -> Meshing:
+    domain = domain_of(job, layers, method, scales)
+    times = timeline.times(job)
+    variances, powers = _grading(job, times, method, scales, layers)
+    low, high = _inside_walls(job, layers, timeline, domain)
+
+    levels = stack(job.size, *_levels(job, layers, method, scales))
+    levels = np.minimum(np.maximum(levels, low), high)
+    pins = np.empty((len(levels) + 2, job.size))
+    pins[0], pins[1:-1], pins[-1] = low, levels if len(levels) < 2 else np.sort(levels, axis=0), high
+
+    probe, foci = _foci(job, layers, timeline, method, scales, domain, variances)
+    mesh = Mesh(pins, stack(job.size, *(part for focus in foci for part in focus)).reshape(len(foci), 3, -1))
+    return Meshing(mesh, levels, powers, probe, _counts(mesh, times, variances, timeline))
+
+
+def _levels(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales) -> list[Number]:
+    levels: list[Number] = []
+    if not method.forward:
+        levels += [np.log(wall.level) for layer in layers for wall in layer.walls]
+    # An obstacle would cut the dips of a smoothed kink, unless the kink is on a node.
+    if method.binds != NOWHERE or layers[-1].right:
+        levels += [*np.log(scales.breaks), scales.log_strike] if scales.breaks else [scales.log_strike]
+    return levels
+
+
+def _inside_walls(
+    job: Job, layers: tuple[Layer, ...], timeline: Timeline, domain: Domain
+) -> tuple[Number, Number]:
+    """The mesh ends at a wall that is always live, when no other layer needs what lies past it."""
+    low, high = domain.low, domain.high
+    for wall in layers[0].walls if len(layers) == 1 else ():
+        if wall.always or all(timeline.live):
+            level = np.log(wall.level)
+            low, high = (np.maximum(low, level), high) if wall.side < 0 else (low, np.minimum(high, level))
+    return low, high
+
+
+def _foci(
+    job: Job,
+    layers: tuple[Layer, ...],
+    timeline: Timeline,
+    method: Method,
+    scales: Scales,
+    domain: Domain,
+    variances: Floats,
+) -> tuple[Number, list[Focus]]:
+    contract, deviation = job.contract, scales.deviation
+    walls = [wall for layer in layers for wall in layer.walls]
+    dated = [date for date in range(1, len(timeline.dates) - 1) if timeline.eventful(date)]
+    # Against a drift, diffusion reaches only this far from an edge.
+    thickness = (
+        deviation
+        if method.forward
+        else np.minimum(deviation, 1.5 * deviation**2 / (np.abs(scales.carry) + 1e-300))
+    )
+    strike = np.minimum(np.maximum(scales.log_strike, domain.low), domain.high)
+    width = (1.0 if method.binds != NOWHERE else 1.5) * deviation
+
+    if not (
+        walls or dated or contract.reset or job.market.dividends or scales.breaks or not scales.lognormal
+    ):
+        return thickness, [(strike, width * thickness / deviation, 1.0)]
+
+    # One focus covers the whole path, with as many more nodes as that is longer than the spread.
+    half_path = (domain.path_high - domain.path_low) / 2
+    middle = domain.path_low + half_path
+    centre = np.minimum(np.maximum(strike, middle - deviation), middle + deviation)
+    broad = np.sqrt(width**2 + half_path**2)
+    dates_apart = np.sqrt(max(1.0, (len(dated) + 1) / 9))
+    foci: list[Focus] = [(centre, broad, broad / width * dates_apart)]
+
+    spread = np.sqrt(np.maximum(variances, 1e-5 * deviation**2))
+    watch = watch_of(contract)
+    for wall in walls if not method.forward else ():
+        level = np.minimum(np.maximum(np.log(wall.level), domain.low), domain.high)
+        away = np.maximum(np.abs(level - middle) - half_path, 0.0) / deviation
+        on_dates = watch is not None and not watch.is_continuous and not wall.always
+        near = np.minimum(WALL_WIDTH * thickness, spread.mean(axis=0)) if on_dates else WALL_WIDTH * thickness
+        foci.append((level, near, WALL_WEIGHT * np.exp(-(away**2) / 12)))
+    if (
+        method.binds != NOWHERE or layers[-1].right or isinstance(contract.reset, ResetDates)
+    ) and not method.forward:
+        foci.append((strike, thickness / 2, 0.4))
+    foci += [(np.log(spot), deviation / 2, 0.5 / len(scales.breaks) ** 0.5) for spot in scales.breaks]
+    if dated:  # what happens soon after today, or just before expiry, has little time to spread
+        start = scales.log_spot + (scales.carry if method.forward else 0.0)
+        for centre, brief in (
+            (start, spread[dated[-1] :].sum(axis=0)),
+            (strike, spread[: dated[0]].sum(axis=0)),
+        ):
+            foci.append((centre, 1.5 * brief, 0.7 * np.maximum(1 - 3 * dates_apart * brief / deviation, 0.0)))
+    return thickness, foci
+
+
+WALL_WIDTH, WALL_WEIGHT = 0.3, 0.5
+
+
+def _grading(
+    job: Job, times: Floats, method: Method, scales: Scales, layers: tuple[Layer, ...]
+) -> tuple[Floats, Floats]:
+    """Each stretch's variance, and the power that makes it grow as the square of the step's number.
+
+    A free boundary starts out like a square root, and wants the cube.
+    """
+    expiry = job.contract.expiry
+    left = scales.clock.variance_left(expiry - np.concatenate((times, (times[1:] + times[:-1]) / 2)), expiry)
+    at_dates, halfway = left[: len(times)], left[len(times) :]
+    variances = np.maximum(at_dates[1:] - at_dates[:-1], 0.0)
+    growth = np.log2(np.minimum(np.maximum(variances / (np.abs(halfway - at_dates[:-1]) + 1e-300), 2.0), 4.0))
+    return variances, (3.0 if method.binds != NOWHERE or layers[-1].right else 2.0) / growth
+
+
+def _counts(mesh: Mesh, times: Floats, variances: Floats, timeline: Timeline) -> Ints:
+    counts = np.empty((len(times), times.shape[1]), np.int64)
+    cells = np.maximum(CELLS_A_UNIT * mesh.length(), 3 * len(mesh.pins))
+    counts[0] = CELL_COUNTS[np.searchsorted(CELL_COUNTS[:-1] * 1.15, cells)]
+    if len(times) == 2:
+        counts[1] = counts[0] // 2
+        return counts
+    shares = np.maximum((times[:-1] - times[1:]) / times[0], variances / variances.sum(axis=0))
+    least = np.array([[2 if timeline.eventful(date) else 1] for date in range(len(shares))])
+    steps = np.maximum(counts[0] / 2 * np.sqrt(shares / max(1.0, len(shares) / 9)), least)
+    counts[1:] = STEP_COUNTS[np.searchsorted(STEP_COUNTS[:-1] * 1.1, steps)]
+    return counts

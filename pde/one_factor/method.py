@@ -1,0 +1,72 @@
+"""Choosing the coordinates, and how early exercise is solved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids.columns import Flag, Number
+from pde.contracts import American, Option, ResetRights, Shouts, Struck
+from pde.job import Job
+from pde.market import Curve
+from pde.models import LocalVolatility
+from pde.one_factor.layers import is_touch, watch_of
+from pde.sweeps.layout import ANYWHERE, NOWHERE
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    """`forward`: the mesh drifts with the forward, which removes convection; else it stands still.
+
+    `binds` is where the exercise value can bind between dates, as the sweeps name it.
+    """
+
+    forward: bool
+    binds: int
+
+
+def choose_forward(job: Job, deviation: Number, carry: Number, binds: Number) -> Flag:
+    contract, watch = job.contract, watch_of(job.contract)
+    must_stand_still = (
+        is_touch(contract)
+        or isinstance(contract.reset, ResetRights | Shouts)
+        or isinstance(job.model, LocalVolatility)
+        or (isinstance(contract, Option) and isinstance(contract.exercise, American))
+        or (watch is not None and (watch.is_continuous or isinstance(contract.exercise, American)))
+    )
+    if must_stand_still:
+        return False
+    if watch is not None:  # nodes can crowd at a barrier only while it stays put
+        return np.abs(carry) > 3 * deviation
+    # A strong drift away from the exercise region leaves a thin, steady layer at the boundary.
+    return (binds == ANYWHERE) | (-binds * carry <= 2 * deviation)
+
+
+def choose_binds(job: Job) -> Number:
+    contract, market = job.contract, job.market
+    if not isinstance(contract.exercise, American) or is_touch(contract):
+        return NOWHERE
+    rate, dividend_yield, barrier = market.rate, market.dividend_yield, contract.barrier
+    if not isinstance(contract, Struck) or contract.events:
+        return ANYWHERE
+    if isinstance(rate, Curve) or isinstance(dividend_yield, Curve):
+        earned = rate if contract.sign < 0 else dividend_yield
+        rising = (
+            np.all(np.diff(earned.accrued(np.array((0.0, *earned.times)))) >= 0)
+            if isinstance(earned, Curve)
+            else earned >= 0
+        )
+        return np.where(rising & _plain_edges(job), contract.sign, ANYWHERE)
+    # Exercising a put earns r on the strike and forgoes q on the spot; for a call they swap.
+    earned, forgone = (rate, dividend_yield) if contract.sign < 0 else (dividend_yield, rate)
+    binds = np.where(((earned >= 0) | (forgone >= earned)) & _plain_edges(job), contract.sign, ANYWHERE)
+    never = (earned <= 0) & (forgone >= earned) & (forgone >= 0) & (barrier is None or barrier.knocks_in)
+    return np.where(never, NOWHERE, binds)
+
+
+def _plain_edges(job: Job) -> Flag:
+    """Whether no knock-out can split the exercise region or part it from the edge of the mesh."""
+    barrier = job.contract.barrier
+    if barrier is None or barrier.knocks_in:
+        return True
+    start, end = barrier.window(job.contract.expiry)
+    return barrier.is_continuous & (barrier.rebate == 0) & (start == 0) & (end >= job.contract.expiry)

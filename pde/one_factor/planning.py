@@ -1,0 +1,91 @@
+"""Sorting a job's rows into plans: rows that can go through the sweep side by side."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids.columns import Floats, Number, Rows, alike, amend, stack, take, within
+from grids.errors import require
+from pde.contracts import Ladder, Option
+from pde.job import Job
+from pde.models import LocalVolatility
+from pde.one_factor.layers import layers_of
+from pde.one_factor.marching import solve
+from pde.one_factor.meshing import meshing_of
+from pde.one_factor.method import Method, choose_binds, choose_forward
+from pde.one_factor.readout import read_today
+from pde.one_factor.scales import scales_of
+from pde.one_factor.setting import Setting
+from pde.one_factor.surface import surface_of
+from pde.one_factor.timeline import timelines
+from pde.solver import Grid, Surface
+from pde.sweeps.layout import ANYWHERE
+
+MOST_WORK = 2e8  # node-steps in the finest level: a second or two for one row
+MOST_REFILLS = 4e6  # node-steps whose coefficients are tabulated
+CHUNK_FLOATS = 2**16  # rows are solved a few hundred at a time, so that their arrays stay in the cache
+
+
+@dataclass(frozen=True, slots=True)
+class OneFactorPlan:
+    setting: Setting
+    last_level: int
+    smooth: bool
+
+    def grid(self, level: int) -> Grid:
+        return self.setting.grid(level)
+
+    def solve(self, job: Job, grid: Grid) -> Floats:
+        chunk = max(8, CHUNK_FLOATS // (grid.nodes + grid.steps) // 8 * 8)
+        if job.size <= chunk:
+            return read_today(job, self.setting, solve(job, self.setting, grid))
+        parts = (slice(start, start + chunk) for start in range(0, job.size, chunk))
+        return np.hstack([self.part(rows).solve(job.part(rows), grid) for rows in parts])
+
+    def surface(self, job: Job, grid: Grid) -> Surface:
+        return surface_of(job, self.setting, grid)
+
+    def part(self, rows: Rows) -> "OneFactorPlan":
+        return amend(self, setting=self.setting.part(rows))
+
+
+def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
+    """Every row needs some variance, and nothing left to settle today."""
+    _refuse_unsupported(job)
+    if job.size > 1 and (isinstance(job.contract, Option) or isinstance(job.model, LocalVolatility)):
+        for row in range(job.size):  # a user's function is explored one row at a time
+            yield from ((np.array([row]), plan) for _, plan in plans(job.row(row), take(tol, row)))
+        return
+    scales = scales_of(job, tol)
+    binds = choose_binds(job)
+    methods = stack(job.size, choose_forward(job, scales.deviation, scales.carry, binds), binds)
+    for same_method in alike(methods):
+        forward, binding = methods[:, same_method][:, 0].tolist()
+        method = Method(bool(forward), int(binding))
+        for same_dates, timeline in timelines(job.part(same_method)):
+            rows = within(same_method, same_dates)
+            part, sizes = job.part(rows), take(scales, rows)
+            layers = layers_of(part.contract, sizes.breaks)
+            meshing = meshing_of(part, layers, timeline, method, sizes)
+            for same_counts in alike(meshing.counts):
+                setting = Setting.of(timeline, method, meshing, sizes, same_counts)
+                yield within(rows, same_counts), _plan(part, setting, len(layers))
+
+
+def _plan(job: Job, setting: Setting, layers: int) -> OneFactorPlan:
+    rough = setting.method.binds == ANYWHERE or bool(job.contract.events)
+    most = MOST_REFILLS if isinstance(job.model, LocalVolatility) else MOST_WORK / (4 if rough else 1)
+    work, level = setting.cells * sum(setting.steps) * layers**0.5, 2
+    while work * 4 ** (level + 1) <= most:
+        level += 1
+    return OneFactorPlan(setting, level, not rough)
+
+
+def _refuse_unsupported(job: Job) -> None:
+    reset = job.contract.reset
+    if reset is not None and not isinstance(reset, Ladder):
+        why = "these resets need a value that scales with the spot and the strike, which {} breaks. Drop one."
+        require(not isinstance(job.model, LocalVolatility), why, "a local volatility")
+        for time, amount in job.market.dividends:
+            require((amount == 0) | (time > job.contract.expiry), why, "a cash dividend")

@@ -1,0 +1,114 @@
+"""The sizes that shape a mesh: how far the spot spreads and drifts, and how much money is at stake."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids.breaks import find_breaks
+from grids.columns import Floats, Number
+from grids.errors import require
+from pde.contracts import Cash, Option, Struck
+from pde.job import Job
+from pde.models import BlackScholes, LocalVolatility, VarianceModel
+
+CUT_OFF = 1e-3  # the share of the tolerance that cutting off the domain may cost
+WIDEST = 25.0  # in log spot, for a local volatility that never lets up
+
+
+@dataclass(frozen=True, slots=True)
+class Scales:
+    log_spot: Number
+    log_strike: Number  # the spot's, where there is no strike
+    deviation: Number  # of the log spot, over the whole life
+    interest: Number
+    carry: Number
+    down: Number  # how far noise can take the log spot, with any chance that matters
+    up: Number
+    floor: Number  # the error that the cut-off and rounding leave
+    clock: VarianceModel  # the model, or one of like size, for spacing the time steps
+    lognormal: bool
+    breaks: tuple[float, ...] = ()  # of a user's payoff
+
+
+def scales_of(job: Job, tol: Number) -> Scales:
+    contract, market, model = job.contract, job.market, job.model
+    expiry = contract.expiry
+    clock = model if isinstance(model, VarianceModel) else _typical(job)
+    variance = clock.variance(expiry)
+    deviation, interest, carry = np.sqrt(variance), market.interest(expiry), market.carry(expiry)
+    log_spot = np.log(market.spot)
+    stake = _stake(job) * np.exp(np.maximum(np.maximum(-interest, carry - interest), 0.0))
+    floor = np.maximum(np.minimum(CUT_OFF * tol, 1e-8 * stake), 1e-14 * stake)
+    # The chance of ever going z deviations is below e^(−z²/2), by a factor of about z.
+    reach = np.sqrt(2 * np.log(stake / floor) - 3)
+    down = up = reach * deviation + variance / 2
+    if isinstance(model, LocalVolatility):
+        down, up = (_local_reach(job, model, side, float(np.max(reach))) for side in (-1, 1))
+    breaks: tuple[float, ...] = ()
+    if isinstance(contract, Option):
+        down, up = _payoff_reach(contract, log_spot + carry, deviation, floor, down, up)
+        ends = np.exp(log_spot - down - abs(carry)), np.exp(log_spot + up + abs(carry))
+        breaks = find_breaks(contract.pays, *ends) if contract.breaks is None else contract.breaks  # type: ignore[assignment]
+    log_strike = np.log(contract.strike) if isinstance(contract, Struck) else log_spot
+    return Scales(
+        log_spot, log_strike, deviation, interest, carry, down, up, floor, clock, clock is model, breaks
+    )
+
+
+def _stake(job: Job) -> Number:
+    contract, spot = job.contract, job.market.spot
+    stake: Number
+    if isinstance(contract, Option):
+        stake = float(np.abs(contract.pays(spot * np.exp(np.linspace(-1, 1, 201)))).max()) or spot
+    elif isinstance(contract, Cash) or contract.payoff == "cash-or-nothing":
+        stake = contract.cash + 1e-100
+    else:
+        stake = np.maximum(contract.strike, spot)
+    return stake if contract.barrier is None else stake + contract.barrier.rebate
+
+
+def _sampled(job: Job, model: LocalVolatility, spots: Floats) -> Floats:
+    """[time, spot], at enough times to see each piece of the life."""
+    expiry = float(job.contract.expiry)
+    edges = np.unique([*np.linspace(0, expiry, 9), *(time for time in model.breaks if 0 < time < expiry)])
+    return np.array([model.volatility(spots, time) for time in ((edges[1:] + edges[:-1]) / 2).tolist()])
+
+
+def _typical(job: Job) -> BlackScholes:
+    assert isinstance(job.model, LocalVolatility)
+    path = job.market.spot * np.exp(job.market.carry(job.contract.expiry) * np.linspace(0, 1, 5))
+    vol = float(np.sqrt(np.mean(_sampled(job, job.model, path) ** 2)))
+    require(vol > 1e-6, "the local volatility is {:g} around the spot. For none, use BlackScholes(0).", vol)
+    return BlackScholes(vol, vol_limit=np.inf)
+
+
+def _local_reach(job: Job, model: LocalVolatility, side: int, reach: float) -> float:
+    """Walk out from the spot, counting each step in its own local deviations."""
+    expiry, distance = float(job.contract.expiry), 0.0
+    step = float(_typical(job).vol) * expiry**0.5 / 2
+    while reach > 0 and distance < WIDEST:
+        offsets = distance + step * np.array([0.0, 0.5, 1.0])
+        spots = job.market.spot * np.exp(side * offsets)
+        deviation = float(np.sqrt(expiry * np.mean(_sampled(job, model, spots) ** 2, axis=0).max()))
+        reach, distance = reach - step / max(deviation, 1e-12), distance + step
+        step = min(max(deviation, step / 2), 2 * step)
+    return min(distance, WIDEST)
+
+
+def _payoff_reach(
+    contract: Option, centre: Number, deviation: Number, floor: Number, down: Number, up: Number
+) -> tuple[Number, Number]:
+    """Go further out for as long as the payoff grows fast enough to outweigh the odds."""
+    reaches = []
+    for side, distance in ((-1, down), (1, up)):
+        for _ in range(40):
+            size = np.abs(
+                contract.pays(np.exp(centre + side * (distance + deviation * np.linspace(0, 1, 9))))
+            ).max()
+            odds = np.exp(-((distance / deviation + side * deviation / 2) ** 2) / 2)
+            if size * odds < 30 * floor:
+                break
+            distance = distance + deviation / 2
+        require(size * odds < 30 * floor, "the payoff grows so fast that its price cannot be found. Cap it.")
+        reaches.append(distance)
+    return reaches[0], reaches[1]

@@ -1,0 +1,81 @@
+"""All that is fixed about a solve before its level is known, and the meshes of each level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids.columns import ALL, Floats, Ints, Number, Rows, amend, take
+from grids.custom_mesh import custom_nodes
+from grids.errors import require
+from grids.space import Mesh
+from grids.time import TimeMesh, time_mesh
+from pde.one_factor.meshing import Meshing
+from pde.one_factor.method import Method
+from pde.one_factor.scales import Scales
+from pde.one_factor.timeline import Timeline
+from pde.schemes import CRANK_NICOLSON, scheme_named
+from pde.solver import Grid
+
+MOST_NODE_STEPS = 4e9
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    timeline: Timeline
+    method: Method
+    breaks: tuple[float, ...]
+    cells: int  # on level 0
+    steps: tuple[int, ...]  # on level 0, in each stretch
+    mesh: Mesh
+    levels: Floats
+    powers: Floats
+    probe: Number
+    floor: Number
+
+    @classmethod
+    def of(
+        cls, timeline: Timeline, method: Method, meshing: Meshing, scales: Scales, rows: Rows
+    ) -> "Setting":
+        cells, *steps = meshing.counts[:, rows][:, 0].tolist()
+        columns = meshing.mesh, meshing.levels, meshing.powers, meshing.probe, scales.floor
+        return cls(timeline, method, scales.breaks, cells, tuple(steps), *take(columns, rows))
+
+    def part(self, rows: Rows) -> "Setting":
+        if rows is ALL:
+            return self
+        columns = {
+            name: take(getattr(self, name), rows) for name in ("mesh", "levels", "powers", "probe", "floor")
+        }
+        return amend(self, **columns)
+
+    def grid(self, level: int) -> Grid:
+        return Grid((self.cells << level) + 1, sum(self.steps) << level)
+
+    def space(self, grid: Grid) -> tuple[Floats, Ints]:
+        """The spots `[node, row]` as of expiry, and the node of each of the levels."""
+        require(grid.velocities is None, "the grid has velocities, but the model has one factor. Drop them.")
+        least = 2 * len(self.mesh.pins)
+        require(
+            grid.nodes > least, "nodes is {}. This contract's levels need more than {}.", grid.nodes, least
+        )
+        if grid.mesh is not None:
+            return custom_nodes(grid.mesh, np.exp(self.mesh.pins[[0, -1]]), np.exp(self.levels), grid.nodes)
+        logs, pin_nodes = self.mesh.nodes(grid.nodes - 1, self.cells)
+        level_nodes = pin_nodes[1:-1]
+        if len(self.levels) > 1:  # the pins are the levels in rising order
+            level_nodes = np.take_along_axis(level_nodes, self.levels.argsort(axis=0).argsort(axis=0), axis=0)
+        return np.exp(logs), level_nodes
+
+    def time(self, grid: Grid, damped_finish: bool) -> TimeMesh:
+        scheme = scheme_named(grid.scheme or CRANK_NICOLSON)
+        scale = grid.steps / sum(self.steps)
+        steps = tuple(max(1, round(count * scale)) for count in self.steps)
+        work = grid.nodes * sum(steps)
+        require(
+            work <= MOST_NODE_STEPS,
+            "the grid has {:.2g} node-steps; the limit is {:.0g}.",
+            work,
+            MOST_NODE_STEPS,
+        )
+        damped_steps = scheme.damped_steps if grid.damping else 0
+        return time_mesh(steps, scheme.stages, damped_steps, damped_finish and damped_steps > 0)

@@ -1,0 +1,90 @@
+"""The whole solution of one option, with its exercise and reset boundaries."""
+
+import numpy as np
+
+from boundary.dividend import before_dividend
+from grids.columns import Floats
+from grids.errors import require
+from grids.reading import whole_span
+from grids.regions import as_arrays, stopping_regions
+from pde.contracts import American, European
+from pde.job import Job
+from pde.one_factor.layers import is_touch
+from pde.one_factor.marching import Solution, solve
+from pde.one_factor.readout import ROUNDING
+from pde.one_factor.setting import Setting
+from pde.one_factor.timeline import Kind
+from pde.solver import FreeBoundary, Grid, Surface
+from pde.sweeps.layout import CONSTANT, NOWHERE, SLOPE
+
+MOST_ENTRIES = 3e7
+Regions = list[tuple[float, float]]
+
+
+def surface_of(job: Job, setting: Setting, grid: Grid) -> Surface:
+    """Values are those just after each date, and NaN past a live barrier."""
+    entries = grid.nodes * grid.steps
+    require(
+        entries <= MOST_ENTRIES, "the surface has {:.2g} points; the limit is {:.0g}.", entries, MOST_ENTRIES
+    )
+    solution = solve(job, setting, grid, keep_history=True)
+    clock, top = solution.clock, solution.sheets[-1]
+    times = np.maximum(clock.times[:, 0], 0.0)
+    spots = top.equation.nodes[:, 0] * (clock.shift * np.ones_like(clock.times))
+    values = top.equation.trace[:, :, 0] / clock.growth
+    values[0] = top.layer.payoff.at_expiry(top.equation.nodes, smooth=False)[:, 0]
+    for stretch, live in enumerate(setting.timeline.live):
+        points = slice(clock.mesh.ends[stretch] + (stretch > 0), clock.mesh.ends[stretch + 1] + 1)
+        for index, wall in top.live_walls(live):
+            values[points, wall.side * (np.arange(grid.nodes) - top.wall_nodes[index, 0]) > 0] = np.nan
+
+    exercise = reset = None
+    if top.layer.right is not None:
+        reset = _boundary(times, _on_obstacle(solution, spots, values))
+    elif (
+        not isinstance(job.contract.exercise, European)
+        and top.layer.exercisable
+        and not is_touch(job.contract)
+    ):
+        regions = _on_obstacle(solution, spots, values) if isinstance(job.contract.exercise, American) else {}
+        exercise = _boundary(times, regions | _on_dates(job, setting, solution, spots, values))
+    return Surface(times[::-1], spots[::-1], values[::-1], exercise_boundary=exercise, reset_boundary=reset)
+
+
+def _on_obstacle(solution: Solution, spots: Floats, values: Floats) -> dict[int, Regions]:
+    equation, growth = solution.sheets[-1].equation, solution.clock.growth
+    if equation.binds == NOWHERE:
+        return {point: [] for point in range(1, len(values))}
+    sloping = equation.schedule[SLOPE] * equation.shape[:, 0] / growth
+    obstacle = equation.schedule[CONSTANT] / growth + sloping
+    excess = values - obstacle
+    stopped = (excess <= ROUNDING * np.abs(sloping)) & (obstacle > 0)
+    # An edge node that stops alone shows the far field's guess, not the equation's answer.
+    stopped[:, 0] &= stopped[:, 1]
+    stopped[:, -1] &= stopped[:, -2]
+    return {n: stopping_regions(spots[n], excess[n], stopped[n], tangent=True) for n in range(1, len(values))}
+
+
+def _on_dates(
+    job: Job, setting: Setting, solution: Solution, spots: Floats, values: Floats
+) -> dict[int, Regions]:
+    """Exercise at expiry, on Bermudan dates, and just before dividends."""
+    american, regions = isinstance(job.contract.exercise, American), {}
+    for point, happenings in zip(solution.clock.mesh.ends, setting.timeline.dates, strict=True):
+        paid = sum(job.market.dividends[index][1] for kind, index in happenings if kind is Kind.DIVIDEND)
+        if not (paid if american else point == 0 or any(kind is Kind.EXERCISE for kind, _ in happenings)):
+            continue
+        known = np.isfinite(values[point])
+        nodes, held = spots[point, known, None], values[point, known, None] * (point > 0)
+        if paid and point > 0:
+            held = before_dividend(nodes, held, paid, whole_span(len(nodes), 1), smooth=False)
+        payoff = job.contract.pays(nodes[:, 0])
+        excess = held[:, 0] - payoff
+        regions[point] = stopping_regions(nodes[:, 0], excess, (excess < 0) & (payoff > 0), tangent=False)
+    return regions
+
+
+def _boundary(times: Floats, regions: dict[int, Regions]) -> FreeBoundary:
+    points = sorted(regions, reverse=True)
+    lower, upper = as_arrays([regions[point] for point in points])
+    return FreeBoundary(times[points], np.maximum(lower, 0.0), upper)

@@ -1,0 +1,109 @@
+"""The dates of a job, in the order in which the march meets them: from expiry back to today."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from grids.columns import ALL, Floats, Number, Rows, alike, stack
+from pde.contracts import Bermudan, ResetDates
+from pde.contracts.dates import SAME_DATE
+from pde.job import Job
+from pde.models import LocalVolatility, VarianceModel
+from pde.one_factor.layers import watch_of
+
+
+class Kind(Enum):
+    EXPIRY = auto()
+    TODAY = auto()
+    EXERCISE = auto()
+    DIVIDEND = auto()
+    MONITOR = auto()
+    WINDOW_START = auto()
+    WINDOW_END = auto()
+    RESET = auto()
+    EVENT = auto()
+    KINK = auto()  # of the model or of a curve: nothing happens, but steps must not straddle it
+
+
+Entry = tuple[Kind, int, Number]  # what happens, which one of its kind, and when
+
+
+@dataclass(frozen=True, slots=True)
+class Timeline:
+    """What happens on each date; the same for all rows of a plan, though the times differ."""
+
+    dates: tuple[tuple[tuple[Kind, int], ...], ...]
+    picks: tuple[int, ...]  # for each date, the entry that gives its time
+    live: tuple[bool, ...]  # for each stretch between two dates, whether the watch is continuous and on
+
+    def times(self, job: Job) -> Floats:
+        """[date, row], in years from today."""
+        if len(self.picks) == 2:
+            return stack(job.size, job.contract.expiry, 0.0)
+        known = entries(job)
+        return stack(job.size, *(known[pick][2] for pick in self.picks))
+
+    def eventful(self, date: int) -> bool:
+        return any(kind not in (Kind.EXPIRY, Kind.TODAY, Kind.KINK) for kind, _ in self.dates[date])
+
+
+def entries(job: Job) -> list[Entry]:
+    contract, model, expiry = job.contract, job.model, job.contract.expiry
+    lists: list[tuple[Kind, tuple[Number, ...]]] = [(Kind.EXPIRY, (expiry,)), (Kind.TODAY, (0.0,))]
+    if isinstance(contract.exercise, Bermudan):
+        lists.append((Kind.EXERCISE, contract.exercise.dates(expiry)))
+    if job.market.dividends:
+        lists.append((Kind.DIVIDEND, tuple(time for time, _ in job.market.dividends)))
+    if (watch := watch_of(contract)) and watch.is_continuous:
+        start, end = watch.window(expiry)
+        lists += [(Kind.WINDOW_START, (start,)), (Kind.WINDOW_END, (end,))]
+    elif watch:
+        lists.append((Kind.MONITOR, watch.dates(expiry)))
+    if isinstance(contract.reset, ResetDates):
+        lists.append((Kind.RESET, contract.reset.times))
+    if contract.events:
+        lists.append((Kind.EVENT, tuple(event.time for event in contract.events)))
+    kinks: tuple[Number, ...] = job.market.kinks()
+    if isinstance(model, VarianceModel):
+        kinks += tuple(expiry - span if model.anchor == "expiry" else span for span in model.kinks())
+    elif isinstance(model, LocalVolatility):
+        kinks += model.breaks
+    lists.append((Kind.KINK, kinks))
+    return [(kind, index, time) for kind, times in lists for index, time in enumerate(times)]
+
+
+def timelines(job: Job) -> Iterator[tuple[Rows, Timeline]]:
+    """The groups of rows whose dates come in the same order."""
+    known = entries(job)
+    if len(known) == 2:
+        yield ALL, PLAIN
+        return
+    # The share of the life that is left, which is negative for what falls after expiry.
+    left = 1 - stack(job.size, *(time for _, _, time in known)) / job.contract.expiry
+    left[(left < -SAME_DATE) | (left > 1 + SAME_DATE)] = -1.0
+    order = np.argsort(left, axis=0, kind="stable")
+    ordered = np.take_along_axis(left, order, axis=0)
+    new_date = np.diff(ordered, axis=0, prepend=-1.0) > SAME_DATE
+    date_of = np.empty_like(order)
+    np.put_along_axis(date_of, order, np.cumsum(new_date, axis=0) - 1, axis=0)
+    for rows in alike(date_of):
+        yield rows, _timeline(known, date_of[:, rows][:, 0].tolist())
+
+
+def _timeline(known: list[Entry], date_of: list[int]) -> Timeline:
+    on_date: list[list[int]] = [[] for _ in range(max(date_of) + 1)]
+    for entry, date in enumerate(date_of):
+        if date >= 0:
+            on_date[date].append(entry)
+    window = [date for (kind, _, _), date in zip(known, date_of, strict=True) if kind in _WINDOW]
+    return Timeline(
+        dates=tuple(tuple(known[entry][:2] for entry in group) for group in on_date),
+        picks=tuple(group[0] for group in on_date),
+        live=tuple(bool(window) and window[1] <= stretch < window[0] for stretch in range(len(on_date) - 1)),
+    )
+
+
+_WINDOW = (Kind.WINDOW_START, Kind.WINDOW_END)
+PLAIN = _timeline([(Kind.EXPIRY, 0, 1.0), (Kind.TODAY, 0, 0.0)], [0, 1])

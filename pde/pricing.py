@@ -1,0 +1,95 @@
+"""From a job to its prices. A single option is a job of one row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from grids.columns import Bools, Floats, Number, Rows, take, within
+from grids.errors import InputError, positive, require
+from pde import greeks as greek
+from pde.contracts import Option, Struck
+from pde.job import Job
+from pde.solver import DELTA, GAMMA, VALUE, Grid
+from pde.today import Settled, settle_today
+from pde.valuation import Valuation, valuations
+
+
+@dataclass(slots=True)
+class Prices:
+    """A column for each figure. Theta, vega and rho are NaN unless they were asked for."""
+
+    value: Floats
+    error: Floats
+    delta: Floats
+    gamma: Floats
+    theta: Floats
+    vega: Floats
+    rho: Floats
+    reached: Bools  # whether the error is within the tolerance
+    notes: dict[int, str] = field(default_factory=dict)
+    sources: list[tuple[Rows, Valuation, Bools]] = field(default_factory=list)  # and which rows exercise now
+
+    def derivative(self, of: Callable[[Valuation], Floats]) -> Floats:
+        """One of the functions in `pde.greeks`, for every row."""
+        column = np.empty(len(self.value))
+        for rows, valuation, exercised in self.sources:
+            column[rows] = 0.0 if exercised.all() else np.where(exercised, 0.0, of(valuation))
+        return column
+
+
+def price_job(job: Job, tol: Number | None = None, greeks: bool = False, grid: Grid | None = None) -> Prices:
+    """Refine each row to `tol`, or solve once on `grid`."""
+    tols = np.full(job.size, job.default_tol() if tol is None else positive("tol", tol))
+    prices = Prices(*np.full((7, job.size), np.nan), reached=np.ones(job.size, bool))
+    for settled_rows, settled in settle_today(job):
+        try:
+            for rows, valuation in valuations(settled.job, tols[settled_rows], grid):
+                _record(prices, within(settled_rows, rows), valuation, settled, rows)
+        except InputError as error:
+            raise error.among(settled_rows) from None
+        if settled.note:
+            prices.notes |= dict.fromkeys(np.arange(job.size)[settled_rows].tolist(), settled.note)
+    require(
+        np.isfinite(prices.value),
+        "the solution overflowed. Check the size of the inputs, and any grid or scheme of your own.",
+    )
+    prices.reached = ~(prices.error > tols)
+    if not prices.reached.all():
+        for row in np.flatnonzero(~prices.reached).tolist():
+            prices.notes[row] = (
+                f"the error is {prices.error[row]:.2g}: tol {tols[row]:.2g} is out of reach in bounded work"
+            )
+    if greeks:
+        prices.theta, prices.vega, prices.rho = map(prices.derivative, (greek.theta, greek.vega, greek.rho))
+    return prices
+
+
+def _record(prices: Prices, rows: Rows, valuation: Valuation, settled: Settled, settled_rows: Rows) -> None:
+    value, delta, gamma = valuation.reading[VALUE], valuation.reading[DELTA], valuation.reading[GAMMA]
+    if (
+        valuation.grid is None
+        and not isinstance(valuation.job.contract, Option)
+        and not valuation.job.contract.events
+    ):
+        value = np.maximum(value, 0.0)  # extrapolation can take a worthless option a little below
+    exercised = np.zeros(len(value), bool)
+    if settled.exercisable is not None:
+        contract, spot = take((settled.exercisable, settled.spot), settled_rows)
+        payoff = contract.pays(spot)
+        exercised = payoff > value
+        if exercised.any():
+            slope = (contract.pays(spot * (1 + 1e-6)) - contract.pays(spot * (1 - 1e-6))) / (2e-6 * spot)
+            slope = contract.line()[1] if isinstance(contract, Struck) else slope
+            value, delta, gamma = (
+                np.maximum(value, payoff),
+                np.where(exercised, slope, delta),
+                gamma * ~exercised,
+            )
+    prices.value[rows], prices.error[rows], prices.delta[rows], prices.gamma[rows] = (
+        value,
+        valuation.error,
+        delta,
+        gamma,
+    )
+    prices.sources.append((rows, valuation, exercised))

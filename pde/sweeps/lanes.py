@@ -1,0 +1,147 @@
+"""A numba type for several floats that move as one, so that a sweep reads like scalar code.
+
+The rows of a tridiagonal solve depend on each other, so it cannot be vectorised along the mesh;
+but separate options can share each instruction. Numba's own vectoriser does this only for some
+lane counts and loop shapes, and gives up in silence, so the vectors are spelled out here.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+Lanes: TypeAlias = Any  # inside compiled code: one float for each lane
+LaneArray: TypeAlias = Any  # inside compiled code: `array[i]` reads and writes Lanes
+Width: TypeAlias = tuple[float, ...]  # a tuple's length is part of its type, so this fixes the lane count
+
+
+class _Lanes(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.vector = ir.VectorType(ir.DoubleType(), count)
+        super().__init__(f"Lanes({count})")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Lanes, (self.count,)
+
+
+class _LaneArray(types.Type):
+    def __init__(self, count: int) -> None:
+        self.lanes = _Lanes(count)
+        super().__init__(f"LaneArray({count})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        super().__init__(manager, kind, kind.vector)
+
+
+@register_model(_LaneArray)
+class _LaneArrayModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _LaneArray) -> None:
+        super().__init__(manager, kind, kind.lanes.vector.as_pointer())
+
+
+def _on_lanes(kinds: tuple[Any, ...], emit: Callable[..., Any], result: Any = None) -> Any:
+    """An intrinsic's signature and code, with plain numbers among the arguments copied to every lane."""
+    lanes = next((kind for kind in kinds if isinstance(kind, _Lanes)), None)
+    if lanes is None:
+        return None
+
+    def widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+        if isinstance(kind, _Lanes):
+            return value
+        vector, scalar = lanes.vector(None), context.cast(builder, value, kind, types.float64)
+        for lane in range(lanes.count):
+            vector = builder.insert_element(vector, scalar, ir.IntType(32)(lane))
+        return vector
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return emit(builder, *(widen(context, builder, *pair) for pair in zip(values, kinds, strict=True)))
+
+    return (result or lanes)(*kinds), generate
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        # "contract" lets a multiply and an add fuse; nothing is reordered.
+        return _on_lanes((left, right), lambda b, x, y: getattr(b, instruction)(x, y, flags=("contract",)))
+
+    @overload(symbol)
+    def on_lanes(left: Any, right: Any) -> Any:
+        def combine(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return combine if isinstance(left, _Lanes) or isinstance(right, _Lanes) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+@intrinsic
+def if_greater(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`then if left > right else otherwise`, lane by lane."""
+    return _on_lanes(
+        (left, right, then, otherwise), lambda b, x, y, p, q: b.select(b.fcmp_ordered(">", x, y), p, q)
+    )
+
+
+@intrinsic
+def any_nonzero(_: Any, values: Any) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        bits = ir.IntType(vector.type.count)
+        return builder.icmp_unsigned(
+            "!=", builder.bitcast(builder.fcmp_ordered("!=", vector, vector.type(None)), bits), bits(0)
+        )
+
+    return _on_lanes((values,), emit, types.boolean)
+
+
+@intrinsic
+def lane_array(_: Any, array: Any, width: Any) -> Any:
+    """A view of the contiguous `array[i, lane]`. It does not keep the array alive."""
+    view = _LaneArray(len(width))
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(data, view.lanes.vector.as_pointer())
+
+    return (view(array, width), generate) if array.layout == "C" and array.ndim == 2 else None
+
+
+@intrinsic
+def _load(_: Any, array: Any, index: Any) -> Any:
+    return array.lanes(array, types.intp), lambda _, b, __, v: b.load(b.gep(v[0], [v[1]]), align=8)
+
+
+@intrinsic
+def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        builder.store(values[2], builder.gep(values[0], [values[1]]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, array.lanes), generate
+
+
+@overload(operator.getitem)
+def _getitem(array: Any, index: Any) -> Any:
+    def load(array: Any, index: Any) -> Any:
+        return _load(array, index)
+
+    return load if isinstance(array, _LaneArray) else None
+
+
+@overload(operator.setitem)
+def _setitem(array: Any, index: Any, value: Any) -> Any:
+    def store(array: Any, index: Any, value: Any) -> Any:
+        _store(array, index, value)
+
+    return store if isinstance(array, _LaneArray) else None

@@ -1,0 +1,38 @@
+"""What a march is given, and how its workspace is laid out. These numbers are compiled in by numba."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grids.columns import Floats, Ints
+
+# Lines of a schedule. The first two are running totals; the obstacle is CONSTANT + SLOPE·shape.
+VARIANCE, DRIFT, LOW_EDGE, HIGH_EDGE, CONSTANT, SLOPE = range(6)
+SCHEDULE_LINES = 6
+
+# Where the obstacle can bind: nowhere, from one end of the mesh inwards, or anywhere.
+FROM_BELOW, NOWHERE, FROM_ABOVE, ANYWHERE = -1, 0, 1, 2
+
+# Lines of a table of refills: L u = lower·(u₋ − u) + upper·(u₊ − u) − decay·u + source.
+REFILL_LINES = 4
+NO_REFILLS = np.empty((0, REFILL_LINES, 0, 0))
+
+# Fields of the workspace, [field, node + 1, lane]; the first four are the lines of a refill.
+LOWER, UPPER, DECAY, SOURCE = range(4)
+LOWER_DRIFT, UPPER_DRIFT, LOWER_MASS, UPPER_MASS, NODE, SHAPE, START, RATIO, VALUE, STOPPED = range(4, 14)
+FIELDS = 14
+
+
+class Equation(NamedTuple):
+    """du = ½x²u_xx dW + x u_x dM, marched back from expiry; or du = L u dW, with L from `refills`."""
+
+    nodes: Floats  # [node, row]
+    explicit: Floats  # [point]: the explicit share of the stage that ends there
+    schedule: Floats  # [line, point, row]
+    refills: Floats  # [point, line, node, row]
+    shape: Floats  # [node, row]
+    binds: int
+    drifts: bool
+    compact: bool  # Numerov's stencil, for an equation without drift
+    watched: Ints  # [k, row]: nodes whose values are recorded at every point ...
+    trace: Floats  # ... in [point, k, row]

@@ -1,0 +1,166 @@
+"""One implicit solve, (mass − k·diffusion − m·convection) u = mass·START, in two sweeps.
+
+START is the old value plus the stage's explicit part. Here the obstacle binds from the low end, so
+projecting on it while substituting upwards solves the constrained problem (Brennan and Schwartz).
+"""
+
+from typing import NamedTuple
+
+from grids.columns import Floats
+from grids.compiled import inlined, subroutine
+from pde.sweeps import layout
+from pde.sweeps.lanes import LaneArray, Lanes, Width, any_nonzero, if_greater, lane_array
+
+
+class Fields(NamedTuple):
+    """The workspace by name. Nodes count from 1, with a blank at each end."""
+
+    size: int
+    drifts: bool
+    compact: bool
+    refilled: bool
+    lower: LaneArray
+    upper: LaneArray
+    decay: LaneArray
+    source: LaneArray
+    lower_drift: LaneArray
+    upper_drift: LaneArray
+    lower_mass: LaneArray
+    upper_mass: LaneArray
+    shape: LaneArray
+    start: LaneArray
+    ratio: LaneArray
+    value: LaneArray
+    stopped: LaneArray
+
+
+@subroutine
+def name_fields(work: Floats, width: Width, drifts: bool, compact: bool, refilled: bool) -> Fields:
+    return Fields(
+        work.shape[1] - 2,
+        drifts,
+        compact,
+        refilled,
+        lane_array(work[layout.LOWER], width),
+        lane_array(work[layout.UPPER], width),
+        lane_array(work[layout.DECAY], width),
+        lane_array(work[layout.SOURCE], width),
+        lane_array(work[layout.LOWER_DRIFT], width),
+        lane_array(work[layout.UPPER_DRIFT], width),
+        lane_array(work[layout.LOWER_MASS], width),
+        lane_array(work[layout.UPPER_MASS], width),
+        lane_array(work[layout.SHAPE], width),
+        lane_array(work[layout.START], width),
+        lane_array(work[layout.RATIO], width),
+        lane_array(work[layout.VALUE], width),
+        lane_array(work[layout.STOPPED], width),
+    )
+
+
+@inlined
+def _pulls(f: Fields, i: int, k: Lanes, m: Lanes) -> tuple[Lanes, Lanes]:
+    """The weights of (u₋ − u) and (u₊ − u)."""
+    lower, upper = k * f.lower[i], k * f.upper[i]
+    if f.drifts:
+        return lower + m * f.lower_drift[i], upper + m * f.upper_drift[i]
+    return lower, upper
+
+
+@inlined
+def _row(f: Fields, i: int, k: Lanes, m: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Node i's equation: centre·u − lower·u₋ − upper·u₊ = known."""
+    lower, upper = _pulls(f, i, k, m)
+    centre, known = 1.0 + lower + upper, f.start[i]
+    if f.compact:
+        known = known + f.lower_mass[i] * f.start[i - 1] + f.upper_mass[i] * f.start[i + 1]
+        lower, upper = lower - f.lower_mass[i], upper - f.upper_mass[i]
+    if f.refilled:
+        centre, known = centre + k * f.decay[i], known + k * f.source[i]
+    return lower, centre, upper, known
+
+
+@subroutine
+def push(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -> None:
+    """Add an explicit part to START, at the nodes that are above the obstacle."""
+    for i in range(1, f.size + 1):
+        lower, upper = _pulls(f, i, k, m)
+        value = f.value[i]
+        change = lower * (f.value[i - 1] - value) + upper * (f.value[i + 1] - value)
+        if f.compact:
+            change = change / (1.0 + f.lower_mass[i] + f.upper_mass[i])
+        if f.refilled:
+            change = change + k * (f.source[i] - f.decay[i] * value)
+        f.start[i] = f.start[i] + if_greater(value, obstacle[0] + obstacle[1] * f.shape[i], change, 0.0)
+
+
+@subroutine
+def eliminate(f: Fields, k: Lanes, m: Lanes) -> None:
+    """Sweep down, leaving u = VALUE + RATIO·u₋ at each node."""
+    inverse = lower_above = value = f.value[0]
+    for i in range(f.size, 0, -1):
+        lower, centre, upper, known = _row(f, i, k, m)
+        inverse = 1.0 / (centre - (upper * lower_above) * inverse)
+        value = (known + upper * value) * inverse
+        f.ratio[i], f.value[i], lower_above = lower * inverse, value, lower
+
+
+@subroutine
+def substitute(f: Fields, carry: Lanes) -> None:
+    """Sweep up. The next stage's explicit part is `carry` times this one's implicit part, u − START."""
+    value = f.value[0]
+    for i in range(1, f.size + 1):
+        value = f.value[i] + f.ratio[i] * value
+        f.value[i], f.start[i] = value, value + carry * (value - f.start[i])
+
+
+@subroutine
+def substitute_above(
+    f: Fields, carry: Lanes, obstacle: tuple[Lanes, Lanes], ahead: tuple[Lanes, Lanes]
+) -> None:
+    """The same, kept above the obstacle. A stopped node follows it, to where it will be `ahead`."""
+    value = f.value[0]
+    for i in range(1, f.size + 1):
+        held = f.value[i] + f.ratio[i] * value
+        floor = obstacle[0] + obstacle[1] * f.shape[i]
+        value = if_greater(held, floor, held, floor)
+        f.value[i] = value
+        f.start[i] = if_greater(
+            held, floor, held + carry * (held - f.start[i]), ahead[0] + ahead[1] * f.shape[i]
+        )
+
+
+@subroutine
+def eliminate_by_policy(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -> None:
+    """For an obstacle that can bind anywhere: guess the STOPPED nodes, solve, and mend the guess.
+
+    Leaves the solution in VALUE, with RATIO zero.
+    """
+    zero = f.value[0]
+    for _ in range(f.size):  # policy iteration ends within as many rounds as there are nodes
+        ratio = value = zero
+        for i in range(f.size, 0, -1):
+            lower, centre, upper, known = _row(f, i, k, m)
+            inverse = 1.0 / (centre - upper * ratio)
+            value = if_greater(
+                f.stopped[i], 0.0, obstacle[0] + obstacle[1] * f.shape[i], (known + upper * value) * inverse
+            )
+            ratio = if_greater(f.stopped[i], 0.0, 0.0, lower * inverse)
+            f.ratio[i], f.value[i] = ratio, value
+        for i in range(1, f.size + 1):
+            f.value[i], f.ratio[i] = f.value[i] + f.ratio[i] * f.value[i - 1], zero
+        if not _mend_policy(f, k, m, obstacle):
+            break
+
+
+@subroutine
+def _mend_policy(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -> bool:
+    changes = f.value[0]
+    for i in range(1, f.size + 1):
+        lower, centre, upper, known = _row(f, i, k, m)
+        held = (known + lower * f.value[i - 1] + upper * f.value[i + 1]) / centre
+        loss = held - (obstacle[0] + obstacle[1] * f.shape[i])
+        # A tie within rounding keeps its choice, or it could flip for ever.
+        stopped = if_greater(loss * loss, 1e-28 * held * held, if_greater(loss, 0.0, 0.0, 1.0), f.stopped[i])
+        changes = changes + (stopped - f.stopped[i]) * (stopped - f.stopped[i])
+        f.stopped[i] = stopped
+    return any_nonzero(changes)

@@ -1,0 +1,165 @@
+"""Valuing the rows of a settled job: on meshes, or along the characteristic where noise is negligible."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids.columns import ALL, Floats, Ints, Number, Rows, alike, anywhere, take, within
+from grids.errors import InputError, require
+from pde import one_factor
+from pde.characteristic import follow, noise_bound
+from pde.job import Job
+from pde.models import OUVelocity, VarianceModel
+from pde.refinement import refine, solve_to_level
+from pde.solver import DELTA, GAMMA, READING_LINES, THETA, VALUE, Grid, Plan
+
+UNRESOLVABLE = 1e-9  # a smaller deviation is lost in the rounding of a mesh's nodes
+MOST_DEVIATION = 12.0  # beyond this, and the next, the spots of a mesh overflow
+MOST_INTEREST = 100.0
+
+
+@dataclass(frozen=True, slots=True)
+class Valuation:
+    """Rows that were valued in one way, which can be repeated exactly for a slightly changed job."""
+
+    job: Job
+    reading: Floats
+    error: Floats
+    plan: Plan | None = None  # None: along the characteristic
+    level: Ints | None = None
+    grid: Grid | None = None  # the user's own, in place of a level
+
+    def revalue(self, changed: Job) -> Floats:
+        if self.plan is None:
+            return np.array(
+                [follow(job := changed.row(row), float(job.market.spot)) for row in range(changed.size)]
+            )
+        if self.level is None:
+            assert self.grid is not None
+            return self.plan.solve(changed, self.grid)[VALUE]
+        values = np.empty(changed.size)
+        for rows in alike(self.level):
+            values[rows] = solve_to_level(self.plan.part(rows), changed.part(rows), int(self.level[rows][0]))[
+                VALUE
+            ]
+        return values
+
+
+def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, Plan]]:
+    if isinstance(job.model, OUVelocity):
+        from pde import two_factor  # scipy's linear algebra is slow to import
+
+        return two_factor.plans(job, tol)
+    return one_factor.plans(job, tol)
+
+
+def valuations(job: Job, tol: Floats, grid: Grid | None = None) -> Iterator[tuple[Rows, Valuation]]:
+    """A later valuation of a row replaces an earlier one."""
+    deviation = _deviation(job)
+    still = _nearly_still(job, deviation)
+    rows: Rows = ALL
+    transport_error = None
+    if anywhere(still):
+        deviations, transport_error = np.broadcast_to(deviation, job.size), np.full(job.size, np.inf)
+        (few,) = np.nonzero(np.broadcast_to(still, job.size))
+        transported = _transported(job.part(few), deviations[few])
+        yield few, transported
+        transport_error[few] = transported.error
+        needs_mesh = (
+            (transport_error > tol)
+            if grid is None
+            else np.isinf(transport_error) | (deviations > UNRESOLVABLE)
+        )
+        (rows,) = np.nonzero(needs_mesh & ~(still & ((deviations < UNRESOLVABLE) | (job.market.spot == 0))))
+        if len(rows) == 0:
+            return
+        job, tol = job.part(rows), tol[rows]
+    try:
+        planned = list(plans(job, tol if job.size > 1 else float(tol[0])))
+    except InputError as error:
+        raise error.among(rows) from None
+    for part, plan in planned:
+        valuation = _solved(plan, job.part(part), tol[part], grid)
+        if transport_error is not None and grid is None:
+            (better,) = np.nonzero(valuation.error < transport_error[within(rows, part)])
+            part, valuation = within(part, better), _part(valuation, better)
+        if valuation.job.size:
+            yield within(rows, part), valuation
+
+
+def _solved(plan: Plan, job: Job, tol: Floats, grid: Grid | None) -> Valuation:
+    if grid is not None:
+        return Valuation(job, plan.solve(job, grid), np.full(job.size, np.nan), plan, grid=grid)
+    reading, error, level = refine(plan, job, tol)
+    return Valuation(job, reading, error, plan, level)
+
+
+def _part(valuation: Valuation, rows: Ints) -> Valuation:
+    assert valuation.plan is not None
+    if len(rows) == valuation.job.size:
+        return valuation
+    plan = valuation.plan.part(rows) if len(rows) else None
+    return Valuation(
+        valuation.job.part(rows),
+        take(valuation.reading, rows),
+        valuation.error[rows],
+        plan,
+        take(valuation.level, rows),
+    )
+
+
+def _deviation(job: Job) -> Number:
+    """Of the log spot at expiry, where the model tells; else 1 for any life at all."""
+    expiry, market = job.contract.expiry, job.market
+    reach = abs(market.interest(expiry)) + abs(market.carry(expiry))
+    require(
+        reach <= MOST_INTEREST,
+        "rate, dividend_yield and expiry compound to e^{:.0f}. Rates are decimals and times are years.",
+        reach,
+    )
+    if not isinstance(job.model, VarianceModel):
+        return 1.0 * (expiry > 0)
+    deviation = np.sqrt(job.model.variance(expiry))
+    message = "vol and expiry give a deviation of {:.3g} in the log spot; the limit is {:g}. Times are years."
+    require(deviation <= MOST_DEVIATION, message, deviation, MOST_DEVIATION)
+    return deviation
+
+
+def _nearly_still(job: Job, deviation: Number) -> Number:
+    market = job.market
+    if job.contract.events or not isinstance(job.model, VarianceModel):
+        return (deviation < UNRESOLVABLE) | (market.spot == 0)
+    drops = sum(amount * (time <= job.contract.expiry) for time, amount in market.dividends)
+    travel = abs(market.carry(job.contract.expiry)) * market.spot + drops
+    return (
+        (deviation < 1e-6)
+        | ((travel >= 40 * deviation * market.spot) & (deviation < 0.01))
+        | (market.spot == 0)
+    )
+
+
+def _transported(job: Job, deviations: Floats) -> Valuation:
+    reading, error = np.zeros((READING_LINES, job.size)), np.empty(job.size)
+    for row in range(job.size):
+        one = job.row(row)
+        spot = float(one.market.spot)
+        step = 1e-6 * spot
+        value, up, down = (follow(one, spot + shift) for shift in (0.0, step, -step))
+        bend = up - 2 * value + down
+        reading[VALUE, row], reading[THETA, row] = value, np.nan
+        if spot > 0:
+            reading[DELTA, row] = (up - down) / (2 * step)
+            reading[GAMMA, row] = (
+                _curvature(one, spot, value) if abs(bend) < 1e-9 * (spot + abs(value)) else bend / step**2
+            )
+        error[row] = noise_bound(one, value, float(deviations[row]))
+    return Valuation(job, reading, error)
+
+
+def _curvature(job: Job, spot: float, value: float) -> float:
+    """Away from a kink, with a step that is wide enough to rise above rounding."""
+    step = 1e-4 * spot
+    bend = follow(job, spot + step) - 2 * value + follow(job, spot - step)
+    is_smooth = 1e-13 * (spot + abs(value)) < abs(bend) < 1e-6 * (spot + abs(value))
+    return bend / step**2 if is_smooth else 0.0
