@@ -1,7 +1,13 @@
 """Books: tables of options, checked and planned a column at a time.
 
-table → header (which column is which) → parsing (cells to arrays) → rules (across columns)
-      → jobs (rows of like structure) → pieces (short runs of the solver) → output
+A table passes through these modules in turn:
+
+    header           which column is which
+    parsing, cells   text to arrays
+    rules            defaults, and the rules between columns
+    jobs             rows of like structure, described together
+    pieces, workers  short runs of the solver, on threads or a cluster
+    output           the results beside the input
 """
 
 from typing import TYPE_CHECKING, Any

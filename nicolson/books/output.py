@@ -14,7 +14,7 @@ from nicolson.tables import Table
 
 STATUSES = ("ok", "inexact", "refused")
 OK, INEXACT, REFUSED = range(3)
-NO_PRICE = "the solver found no finite price for these inputs. Check their sizes."
+_ONE_READING = {r"^([1-9]\d{0,2},\d{3})$": r"\g<1>0", r"^([1-9]\d{0,2}\.\d{3})$": r"\1,0"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,9 +32,6 @@ def assemble(table: Table, book: Book, outcomes: Iterable[Outcome]) -> PricedChu
         status[outcome.rows] = np.where(outcome.reached, OK, INEXACT)
         book.refusals |= outcome.refusals
         book.notes |= {row: f"{book.notes.get(row, '')} {n}".lstrip() for row, n in outcome.notes.items()}
-    book.refuse(~np.isfinite(results[0]), NO_PRICE)
-    refused = ~book.sound_rows()
-    results[:, refused], status[refused] = np.nan, REFUSED
 
     said = book.notes | book.refusals
     which = np.zeros(book.size, dtype=np.int64)
@@ -57,10 +54,7 @@ def _own_cells(table: Table) -> pd.DataFrame:
     for place in read_header(table).places.values():
         column = table.column(place.position)
         if column.dtype == object or isinstance(column.dtype, pd.StringDtype):
-            settled = column.replace(
-                {r"^([1-9]\d{0,2},\d{3})$": r"\g<1>0", r"^([1-9]\d{0,2}\.\d{3})$": r"\1,0"}, regex=True
-            )
-            cells.isetitem(place.position, settled.array)
+            cells.isetitem(place.position, column.replace(_ONE_READING, regex=True).array)
     return cells
 
 

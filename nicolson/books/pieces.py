@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from nicolson.books.columns import RESULTS
 from nicolson.books.jobs import plan_jobs
 from pde.job import Job
 from pde.models import OUVelocity
+from pde.pricing import Prices, price_job
 
 PIECE_SECONDS = 0.2
 SHORTEST_SECONDS = 0.01  # below this, starting a piece costs more than sharing it out gains
@@ -37,9 +37,7 @@ class Piece:
     greeks: bool
 
     def solve(self) -> Outcome:
-        from pde.pricing import price_job  # the solver loads numba, which reading a book does not need
-
-        def price(rows: Ints) -> Any:
+        def price(rows: Ints) -> Prices:
             job = self.job if len(rows) == self.job.size else self.job.part(rows)
             return price_job(job, self.tol[rows], self.greeks)
 
