@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.columns import Floats, Ints
-from grids.compiled import compiled
+from grids.compiled import compiled, subroutine
 
 CENTRE, WIDTH, WEIGHT = 0, 1, 2
 
@@ -34,7 +34,7 @@ class Mesh:
         return _nodes(self.pins, self.foci, cells, coarse_cells)
 
 
-@compiled
+@subroutine
 def _stretched(foci: Floats, row: int, y: float) -> tuple[float, float]:
     """ξ(y) and its slope."""
     position = density = 0.0
@@ -69,13 +69,14 @@ def _nodes(pins: Floats, foci: Floats, cells: int, coarse_cells: int) -> tuple[F
             indices[pin, row] *= cells // coarse_cells
             nodes[indices[pin, row], row] = pins[pin, row]
         for pin in range(count - 1):
-            _fill(
-                nodes, foci, row, indices[pin, row], indices[pin + 1, row], positions[pin], positions[pin + 1]
-            )
+            first, last = indices[pin, row], indices[pin + 1, row]
+            if last > first:
+                _space_evenly(nodes, row, positions, indices, pin)
+                _invert(nodes, foci, row, first, last)
     return nodes, indices
 
 
-@compiled
+@subroutine
 def _share_cells(positions: Floats, cells: int, indices: Ints, row: int) -> None:
     """Round each pin to a node, keeping pins that differ at least a cell apart."""
     count = len(positions)
@@ -91,26 +92,46 @@ def _share_cells(positions: Floats, cells: int, indices: Ints, row: int) -> None
         )
 
 
-@compiled
-def _fill(nodes: Floats, foci: Floats, row: int, first: int, last: int, start: float, end: float) -> None:
-    """The nodes between two pins, whose ξ are `start` and `end`."""
-    step = (end - start) / max(last - first, 1)
-    if len(foci) == 1:  # ξ inverts in closed form
-        growth, factor = math.exp(start / foci[0, WEIGHT, row]), math.exp(step / foci[0, WEIGHT, row])
+@subroutine
+def _space_evenly(nodes: Floats, row: int, positions: Floats, indices: Ints, pin: int) -> None:
+    """Put ξ in the nodes after this pin, on a cubic whose slope does not jump at the pins.
+
+    A jump in the spacing would make a jump in the values on that node a first-order error.
+    """
+    first, last = indices[pin, row], indices[pin + 1, row]
+    step = (positions[pin + 1] - positions[pin]) / (last - first)
+    start_bend = end_bend = 0.0
+    for other in range(len(positions) - 1):
+        cells = indices[other + 1, row] - indices[other, row]
+        if cells > 0:
+            neighbour = (positions[other + 1] - positions[other]) / cells
+            bend = 2 * step * neighbour / (step + neighbour) - step  # the harmonic mean keeps it rising
+            start_bend = bend if indices[other + 1, row] == first else start_bend
+            end_bend = bend if indices[other, row] == last else end_bend
+    for i in range(1, last - first):
+        t = i / (last - first)
+        nodes[first + i, row] = positions[pin] + i * (step + (1 - t) * (start_bend * (1 - t) - end_bend * t))
+
+
+@subroutine
+def _invert(nodes: Floats, foci: Floats, row: int, first: int, last: int) -> None:
+    """Turn ξ into y at the nodes between two pins."""
+    if len(foci) == 1:
         for i in range(first + 1, last):
-            growth *= factor
+            growth = math.exp(nodes[i, row] / foci[0, WEIGHT, row])
             nodes[i, row] = foci[0, CENTRE, row] + foci[0, WIDTH, row] * (growth - 1 / growth) / 2
         return
     y = nodes[first, row]
     position, density = _stretched(foci, row, y)
     for i in range(first + 1, last):
-        target, low, high = start + (i - first) * step, y, nodes[last, row]
+        target, low, high = nodes[i, row], y, nodes[last, row]
+        close = 1e-3 * (target - position)
         for _ in range(100):  # Newton's method, inside a bracket
             y += (target - position) / density
             if not low < y < high:
                 y = (low + high) / 2
             position, density = _stretched(foci, row, y)
-            if abs(target - position) < 1e-4 * step:
+            if abs(target - position) < close:
                 break
             low, high = (y, high) if position < target else (low, y)
         nodes[i, row] = y + (target - position) / density

@@ -12,7 +12,7 @@ from boundary.far_field import far_field
 from boundary.payoff import InTheMoney, Line
 from boundary.reset import reset_right, shout
 from boundary.shaped_payoff import Shaped
-from boundary.wall import fill_beyond
+from boundary.wall import at_node, fill_beyond
 from grids.columns import Floats, Ints
 from grids.reading import whole_span
 from pde.contracts import Shouts, Struck
@@ -161,6 +161,9 @@ def _march_stretch(
             at_wall = below.equation.trace[points, index]
         else:
             at_wall = clock.growth[points] * wall.pays.at_expiry(wall.level)
+        if equation.binds != NOWHERE:  # the holder may exercise just before the hit
+            exercised = schedule[CONSTANT, points] + schedule[SLOPE, points] * at_node(equation.shape, node)
+            at_wall = np.maximum(at_wall, exercised)
         sheet.span[end] = np.where(innermost, node, sheet.span[end])
         schedule[edge, points] = np.where(innermost, at_wall, schedule[edge, points])
 

@@ -15,7 +15,7 @@ from pde.one_factor.readout import ROUNDING
 from pde.one_factor.setting import Setting
 from pde.one_factor.timeline import Kind
 from pde.solver import FreeBoundary, Grid, Surface
-from pde.sweeps.layout import CONSTANT, NOWHERE, SLOPE
+from pde.sweeps.layout import ANYWHERE, CONSTANT, NOWHERE, SLOPE
 
 MOST_ENTRIES = 3e7
 Regions = list[tuple[float, float]]
@@ -59,6 +59,10 @@ def _on_obstacle(solution: Solution, spots: Floats, values: Floats) -> dict[int,
     obstacle = equation.schedule[CONSTANT] / growth + sloping
     excess = values - obstacle
     stopped = (excess <= ROUNDING * np.abs(sloping)) & (obstacle > 0)
+    if equation.binds != ANYWHERE:  # there is one region; ripples in the first tiny steps are no other
+        inwards = slice(None, None, -equation.binds)
+        outside = np.isnan(values)
+        stopped = np.logical_and.accumulate((stopped | outside)[:, inwards], axis=1)[:, inwards] & ~outside
     # An edge node that stops alone shows the far field's guess, not the equation's answer.
     stopped[:, 0] &= stopped[:, 1]
     stopped[:, -1] &= stopped[:, -2]
