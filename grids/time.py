@@ -10,7 +10,7 @@ from grids.columns import Floats, Ints
 Stages: TypeAlias = tuple[tuple[float, float], ...]
 
 IMPLICIT: Stages = ((0.0, 1.0),)
-FINISH = 1 / 8
+FINISH: Stages = ((0.0, 1 / 16),) * 3
 
 
 class TimeMesh(NamedTuple):
@@ -31,15 +31,16 @@ class TimeMesh(NamedTuple):
 def time_mesh(steps: tuple[int, ...], stages: Stages, damped_steps: int, damped_finish: bool) -> TimeMesh:
     """`steps[k]` steps in stretch k, each made of the (explicit, implicit) `stages`.
 
-    A stretch begins with `damped_steps` implicit steps. A damped finish takes the last eighth of the
-    last step implicitly, which removes the ripples that a free boundary keeps making.
+    A stretch begins with `damped_steps` implicit steps. A damped finish ends the last step with
+    three short implicit stages, which remove the ripples left by a barrier or a free boundary.
     """
     stretch, progress, explicit, ends = [0], [0.0], [0.0], [0]
+    rest = 1 - sum(implicit for _, implicit in FINISH)
     for index, count in enumerate(steps):
         for step in range(count):
             parts = IMPLICIT if step < damped_steps else stages
             if damped_finish and (index, step) == (len(steps) - 1, count - 1):
-                parts = (*((e * (1 - FINISH), i * (1 - FINISH)) for e, i in parts), (0.0, FINISH))
+                parts = (*((e * rest, i * rest) for e, i in parts), *FINISH)
             done = float(step)
             for e, i in parts:
                 done += e + i

@@ -1,4 +1,4 @@
-"""Where nodes and steps go: close to whatever bends the solution."""
+"""The coarsest mesh of each row: its pins, how its steps are graded, and how many of each it has."""
 
 from dataclasses import dataclass
 
@@ -6,16 +6,14 @@ import numpy as np
 
 from grids.columns import Floats, Ints, Number, stack
 from grids.space import Mesh
-from pde.contracts import ResetDates
 from pde.job import Job
 from pde.one_factor.domain import Domain, domain_of
-from pde.one_factor.layers import Layer, watch_of
+from pde.one_factor.foci import foci_of, thickness
+from pde.one_factor.layers import Layer
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
 from pde.one_factor.timeline import Timeline
 from pde.sweeps.layout import NOWHERE
-
-Focus = tuple[Number, Number, Number]  # centre, width and weight
 
 CELLS_A_UNIT = 3.6  # on the coarsest level, for each unit of the stretched coordinate
 # Few sizes, so that many rows share one and can go through the sweep together.
@@ -45,7 +43,8 @@ def meshing_of(
     pins = np.empty((len(levels) + 2, job.size))
     pins[0], pins[1:-1], pins[-1] = low, levels if len(levels) < 2 else np.sort(levels, axis=0), high
 
-    probe, foci = _foci(job, layers, timeline, method, scales, domain, variances)
+    probe = thickness(method, scales)
+    foci = foci_of(job, layers, timeline, method, scales, domain, variances)
     mesh = Mesh(pins, stack(job.size, *(part for focus in foci for part in focus)).reshape(len(foci), 3, -1))
     return Meshing(mesh, levels, powers, probe, _counts(mesh, times, variances, timeline))
 
@@ -70,66 +69,6 @@ def _inside_walls(
             level = np.log(wall.level)
             low, high = (np.maximum(low, level), high) if wall.side < 0 else (low, np.minimum(high, level))
     return low, high
-
-
-def _foci(
-    job: Job,
-    layers: tuple[Layer, ...],
-    timeline: Timeline,
-    method: Method,
-    scales: Scales,
-    domain: Domain,
-    variances: Floats,
-) -> tuple[Number, list[Focus]]:
-    contract, deviation = job.contract, scales.deviation
-    walls = [wall for layer in layers for wall in layer.walls]
-    dated = [date for date in range(1, len(timeline.dates) - 1) if timeline.eventful(date)]
-    # Against a drift, diffusion reaches only this far from an edge.
-    thickness = (
-        deviation
-        if method.forward
-        else np.minimum(deviation, 1.5 * deviation**2 / (np.abs(scales.carry) + 1e-300))
-    )
-    strike = np.minimum(np.maximum(scales.log_strike, domain.low), domain.high)
-    width = (1.0 if method.binds != NOWHERE else 1.5) * deviation
-
-    if not (
-        walls or dated or contract.reset or job.market.dividends or scales.breaks or not scales.lognormal
-    ):
-        return thickness, [(strike, width * thickness / deviation, 1.0)]
-
-    # One focus covers the whole path, with as many more nodes as that is longer than the spread.
-    half_path = (domain.path_high - domain.path_low) / 2
-    middle = domain.path_low + half_path
-    centre = np.minimum(np.maximum(strike, middle - deviation), middle + deviation)
-    broad = np.sqrt(width**2 + half_path**2)
-    dates_apart = np.sqrt(max(1.0, (len(dated) + 1) / 9))
-    foci: list[Focus] = [(centre, broad, broad / width * dates_apart)]
-
-    spread = np.sqrt(np.maximum(variances, 1e-5 * deviation**2))
-    watch = watch_of(contract)
-    for wall in walls if not method.forward else ():
-        level = np.minimum(np.maximum(np.log(wall.level), domain.low), domain.high)
-        away = np.maximum(np.abs(level - middle) - half_path, 0.0) / deviation
-        on_dates = watch is not None and not watch.is_continuous and not wall.always
-        near = np.minimum(WALL_WIDTH * thickness, spread.mean(axis=0)) if on_dates else WALL_WIDTH * thickness
-        foci.append((level, near, WALL_WEIGHT * np.exp(-(away**2) / 12)))
-    if (
-        method.binds != NOWHERE or layers[-1].right or isinstance(contract.reset, ResetDates)
-    ) and not method.forward:
-        foci.append((strike, thickness / 2, 0.4))
-    foci += [(np.log(spot), deviation / 2, 0.5 / len(scales.breaks) ** 0.5) for spot in scales.breaks]
-    if dated:  # what happens soon after today, or just before expiry, has little time to spread
-        start = scales.log_spot + (scales.carry if method.forward else 0.0)
-        for centre, brief in (
-            (start, spread[dated[-1] :].sum(axis=0)),
-            (strike, spread[: dated[0]].sum(axis=0)),
-        ):
-            foci.append((centre, 1.5 * brief, 0.7 * np.maximum(1 - 3 * dates_apart * brief / deviation, 0.0)))
-    return thickness, foci
-
-
-WALL_WIDTH, WALL_WEIGHT = 0.3, 0.5
 
 
 def _grading(
