@@ -1,0 +1,85 @@
+"""Where nodes crowd: at whatever bends the solution. A focus is a centre, a width and a weight."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from grids.columns import Floats, Number
+from pde.contracts import ResetDates
+from pde.job import Job
+from pde.models import VarianceModel
+from pde.one_factor.domain import Domain
+from pde.one_factor.layers import Layer, watch_of
+from pde.one_factor.method import Method
+from pde.one_factor.scales import Scales
+from pde.one_factor.timeline import Timeline
+from pde.sweeps.layout import NOWHERE
+
+Focus = tuple[Number, Number, Number]
+
+WALL_WIDTH, WALL_WEIGHT = 0.3, 0.5
+
+
+def thickness(method: Method, scales: Scales) -> Number:
+    """How far diffusion reaches from an edge: a deviation, or less against a strong drift."""
+    if method.forward:
+        return scales.deviation
+    return np.minimum(scales.deviation, 1.5 * scales.deviation**2 / (np.abs(scales.carry) + 1e-300))
+
+
+def foci_of(
+    job: Job,
+    layers: tuple[Layer, ...],
+    timeline: Timeline,
+    method: Method,
+    scales: Scales,
+    domain: Domain,
+    variances: Floats,
+) -> list[Focus]:
+    contract, deviation = job.contract, scales.deviation
+    has_walls, stops = bool(layers[-1].walls), method.binds != NOWHERE or layers[-1].right is not None
+    dated = [date for date in range(1, len(timeline.dates) - 1) if timeline.eventful(date)]
+    strike = np.minimum(np.maximum(scales.log_strike, domain.low), domain.high)
+    start = scales.log_spot + (scales.carry if method.forward else 0.0)
+    width = 1.0 if method.binds != NOWHERE else 1.5
+    crowding = np.sqrt(max(1.0, (len(dated) + 1) / 9))  # many dates leave less time to smooth each one
+
+    foci: list[Focus] = []
+    if has_walls or dated or contract.reset or job.market.dividends or scales.breaks or not scales.lognormal:
+        # One focus covers the whole path, with as many more nodes as that is longer than the spread.
+        middle, half_path = (domain.path_high + domain.path_low) / 2, (domain.path_high - domain.path_low) / 2
+        broad = np.hypot(width * deviation, half_path)
+        centre = np.minimum(np.maximum(strike, middle - deviation), middle + deviation)
+        foci.append((centre, broad, crowding * broad / (width * deviation)))
+        if not method.forward:
+            foci += _at_walls(job, layers, method, scales, domain, variances)
+            if stops or isinstance(contract.reset, ResetDates):
+                foci.append((strike, thickness(method, scales) / 2, 0.4))
+        foci += [(np.log(spot), deviation / 2, 0.5 / len(scales.breaks) ** 0.5) for spot in scales.breaks]
+    else:
+        foci.append((strike, width * thickness(method, scales), 1.0))
+
+    if dated:  # what happens soon after today, or just before expiry, has little time to spread
+        for centre, stretches in ((start, variances[dated[-1] :]), (strike, variances[: dated[0]])):
+            spread = np.sqrt(np.maximum(stretches.sum(axis=0), 1e-5 * deviation**2))
+            foci.append((centre, 1.5 * spread, 0.7 * np.maximum(1 - 3 * crowding * spread / deviation, 0.0)))
+    if (stops or has_walls) and isinstance(job.model, VarianceModel) and job.model.anchor == "inception":
+        # Nor does anything spread near today if the variance is slow to start.
+        early = job.model.variance(contract.expiry * 1e-4) / (1e-4 * deviation**2)
+        foci.append((start, 0.05 * deviation, 0.3 * np.maximum(1 - 4 * early, 0.0)))
+    return foci
+
+
+def _at_walls(
+    job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales, domain: Domain, variances: Floats
+) -> Iterator[Focus]:
+    watch = watch_of(job.contract)
+    for wall in (wall for layer in layers for wall in layer.walls):
+        level = np.minimum(np.maximum(np.log(wall.level), domain.low), domain.high)
+        away = (
+            np.maximum(np.maximum(domain.path_low - level, level - domain.path_high), 0.0) / scales.deviation
+        )
+        width = WALL_WIDTH * thickness(method, scales)
+        if watch is not None and not watch.is_continuous and not wall.always:
+            width = np.minimum(width, np.sqrt(variances.mean(axis=0)))
+        yield level, width, WALL_WEIGHT * np.exp(-(away**2) / 12)
