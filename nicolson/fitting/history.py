@@ -40,6 +40,7 @@ def iso(moment: np.datetime64) -> str:
 
 def read_history(prices: Any, column: str | int | None, reading: Reading) -> History:
     table = _as_table(prices, reading)
+    require(len(table) > 0, "{} has no prices.", table.source)
     for row, fault in table.faults.items():
         raise InputError(f"{table.source}, line {table.lines[row]}: {fault}")
     date_columns, dates = _dates(table)
@@ -116,7 +117,7 @@ def _dates(table: Table) -> tuple[list[int], Dates | None]:
                     days = pd.Series(np.datetime_as_string(dates.values, unit="D"))
                     return [position, clock], table.dates(None, days + " " + times)
             return [position], dates
-    for position in found.get("date", [])[: len(table)]:
+    for position in found.get("date", []):
         cell = table.text(position).iloc[0]
         raise InputError(
             f"{table.source}: {_label(table, position)} holds {cell!r}, which is not a date. "
@@ -176,4 +177,4 @@ def _in_order(history: History, source: str) -> History:
         )
         warning = f"Duplicate dates: {repeated.sum()}, the first on {first}. The last row of each is used."
         closes, warnings = closes[~repeated], (*warnings, warning)
-    return History(history.column, closes.to_numpy(np.float64), closes.index.to_numpy(), warnings)
+    return History(history.column, np.asarray(closes, np.float64), closes.index.to_numpy(), warnings)

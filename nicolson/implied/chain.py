@@ -1,0 +1,197 @@
+"""`implied_chain`: a volatility and Greeks for every quote of an option chain."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+from warnings import warn
+
+import numpy as np
+import pandas as pd
+
+from grids.columns import Floats, Ints
+from nicolson.books.book import attempt
+from nicolson.books.jobs import plan_jobs
+from nicolson.books.pricing import check_fill, one_job, read_book
+from nicolson.implied.parity import parity_spots
+from nicolson.implied.quotes import read_quotes
+from nicolson.implied.search import DEFAULT_TOL, solve_vols
+from nicolson.implied.smile import plot_smile
+from nicolson.implied.start import at_vols
+from nicolson.implied.terms import complete
+from nicolson.tables import Reading, read_table
+from pde.job import Job
+from pde.pricing import price_job
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+TERMS = ("type", "strike", "spot", "valuation_date", "rate", "dividend_yield", "exercise")
+COLUMNS = (
+    *("symbol", "type", "strike", "expiry_date", "valuation_date", "years", "spot", "rate", "dividend_yield"),
+    *("exercise", "bid", "ask", "quote", "implied_vol", "vol_spread", *GREEKS, "line", "status", "message"),
+)
+VAGUEST_VOL = 0.05  # a quote fixes no volatility if rounding it to the tick moves that by more
+LANES_AT_ONCE = 5000  # bounds the memory that a long chain takes
+
+
+@dataclass(frozen=True, slots=True, repr=False, eq=False)
+class ImpliedChain:
+    """`table` has one row a quote. `warnings` are the doubts and choices that concern the whole chain."""
+
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    def summary(self) -> str:
+        """What was used, and how many quotes have a volatility."""
+        terms = []
+        for name in ("valuation_date", "spot", "rate", "dividend_yield", "exercise"):
+            values = self.table[name].dropna().unique()
+            terms.append(f"{name.replace('_', ' ')} {values[0] if len(values) == 1 else 'by row'}")
+        solved = self.table["implied_vol"].notna().sum()
+        return f"{solved:,} of {len(self.table):,} quotes have a volatility, with {', '.join(terms)}."
+
+    def __repr__(self) -> str:
+        shown = self.table[["type", "strike", "expiry_date", "quote", "implied_vol", "delta", "status"]]
+        return f"{self.summary()}\n{shown!r}"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The smile: implied volatility against strike, a line for each expiry."""
+        return plot_smile(self.table, ax)
+
+
+def implied_chain(
+    chain: Any,
+    *,
+    rate: float | str | None = None,
+    dividend_yield: float | str | None = None,
+    dividends: Any = None,
+    spot: float | str | None = None,
+    valuation_date: Any = None,
+    expiry_date: Any = None,
+    type: str | None = None,
+    exercise: str | None = None,
+    tau: float | str | None = None,
+    betas: Any = None,
+    lag: float | str | None = None,
+    anchor: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> ImpliedChain:
+    """Solve each quote of a chain, from a file's path or a DataFrame, at the mid of its bid and ask.
+
+    The arguments are written as the cells of a book are, and come before what the file says. The model
+    is Black-Scholes, or OU noise with `tau`, or MA with `betas` and `lag`. A quote that fixes no
+    volatility gets the reason in its `message`. Doubts about the whole chain are issued as warnings.
+    """
+    terms = {"rate": rate, "dividend_yield": dividend_yield, "spot": spot, "valuation_date": valuation_date}
+    terms |= {"expiry": expiry_date, "type": type, "exercise": exercise}
+    common = {"dividends": dividends, "tau": tau, "betas": betas, "lag": lag, "anchor": anchor}
+    solved = solve_chain(chain, terms, common, Reading(decimal, date_order, sheet, encoding))
+    for warning in solved.warnings:
+        warn(warning, stacklevel=2)
+    return solved
+
+
+def solve_chain(
+    chain: Any,
+    terms: Mapping[str, Any],
+    common: Mapping[str, Any],
+    reading: Reading,
+    report: Callable[[float], None] = lambda share: None,
+) -> ImpliedChain:
+    """`terms` replace the file's own, and `common` are book columns that no chain has, such as `tau`.
+
+    `report` hears what share of the quotes is done.
+    """
+    quotes = read_quotes(chain, reading)
+    complete(quotes, terms)
+    rows = quotes.rows
+    rows[["implied_vol", "vol_error", *GREEKS]] = np.nan
+    dividends = np.zeros(len(rows))
+    refusals: dict[int, str] = {}
+    for places, job in _jobs(rows, common, reading, refusals):
+        dividends[places] = sum(
+            amount * np.exp(-job.market.interest(time)) * (time <= job.contract.expiry)
+            for time, amount in job.market.dividends
+        )
+        for first in range(0, job.size, LANES_AT_ONCE):
+            lanes = np.arange(first, min(first + LANES_AT_ONCE, job.size))
+            _solve(rows, places[lanes], job.part(lanes), refusals)
+            report((rows["implied_vol"].count() + len(refusals)) / len(rows))
+    warnings = (*quotes.warnings, *_doubts(rows, dividends, refusals))
+    return ImpliedChain(_finish(rows, refusals), warnings)
+
+
+def _jobs(
+    rows: pd.DataFrame, common: Mapping[str, Any], reading: Reading, refusals: dict[int, str]
+) -> Iterator[tuple[Ints, Job]]:
+    """The usable quotes as a book, so that they meet its checks and are grouped as its rows are."""
+    fill = check_fill(common) | {"vol": 1.0}  # the search replaces it
+    sample = {"type": "put", "spot": 1.0, "strike": 1.0, "expiry": 1.0, "rate": 0.0}
+    # A fault in what was given is one error, and not a message on every row.
+    one_job(sample | {"valuation_date": rows["valuation_date"].min()} | fill, reading)
+    usable = np.flatnonzero(rows["message"] == "")
+    if len(usable):
+        frame = rows.loc[usable, list(TERMS)].assign(expiry=rows["years"]).reset_index(drop=True)
+        book = read_book(read_table(frame, reading=reading), fill)
+        for places, job in plan_jobs(book):
+            yield usable[places], job
+        refusals |= {int(usable[place]): reason for place, reason in book.refusals.items()}
+
+
+def _solve(rows: pd.DataFrame, places: Ints, job: Job, refusals: dict[int, str]) -> None:
+    mids, least_vega = rows["quote"].to_numpy()[places], _tick(rows) / 2 / VAGUEST_VOL
+    faults: dict[int, str] = {}
+
+    def search(lanes: Ints) -> Any:
+        return solve_vols(job.part(lanes), mids[lanes], least_vega=least_vega)
+
+    if done := attempt(search, np.arange(job.size), faults):
+        lanes, found = done
+        faults |= {int(lanes[at]): reason for at, reason in found.refusals.items()}
+        solved = ~np.isnan(found.vol)
+        if solved.any():
+            prices = price_job(at_vols(job, lanes[solved], found.vol[solved]), greeks=True)
+            results = [found.vol[solved], found.error[solved], *(getattr(prices, name) for name in GREEKS)]
+            rows.loc[places[lanes[solved]], ["implied_vol", "vol_error", *GREEKS]] = np.transpose(results)
+    refusals |= {int(places[lane]): reason for lane, reason in faults.items()}
+
+
+def _tick(rows: pd.DataFrame) -> float:
+    """The last decimal place that the prices use, and a cent at most."""
+    prices = rows[["bid", "ask", "price"]].to_numpy().ravel()
+    prices = prices[prices > 0]
+    places = (n for n in range(2, 9) if np.allclose(prices, prices.round(n), rtol=2e-7, atol=0))
+    return 10.0 ** -next(places, 9)
+
+
+def _doubts(rows: pd.DataFrame, dividends: Floats, refusals: dict[int, str]) -> Iterator[str]:
+    # Parity uses the quotes that fix no volatility too, since a wrong spot makes many of those.
+    parities = parity_spots(rows, dividends)
+    wrong = [parity for parity in parities if parity.disagrees]
+    if wrong:
+        stated, implied, _ = wrong[0]
+        mend = f"Give --spot {implied:.6g}" if len(parities) == 1 else "Check the spots"
+        yield (
+            f"Put-call parity implies a spot of {implied:.6g}, not the stated {stated:.10g}, "
+            f"so calls and puts disagree on volatility. {mend}, or check the rate and the dividends."
+        )
+    below = sum("below intrinsic" in reason for reason in refusals.values())
+    if not wrong and below > 0.2 * (rows["message"] == "").sum():
+        yield f"{below} quotes are below intrinsic value. Check the spot, and that prices are in its units."
+
+
+def _finish(rows: pd.DataFrame, refusals: dict[int, str]) -> pd.DataFrame:
+    rows.loc[list(refusals), "message"] = list(refusals.values())
+    inexact = rows["vol_error"] > DEFAULT_TOL
+    rows.loc[inexact, "message"] = rows["vol_error"][inexact].map("the volatility is known to {:.1g}.".format)
+    table = rows.assign(
+        expiry_date=rows["expiry"].dt.date,
+        valuation_date=rows["valuation_date"].dt.date,
+        vol_spread=(rows["ask"] - rows["bid"]) / rows["vega"],
+        status=np.where(rows["implied_vol"].isna(), "refused", np.where(inexact, "inexact", "ok")),
+    )
+    return table[[name for name in COLUMNS if name != "symbol" or (rows["symbol"] != "").any()]]

@@ -1,0 +1,172 @@
+"""An option chain as one row a quote, whatever its layout. What the table lacks is left blank."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from grids.errors import InputError, require
+from nicolson.implied.layout import PRICE_FIELDS, Side, find_sides
+from nicolson.implied.margins import headings
+from nicolson.implied.names import EXERCISE_OF, HEADER_SYNONYMS, SIDE_OF
+from nicolson.implied.symbols import read_symbols
+from nicolson.tables import MISSING, Reading, Table, plain_name, read_table
+
+_AMOUNTS = ("strike", *PRICE_FIELDS, "spot", "spot_bid", "spot_ask", "days")
+_RATES = ("rate", "dividend_yield")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Quotes:
+    """`rows` has each field of `names.py`, the `line`, the `quote`, and a `message` if a row is unusable."""
+
+    table: Table
+    rows: pd.DataFrame
+    warnings: list[str]
+    has_sections: bool
+
+
+def refuse(rows: pd.DataFrame, bad: Any, message: str, *values: Any) -> None:
+    """Give the bad rows a message, with their own `values` in its `{}`. A row keeps its first."""
+    chosen = np.flatnonzero(np.asarray(bad, dtype=bool) & (rows["message"] == "").to_numpy(bool))
+    if len(chosen):
+        columns = [np.asarray(column)[chosen] for column in values]
+        texts = [message.format(*(column[n] for column in columns)) for n in range(len(chosen))]
+        rows.loc[rows.index[chosen], "message"] = texts
+
+
+def read_quotes(chain: Any, reading: Reading) -> Quotes:
+    table = _as_table(chain, reading)
+    require(len(table) > 0, "{} has no quotes.", table.source)
+    sides = find_sides(table)
+    frames = [_SideReader(table, side).read() for side in sides]
+    is_heading = np.all([frame[["strike", *PRICE_FIELDS]].isna().all(axis=1) for frame in frames], axis=0)
+    require(not is_heading.all(), "{} has no quotes: no row has a strike or a price.", table.source)
+    if len(frames) == 2:
+        _pair_up(table, *frames)
+    sections = headings(table, is_heading)
+    for frame in frames:
+        for key in sections:
+            frame[key] = frame[key].where(frame[key].notna(), sections[key])
+    kept = [frame[~is_heading] for frame in frames]
+    rows = pd.concat(kept).sort_index(kind="stable").reset_index(drop=True)
+
+    warnings = list(table.notes)
+    if sides[0].price_fields == ("price",):
+        name = table.names[sides[0].columns["price"]]
+        warnings.append(f"There is no bid and ask, so the quote is the column {name!r}.")
+    if is_heading.any():
+        count, first = is_heading.sum(), table.lines[is_heading.argmax()]
+        warnings.append(f"Rows with no strike or price are left out: {count}, the first on line {first}.")
+    return Quotes(table, rows, warnings, bool(sections.notna().any(axis=None)))
+
+
+def _as_table(chain: Any, reading: Reading) -> Table:
+    if not isinstance(chain, pd.DataFrame):
+        message = "chain is a {}. Give a file's path or a DataFrame."
+        require(isinstance(chain, str | os.PathLike), message, type(chain).__name__)
+        return read_table(chain, HEADER_SYNONYMS, reading)
+    frame = chain.reset_index(drop=not any(chain.index.names), allow_duplicates=True)
+    names = (" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns)
+    return replace(read_table(frame, None, reading), names=tuple(name.strip() for name in names))
+
+
+class _SideReader:
+    """Reads one option from each row of the table."""
+
+    def __init__(self, table: Table, side: Side) -> None:
+        self.table, self.side = table, side
+        unused = set(PRICE_FIELDS) - set(side.price_fields)
+        self.columns = {key: position for key, position in side.columns.items() if key not in unused}
+        faults = [table.faults.get(row, "") for row in range(len(table))]
+        self.rows = pd.DataFrame({"line": table.lines, "message": pd.Series(faults, dtype=object)})
+
+    def read(self) -> pd.DataFrame:
+        rows, symbols = self.rows, read_symbols(self.table, self.columns.get("symbol"))
+        for key in (*_AMOUNTS, *_RATES):
+            rows[key] = self._numbers(key)
+        rows["spot"] = rows["spot"].fillna(rows["spot_bid"] / 2 + rows["spot_ask"] / 2)
+        rows["type"] = self.side.type or self._choices("type", SIDE_OF)
+        rows["exercise"] = self._choices("exercise", EXERCISE_OF)
+        rows["valuation_date"] = self._dates("valuation_date")
+        try:
+            rows["expiry"] = self._dates("expiry")
+        except InputError:  # day and month are in doubt, unless the symbols tell
+            if symbols["expiry"].isna().all():
+                raise
+            rows["expiry"] = symbols["expiry"]
+        rows["expiry_text"], rows["symbol"] = self._text("expiry"), symbols["symbol"]
+        rows["ticker"] = symbols["root"].where(symbols["root"] != "", self._text("ticker"))
+        self._merge(symbols)
+        self._quote()
+        return rows
+
+    def _merge(self, symbols: pd.DataFrame) -> None:
+        rows = self.rows
+        message = "{} is {}, but the symbol {} says {}."
+        other_strike = (rows["strike"] - symbols["strike"]).abs() > 0.01
+        other_type = rows["type"].notna() & (symbols["type"] != "") & (rows["type"] != symbols["type"])
+        for key, differs in (("strike", other_strike), ("type", other_type)):
+            refuse(rows, differs, message.replace("{}", key, 1), rows[key], rows["symbol"], symbols[key])
+        rows["type"] = rows["type"].where(rows["type"].notna() | (symbols["type"] == ""), symbols["type"])
+        for key in ("strike", "expiry"):
+            rows[key] = rows[key].fillna(symbols[key])
+
+    def _quote(self) -> None:
+        rows = self.rows
+        if self.side.price_fields == ("price",):
+            rows["quote"] = rows["price"]
+            refuse(rows, ~(rows["price"] > 0), "no price, so there is no quote.")
+            return
+        bid, ask = rows["bid"], rows["ask"]
+        rows["quote"] = (bid / 2 + ask / 2).map(lambda mid: float(f"{mid:.15g}"))  # 0.15, not 0.150…02
+        refuse(rows, ~(bid > 0), "no bid, so there is no mid price.")
+        refuse(rows, ~(ask > 0), "no ask, so there is no mid price.")
+        refuse(rows, bid > ask, "the bid, {:g}, is above the ask, {:g}.", bid, ask)
+
+    def _text(self, key: str) -> pd.Series:
+        if key not in self.columns:
+            return pd.Series("", self.rows.index, object)
+        return self.table.text(self.columns[key]).astype(object)
+
+    def _refuse(self, key: str, bad: Any, wanted: str) -> None:
+        if np.any(bad):
+            refuse(self.rows, bad, f"{key} is {{!r}}, which is not {wanted}.", self._text(key).str[:40])
+
+    def _numbers(self, key: str) -> Any:
+        if key not in self.columns:
+            return np.nan
+        read = self.table.numbers(self.columns[key])
+        bad = read.unreadable | (np.abs(read.values) > 1e15) | (read.percent & (key in _AMOUNTS))
+        self._refuse(key, bad, "a usable number")
+        in_percent = key in _RATES and "%" in self.table.names[self.columns[key]]
+        return np.where(bad, np.nan, np.where(in_percent & ~read.percent, read.values / 100, read.values))
+
+    def _choices(self, key: str, meanings: Mapping[str, str]) -> pd.Series:
+        cells = self._text(key)
+        chosen = cells.map({cell: meanings.get(plain_name(cell)) for cell in set(cells)}).astype(object)
+        wanted = " or ".join(dict.fromkeys(meanings.values()))
+        self._refuse(key, chosen.isna() & ~cells.str.lower().isin(MISSING), wanted)
+        return chosen
+
+    def _dates(self, key: str) -> Any:
+        if key not in self.columns:
+            return np.full(len(self.rows), np.datetime64("NaT", "us"))
+        return self.table.dates(self.columns[key]).values.astype("datetime64[D]").astype("datetime64[us]")
+
+
+def _pair_up(table: Table, left: pd.DataFrame, right: pd.DataFrame) -> None:
+    """The options of a row share an expiry and a strike, and one is the call."""
+    for key in ("expiry", "strike"):
+        left[key], right[key] = left[key].fillna(right[key]), right[key].fillna(left[key])
+    if left["type"].notna().any() and right["type"].notna().any():
+        return
+    # A call less a put falls as the strike rises. That is surer than a title, or the custom of calls first.
+    steps = pd.DataFrame({"strike": left["strike"], "gap": left["quote"] - right["quote"]}).dropna().diff()
+    lean = np.sign(steps["strike"] * steps["gap"]).sum()
+    message = "{} has two prices on a row, but which is the call is unclear. Name them `call bid` and so on."
+    require(lean != 0, message, table.source)
+    left["type"], right["type"] = ("call", "put") if lean < 0 else ("put", "call")

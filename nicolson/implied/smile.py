@@ -1,0 +1,51 @@
+"""The smile plot."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from grids.errors import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_EXPIRIES = 8
+
+
+def plot_smile(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
+    """Lines join the quotes that are out of the money, which are the tighter. The others are faint."""
+    import matplotlib.pyplot as plt
+    from matplotlib.ticker import PercentFormatter
+
+    solved = table[table["implied_vol"].notna()]
+    require(len(solved) > 0, "no quote has a volatility, so there is no smile to plot.")
+    first = solved.iloc[0]
+    solved = solved[
+        (solved["valuation_date"] == first["valuation_date"]) & _near(solved["spot"], first["spot"])
+    ]
+    ax = ax or plt.figure(figsize=(8, 5), layout="constrained").add_subplot()
+    expiries = sorted(solved["expiry_date"].unique())
+    shown = np.unique(np.linspace(0, len(expiries) - 1, MOST_EXPIRIES).round().astype(int))
+    is_call = solved["type"] == "call"
+    outside = (solved["strike"] >= solved["spot"]) == is_call
+    top = 1.15 * (solved[outside] if outside.any() else solved)["implied_vol"].max()
+    for place, colour in zip(shown, plt.get_cmap("viridis")(np.linspace(0, 0.85, len(shown))), strict=True):
+        chosen = (solved["expiry_date"] == expiries[place]) & (solved["implied_vol"] < top)
+        line, faint = solved[chosen & outside].sort_values("strike"), solved[chosen & ~outside]
+        ax.plot(line["strike"], line["implied_vol"], ".-", color=colour, label=f"expiry {expiries[place]}")
+        ax.plot(faint["strike"], faint["implied_vol"], ".", color=colour, alpha=0.25)
+    ax.plot([], [], ".", color="grey", alpha=0.4, label="in the money")
+    ax.axvline(first["spot"], color="grey", linestyle=":", label=f"spot {first['spot']:g}")
+    ax.set_ylim(0, top)
+    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    some = f", {len(shown)} of {len(expiries)} expiries" if len(shown) < len(expiries) else ""
+    ax.set_title(f"Implied volatility on {first['valuation_date']}{some}")
+    ax.set(xlabel="strike (in the spot's units)", ylabel="implied volatility (per year)")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _near(spots: pd.Series, spot: float) -> pd.Series:
+    """The rows of one underlying, whose spot may have moved a little while the chain was saved."""
+    return (spots / spot - 1).abs() < 0.01
