@@ -74,6 +74,9 @@ class Book:
             if row not in self.refusals:
                 self.refusals[row] = message.format(*(v if isinstance(v, str) else v[row] for v in values))
 
+    def note(self, row: int, remark: str) -> None:
+        self.notes[row] = f"{self.notes[row]} {remark}" if row in self.notes else remark
+
     def sound_rows(self) -> Bools:
         sound = np.ones(self.size, dtype=bool)
         sound[list(self.refusals)] = False

@@ -13,6 +13,7 @@ from nicolson.tables import BLANK, Numbers, Table, distinct_texts, plain_name, t
 from pde.models.variance import VOL_LIMIT, volatility
 
 MOST_BARE_YEARS = 100  # beyond this, a bare time is more likely days or a date
+RARE_VOL = 3  # a bare vol above this may be meant, but is more often a percentage
 MOST_COUNT = 10**6
 _SPAN = r"(?i)^(.*\d\.?) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)(?:,? 0?0:00:00)?$"
 
@@ -98,6 +99,8 @@ class ColumnReader:
             faults: dict[int, str] = {}
             attempt(lambda rows: volatility(bare[rows], VOL_LIMIT), self.owners, faults)
             self.book.refusals = faults | self.book.refusals
+            for row in np.flatnonzero((bare > RARE_VOL) & (bare <= VOL_LIMIT)).tolist():
+                self.book.note(row, f"vol is {bare[row]:g}, which is taken as {100 * bare[row]:g}% a year.")
         return numbers.values
 
     def _choices(self, cells: pd.Series) -> Floats:

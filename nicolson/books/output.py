@@ -31,7 +31,8 @@ def assemble(table: Table, book: Book, outcomes: Iterable[Outcome]) -> PricedChu
         results[:, outcome.rows] = outcome.results
         status[outcome.rows] = np.where(outcome.reached, OK, INEXACT)
         book.refusals |= outcome.refusals
-        book.notes |= {row: f"{book.notes.get(row, '')} {n}".lstrip() for row, n in outcome.notes.items()}
+        for row, remark in outcome.notes.items():
+            book.note(row, remark)
 
     said = book.notes | book.refusals
     which = np.zeros(book.size, dtype=np.int64)

@@ -46,6 +46,10 @@ def price_book(
     reading = Reading(decimal, date_order, sheet, encoding)
     tables: Iterable[Table]
     if isinstance(frame, pd.DataFrame):
+        for name in {str(level) for level in frame.index.names} & set(COLUMNS) - set(frame.columns):
+            raise InputError(
+                f"{name} is in the book's index, where it is not read. Call reset_index() first."
+            )
         tables = [read_table(frame, reading=reading)]
     else:
         message = "the book is a {}. Give a pandas DataFrame, or the path of a file."

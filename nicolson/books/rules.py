@@ -16,7 +16,6 @@ from pde.models.price_limit import tau_from_price_limit
 
 TAU_COLUMNS = ("tau", "daily_correlation", "price_limit")
 RESET_COLUMNS = ("reset_times", "reset_levels", "reset_rights", "shouts")
-NO_TYPE = "type is blank, so this is priced as a call."
 
 
 def apply_rules(book: Book) -> None:
@@ -49,7 +48,8 @@ def _basics(book: Book) -> None:
     for name in ("spot", "expiry", "rate", "vol"):
         _needed(book, name, np.full(book.size, True))
     _needed(book, "strike", struck)
-    book.notes |= dict.fromkeys(np.flatnonzero(struck & ~book.has("type")).tolist(), NO_TYPE)
+    for row in np.flatnonzero(struck & ~book.has("type")).tolist():
+        book.note(row, "type is blank, so this is priced as a call.")
     book.clear("type", ~struck)
     for name, value in {"type": "call", "payoff": "vanilla", "exercise": "european"}.items():
         book.default(name, value)

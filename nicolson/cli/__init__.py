@@ -5,6 +5,7 @@ raise `InputError` or `OSError`, which `main` prints with exit status 2, or `typ
 rows were refused. The commands share `flags` (book columns and file reading) and `output`.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -52,6 +53,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Imports and rows make many objects and few cycles. Seeking these less often speeds start-up.
+    gc.set_threshold(200_000)
     # A terminated run unwinds like an interrupted one, and so leaves no half-written file.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
@@ -62,6 +65,7 @@ def main() -> None:
     except SystemExit as stop:
         if stop.code in (INTERRUPTED, PIPE_CLOSED):
             os._exit(stop.code)  # a normal exit would wait for threads that are inside compiled loops
+        gc.freeze()  # nor is a last search for cycles worth its time
         raise
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from grids.errors import InputError, require
-from nicolson.books.columns import SYNONYMS
+from nicolson.books.columns import ADDED, RESULTS, SYNONYMS
 from nicolson.cli.flags import Cells, Jobs, Tol, with_book_flags, with_reading_flags
 from nicolson.cli.output import progress_bar, results_to, say
 
@@ -89,7 +89,9 @@ def _worth_showing(frame: "pd.DataFrame") -> list[str]:
     if len(frame) == 1:
         return names
     status = [] if (frame["status"] == "ok").all() else ["status"]
-    wanted = ["price", "error", *status, names[0], "delta", "gamma", "theta", "vega", "rho", *names]
+    varying = [name for name in names[: -len(ADDED)] if frame[name].astype(str).nunique() > 1]
+    labels = names[:1] if frame[names[0]].astype(str).is_unique else varying[:3]
+    wanted = ["price", "error", *status, *labels, *RESULTS, *varying, *names]
     return list(dict.fromkeys(wanted))
 
 

@@ -17,3 +17,9 @@ CHUNK_CELLS = 1_000_000
 
 def require_within(limit: int, amount: int, what: str, source: str) -> None:
     require(amount <= limit, "{} has more than {:,} {}, which is the limit. Split it.", source, limit, what)
+
+
+def chunk_rows(rows: int, width: int, source: str) -> int:
+    """At most `rows`, and fewer for a wide table, so that a chunk's memory is bounded."""
+    require_within(MOST_COLUMNS, width, "columns", source)
+    return min(rows, CHUNK_CELLS // max(width, 1))

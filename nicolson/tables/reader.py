@@ -1,11 +1,10 @@
 """From a file or a DataFrame to tables."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,23 +15,12 @@ from nicolson.tables import limits
 from nicolson.tables.cells import TEXT
 from nicolson.tables.clues import Clues
 from nicolson.tables.delimited import DelimitedFile
-from nicolson.tables.layout import SAMPLE_ROWS, Layout, Row, as_text, find_layout, is_empty
 from nicolson.tables.limits import require_within
 from nicolson.tables.names import Synonyms
+from nicolson.tables.sheet import Sheet, SheetReader
 from nicolson.tables.table import Reading, Table
 
 Source = str | os.PathLike[str] | pd.DataFrame
-MOST_FOOTER_ROWS = 50
-
-
-class Sheet(Protocol):
-    """A grid of cells in which the table has yet to be found."""
-
-    @property
-    def usual_mark(self) -> str | None: ...
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-    def rows(self) -> Iterator[tuple[int, Row, float]]: ...
 
 
 def read_table(source: Source, synonyms: Synonyms | None = None, reading: Reading | None = None) -> Table:
@@ -86,12 +74,7 @@ def read_chunks(
         sheet = Workbook(path, synonyms, reading.sheet)
     else:
         sheet = DelimitedFile(path, synonyms, reading.encoding)
-    return _SheetReader(sheet, path.name, synonyms, reading, rows, subheader).chunks()
-
-
-def _chunk_rows(rows: int, width: int, source: str) -> int:
-    require_within(limits.MOST_COLUMNS, width, "columns", source)
-    return min(rows, limits.CHUNK_CELLS // max(width, 1))
+    return SheetReader(sheet, path.name, synonyms, reading, rows, subheader).chunks()
 
 
 def _frame_table(frame: pd.DataFrame, source: str, first_line: int, reading: Reading, clues: Clues) -> Table:
@@ -106,7 +89,7 @@ def _parquet_chunks(path: Path, reading: Reading, rows: int) -> Iterator[Table]:
         try:
             with pq.ParquetFile(path) as file:
                 total, done = file.metadata.num_rows, 0
-                batches = file.iter_batches(_chunk_rows(rows, len(file.schema_arrow), path.name))
+                batches = file.iter_batches(limits.chunk_rows(rows, len(file.schema_arrow), path.name))
                 for batch in batches if total else [file.schema_arrow.empty_table()]:
                     batch.validate(full=True)
                     done += len(batch)
@@ -124,75 +107,3 @@ def _parquet_chunks(path: Path, reading: Reading, rows: int) -> Iterator[Table]:
 
 def _pandas_type(kind: Any) -> Any:
     return TEXT if pa.types.is_string(kind) or pa.types.is_large_string(kind) else pd.ArrowDtype(kind)
-
-
-class _SheetReader:
-    def __init__(
-        self, sheet: Sheet, source: str, synonyms: Synonyms, reading: Reading, rows: int, subheader: bool
-    ) -> None:
-        self.sheet, self.source, self.reading = sheet, source, reading
-        self.sample = []
-        for _, row, _ in islice(self._filled_rows(), SAMPLE_ROWS):
-            while len(row) > limits.MOST_COLUMNS and row[-1] == "":
-                row.pop()
-            require_within(limits.MOST_COLUMNS, len(row), "columns", source)
-            self.sample.append(row)
-        require(bool(self.sample), "{} is empty.", source)
-        self.layout: Layout = find_layout(self.sample, synonyms, subheader)
-        self.chunk_rows = _chunk_rows(rows, len(self.layout.names), source)
-        self.clues = Clues(lambda: (chunk.cells for chunk in self.chunks()), sheet.usual_mark)
-
-    def _filled_rows(self) -> Iterator[tuple[int, Row, float]]:
-        return (entry for entry in self.sheet.rows() if not is_empty(entry[1]))
-
-    def chunks(self) -> Iterator[Table]:
-        layout = self.layout
-        header = self.sample[layout.header] if layout.first > layout.header else None
-        entries = islice(self._filled_rows(), layout.first, None)
-        data = (entry for entry in entries if entry[1] != header and not layout.is_comment(entry[1]))
-        # The last rows are held back until it is known whether they are the footer.
-        held = list(islice(data, self.chunk_rows + MOST_FOOTER_ROWS))
-        while len(held) == self.chunk_rows + MOST_FOOTER_ROWS:
-            yield self._table(held[: self.chunk_rows], held[self.chunk_rows][2])
-            held = list(chain(held[self.chunk_rows :], islice(data, self.chunk_rows)))
-        footer: list[Row] = []
-        while len(held) > 1 and layout.may_be_footer(held[-1][1]):
-            footer.insert(0, held.pop()[1])
-        while len(held) > self.chunk_rows:
-            yield self._table(held[: self.chunk_rows], 1.0)
-            held = held[self.chunk_rows :]
-        yield self._table(held, 1.0, footer)
-
-    def _table(
-        self, entries: list[tuple[int, Row, float]], progress: float, footer: Iterable[Row] = ()
-    ) -> Table:
-        layout, width = self.layout, len(self.layout.names)
-        rows, faults = [row for _, row, _ in entries], {}
-        for index, row in enumerate(rows):
-            if len(row) != width:
-                if len(row) not in layout.lengths or not is_empty(row[width:]):
-                    mend = "Quote any cell that holds the separator." if len(row) > width else "Add the rest."
-                    faults[index] = f"the row has {len(row)} cells and the header {width}. {mend}"
-                rows[index] = row[:width] + [""] * (width - len(row))
-        columns = zip(*rows, strict=True) if rows else [()] * width
-        kind = TEXT if isinstance(self.sheet, DelimitedFile) else object
-        return Table(
-            self.source,
-            layout.names,
-            pd.DataFrame({position: _series(cells, kind) for position, cells in enumerate(columns)}),
-            np.array([line for line, _, _ in entries], dtype=np.int64),
-            self.reading,
-            self.clues,
-            above=tuple(map(as_text, self.sample[: layout.header])),
-            under=tuple(map(as_text, self.sample[layout.header + 1 : layout.first])),
-            below=tuple(map(as_text, footer)),
-            faults=faults,
-            notes=self.sheet.notes,
-            progress=progress,
-        )
-
-
-def _series(cells: tuple[Any, ...], kind: Any) -> pd.Series:
-    if kind is object:
-        return pd.Series([None if cell == "" else cell for cell in cells], dtype=object)
-    return pd.Series(pd.array(pa.array(cells, pa.large_string()), dtype=kind))

@@ -4,6 +4,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from xml.etree import ElementTree
@@ -18,7 +19,16 @@ from nicolson.tables.names import Synonyms
 _PLACE = re.compile(rb"""r=["']([A-Z]{1,7})(\d{1,12})["']""")
 _ERROR = re.compile(rb"""<(?:\w+:)?c ([^<>]*t="e"[^<>]*)>(?:<f[^<]*(?:</f>)?)?(?:<v>([^<]*))?""")
 _NO_RESULT = re.compile(rb"""<c ((?![^<>]*t="str")[^<>]*)><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>()""")
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, LookupError, EOFError)
+
+
+@dataclass
+class _Scan:
+    """Cells that calamine reads as empty, which would pass for a default. Both are by line, then column."""
+
+    failed: dict[int, dict[int, str]] = field(default_factory=dict)  # formulas, as in #DIV/0!
+    merges: dict[int, dict[int, int]] = field(default_factory=dict)  # the last line of a merged cell
 
 
 class Workbook:
@@ -33,7 +43,7 @@ class Workbook:
                 unpacked = sum(member.file_size for member in archive.infolist())
                 require_within(MOST_UNPACKED_BYTES, unpacked, "bytes when unpacked", path.name)
                 members = _sheet_members(archive)
-                self._failed = {name: _scan(archive, member, path.name) for name, member in members.items()}
+                self._scans = {name: _scan(archive, member, path.name) for name, member in members.items()}
                 book = CalamineWorkbook.from_filelike(file)
                 self._name = self._choose(book, path.name, synonyms, sheet)
                 self._sheet = book.get_sheet_by_name(self._name)
@@ -67,12 +77,19 @@ class Workbook:
         """Each row with its number and the share of the sheet read."""
         if self._sheet.start is None or self._sheet.end is None:
             return
-        failed, left, height = self._failed[self._name], self._sheet.start[1], self._sheet.end[0] + 1
+        scan, left, height = self._scans[self._name], self._sheet.start[1], self._sheet.end[0] + 1
+        merged: dict[int, tuple[int, object]] = {}  # by column: the last line, and the value
         for line, cells in enumerate(self._sheet.iter_rows(), 1):
             row: Row = [_whole_as_int(cell) for cell in cells]
-            for column, text in failed.get(line, {}).items():
+            for column, text in scan.failed.get(line, {}).items():
                 row += [""] * (column - left + 1 - len(row))
                 row[max(column - left, 0)] = text
+            for column, last in scan.merges.get(line, {}).items():
+                if 0 <= column - left < len(row):
+                    merged[column - left] = last, row[column - left]
+            for column, (last, value) in merged.items():
+                if line <= last and column < len(row):
+                    row[column] = value
             yield line, row, line / height
 
 
@@ -91,13 +108,9 @@ def _sheet_members(archive: zipfile.ZipFile) -> dict[str, str]:
     return members
 
 
-def _scan(archive: zipfile.ZipFile, member: str, source: str) -> dict[int, dict[int, str]]:
-    """The sheet's failed formulas by row and column, after checking its extent.
-
-    calamine reads #DIV/0! as an empty cell, which would pass for a default, and it allocates the
-    whole rectangle up to the farthest cell.
-    """
-    failed: dict[int, dict[int, str]] = {}
+def _scan(archive: zipfile.ZipFile, member: str, source: str) -> _Scan:
+    """Also checks the sheet's extent, since calamine allocates the whole rectangle up to its last cell."""
+    scan = _Scan()
     width = height = 0
     with archive.open(member) as file:
         xml = b""
@@ -111,8 +124,10 @@ def _scan(archive: zipfile.ZipFile, member: str, source: str) -> dict[int, dict[
             for attributes, text in errors + (_NO_RESULT.findall(xml) if b"<f" in xml else []):
                 if place := _PLACE.search(attributes):
                     shown = text.decode(errors="replace") or "#formula without a result"
-                    failed.setdefault(int(place[2]), {})[_column_index(place[1])] = shown
-    return failed
+                    scan.failed.setdefault(int(place[2]), {})[_column_index(place[1])] = shown
+            for letters, first, last in _MERGE.findall(xml):
+                scan.merges.setdefault(int(first), {})[_column_index(letters)] = int(last)
+    return scan
 
 
 def _column_index(letters: bytes) -> int:

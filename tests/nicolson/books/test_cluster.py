@@ -1,13 +1,11 @@
 """Books on a real Dask cluster, bound to loopback."""
 
-import os
-import signal
 import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 import pytest
@@ -51,24 +49,30 @@ def test_no_row_is_lost_or_doubled_when_a_worker_dies(cluster, random_book, monk
     book = random_book(3000, exercise="american").assign(type="put")
     book.loc[7, "vol"] = 30
     alone = nc.price_book(book, jobs=1)
-    monkeypatch.setattr(pieces, "PIECE_SECONDS", 0.005)
-    address = cluster.scheduler_address
-    with distributed.Client(address) as client, worker_process(address) as doomed:
-        client.wait_for_workers(1, timeout=60)
-        with ThreadPoolExecutor(1) as caller:
-            running = caller.submit(nc.price_book, book, client=client)
-            while not running.done() and not any(client.has_what().values()):
-                time.sleep(0.005)
-            os.kill(doomed.pid, signal.SIGKILL)
-            assert not running.done()
-            with worker_process(address):
-                pd.testing.assert_frame_equal(running.result(timeout=120), alone, check_exact=True)
+    address, take_outcome = cluster.scheduler_address, workers.Cluster.outcome
+    with ExitStack() as stack:
+        client = stack.enter_context(distributed.Client(address))
+        doomed = stack.enter_context(worker_process(address))
 
-                book[:50].to_parquet(tmp_path / "book.parquet")
-                out = tmp_path / "out.parquet"
-                with pytest.raises(SystemExit, match="1"):
-                    run(["price", str(tmp_path / "book.parquet"), "--scheduler", address, "--out", str(out)])
-                pd.testing.assert_series_equal(pd.read_parquet(out)["price"], alone["price"][:50])
+        def replace_worker_at_first_outcome(self, future):
+            if doomed.poll() is None:
+                doomed.kill()
+                doomed.wait()
+                stack.enter_context(worker_process(address))
+            return take_outcome(self, future)
+
+        monkeypatch.setattr(workers.Cluster, "outcome", replace_worker_at_first_outcome)
+        monkeypatch.setattr(pieces, "PIECE_SECONDS", 0.01)
+        client.wait_for_workers(1, timeout=60)
+        pd.testing.assert_frame_equal(nc.price_book(book, client=client), alone, check_exact=True)
+        (pieces_redone,) = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+        assert pieces_redone > 0
+
+        book[:50].to_parquet(tmp_path / "book.parquet")
+        out = tmp_path / "out.parquet"
+        with pytest.raises(SystemExit, match="1"):
+            run(["price", str(tmp_path / "book.parquet"), "--scheduler", address, "--out", str(out)])
+        pd.testing.assert_series_equal(pd.read_parquet(out)["price"], alone["price"][:50])
 
 
 def test_a_cluster_without_workers_is_an_error_and_not_a_hang(cluster, random_book, monkeypatch):
@@ -83,7 +87,7 @@ def test_a_cluster_without_workers_is_an_error_and_not_a_hang(cluster, random_bo
 def test_a_scheduler_that_goes_away_is_an_error_and_not_a_hang(cluster, random_book):
     with distributed.Client(cluster.scheduler_address, timeout=1) as client, ThreadPoolExecutor(1) as caller:
         running = caller.submit(nc.price_book, random_book(2), client=client)
-        while not cluster.scheduler.tasks:
+        while not cluster.scheduler.tasks and not running.done():
             time.sleep(0.01)
         cluster.close()
         with pytest.raises(ConnectionError, match="went away"):

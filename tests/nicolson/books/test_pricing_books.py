@@ -73,6 +73,16 @@ def test_a_blank_type_is_a_call_and_says_so(random_book):
     assert priced["price"][0] == nc.price_book(book)["price"][0] and "call" in priced["message"][0]
 
 
+def test_a_vol_that_looks_like_a_percentage_is_priced_and_pointed_out(random_book):
+    bare, signed = nc.price_book(random_book(2).assign(vol=["4", "400%"], expiry=0.1))["message"]
+    assert "taken as 400%" in bare and signed == ""
+
+
+def test_a_column_that_became_the_index_is_not_passed_over(random_book):
+    with pytest.raises(nc.InputError, match="reset_index"):
+        nc.price_book(random_book(2, exercise="american").set_index("exercise"))
+
+
 def test_a_given_value_that_fills_nothing_is_mentioned(random_book):
     with pytest.warns(UserWarning, match="rate is not used"):
         nc.price_book(random_book(2), rate=0.03)

@@ -140,6 +140,18 @@ def test_the_sheet_with_the_known_columns_is_read_and_failed_formulas_are_not_bl
     assert read_table(path, reading=Reading(sheet="notes")).names == ("read", "me")
 
 
+def test_merged_and_failed_cells_keep_their_places_in_a_table_away_from_the_corner(tmp_path):
+    book = openpyxl.Workbook()
+    cells = {"C3": "style", "D3": "spot", "C4": "american", "D4": 1, "D5": "#N/A", "D6": 3}
+    for place, value in cells.items():
+        book.active[place] = value
+    book.active.merge_cells("C4:C5")
+    book.save(tmp_path / "a.xlsx")
+    table = read_table(tmp_path / "a.xlsx", {"style": (), "spot": ()})
+    assert table.text(0).tolist() == ["american", "american", ""]
+    assert table.text(1).tolist() == ["1", "#N/A", "3"] and table.lines.tolist() == [4, 5, 6]
+
+
 def test_parquet_keeps_its_types(tmp_path):
     frame = pd.DataFrame({"x": [1.234, None], "day": [date(2025, 1, 31), None], "list": [[0.5, 1.0], None]})
     frame.to_parquet(tmp_path / "a.parquet")
@@ -159,6 +171,7 @@ def test_parquet_keeps_its_types(tmp_path):
         (b"PK\x03\x04 broken", "not a sound xlsx"),
         (b"PAR1 broken", "not a sound Parquet"),
         (b'a,b\n1,"2\n3,4\n', "line 2: a quote"),
+        (b"a,b,c\n1,2,3\nb,a,c\n2,1,3\n", "line 3: another table"),
         (b"a," * 2000 + b"a\n", "1,000 columns"),
         (b"a" * 2_000_000, "characters on a line"),
     ],
