@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,9 +11,11 @@ from pde.two_factor.mesh import Axis, Crowd, Domain
 from pde.two_factor.motion import Frame, Motion
 from pde.two_factor.terms import Terms
 
-# In deviations. Beyond the first the frame moves, unless a barrier must stand still.
+# In deviations. With a stronger drift the frame moves, unless a continuous barrier must stand still.
 STRONG_DRIFT = 2.0
+STRONG_DRIFT_PAST_JUMPS = 8.0  # a barrier that is checked on dates gains much from fine cells that stay on it
 MOST_VELOCITY_TRAVEL = 15.0
+MOST_DEVIATION = 4.0  # of the log return; beyond it a cell spans too many multiples of the spot
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +40,8 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     """Meshes that extend `reach` deviations from wherever the mean path goes."""
     expiry = terms.expiry
     deviation, power = motion.deviation(expiry), _growth(terms)
+    message = "vol and expiry give a deviation of {:.3g} in the log spot; the two-factor limit is {:g}."
+    require(deviation <= MOST_DEVIATION, message + " Times are years.", deviation, MOST_DEVIATION)
     path = np.asarray(motion.mean_return(expiry * np.linspace(0, 1, 33) ** 2))
     # A value that grows like S weighs the paths that end higher by their variance.
     margins = np.array([-reach * deviation, reach * deviation + power * deviation**2])
@@ -49,7 +52,8 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     travel = float(np.ptp(path)) / deviation
     velocity_travel = abs(motion.speed_change(expiry)) / motion.speed_deviation(expiry)
     eventful = walled or terms.stops_early or terms.has_dates
-    moving = not walled and (not eventful or max(travel, velocity_travel) > STRONG_DRIFT)
+    strong = STRONG_DRIFT_PAST_JUMPS if len(terms.times_of("watch")) > 1 else STRONG_DRIFT
+    moving = not walled and (not eventful or max(travel, velocity_travel) > strong)
     require(
         moving or velocity_travel <= MOST_VELOCITY_TRAVEL,
         "velocity is {:g}, which is {:.3g} deviations from its mean. With a continuous barrier the grid "
@@ -110,11 +114,15 @@ def _crowds(frame: Frame, terms: Terms) -> list[Crowd]:
         sweep = (max(places) - min(places)) / 2
         return Crowd(min(places) + sweep, width + sweep, weight)
 
-    for what, levels in (("watch", barriers), ("reset", strikes), ("exercise", strikes)):
+    # A kink spreads this far before the next date.
+    blur = max(math.sqrt(motion.variance_given_speed(terms.shortest_span)), 1e-3 * deviation)
+    for what, levels, weight in (
+        ("watch", barriers, 0.5),
+        ("reset", strikes, 1.0),
+        ("exercise", strikes, 0.5),
+    ):
         if times := [time for time in terms.times_of(what) if time > 0]:
-            gap = min(after - before for before, after in pairwise([0.0, *times]))
-            blur = max(motion.blur(gap, expiry), 1e-3 * deviation)
-            crowds += [round_level(level, times, blur, 0.5) for level in levels]
+            crowds += [round_level(level, times, blur, weight) for level in levels]
     for strike in strikes:
         crowds.append(round_level(strike, [expiry], deviation, 0.5))
         if terms.american:
@@ -136,7 +144,9 @@ def _velocities(frame: Frame, terms: Terms, reach: float, power: float, walled: 
 
     crowds = [Crowd((start + end) / 2, 3 * deviation + abs(start - end) / 2)]
     standstill = start - motion.speed_today  # the v at which the spot itself does not move
-    if walled or len(terms.times_of("watch")) > 1 + expiry / motion.tau:
+    sharp_dates = terms.times_of("watch") or terms.times_of("reset")
+    if walled or (sharp_dates and terms.shortest_span < motion.tau):
+        # Whether a level is crossed soon turns on the sign of the speed.
         crowds.append(Crowd(standstill, deviation / 2, 0.5))
     if terms.stops_early:
         # The holder stops when the spot turns against them: the more turns there are, the sharper one.

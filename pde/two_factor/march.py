@@ -10,6 +10,7 @@ from boundary.barrier import monitor
 from boundary.payoff import InTheMoney, Line
 from boundary.reset import reset_strike
 from grids.columns import Bools, Floats
+from grids.smoothing import step_above
 from grids.time import time_mesh
 from pde.schemes import TR_BDF2, scheme_named
 from pde.solver import Grid
@@ -28,6 +29,7 @@ class March:
 
     def __init__(self, frame: Frame, terms: Terms, mesh: Mesh, power: float, grid: Grid) -> None:
         self.frame, self.terms, self.mesh, self.grid = frame, terms, mesh, grid
+        self.smooths_exercise = grid.smoothing and not terms.stops_often
         self.rebates = np.full((len(mesh.x), len(mesh.v)), terms.rebate)
         line, spots = Line(terms.constant, terms.slope), self._spots(terms.expiry)
         payoff = InTheMoney(terms.sign, terms.strike, line, terms.is_digital) if terms.strike else line
@@ -65,17 +67,33 @@ class March:
         # Each side of a barrier is smooth, though the two together are not: exercise them apart.
         hit = option.values if terms.knocks_in else self.rebates
         if date.watch and not terms.knocks_in and (date.exercise or terms.american):
-            hit = exercise(terms, spots, hit, smooth and not terms.american)
+            hit = exercise(terms, spots, hit, self.smooths_exercise)
         if date.exercise and not is_expiry:
-            option.values = exercise(terms, spots, option.values, smooth and self._kink_fades(date))
+            option.values = exercise(terms, spots, option.values, self.smooths_exercise)
 
-        if date.watch:
+        if date.watch and is_expiry and not terms.stops_early:
+            self.held.values = self._checked_payoff(spots)
+        elif date.watch:
             for side, level in ((-1, terms.floor), (1, terms.ceiling)):
                 if 0 < level < math.inf:
                     self.held.values = self._check_barrier(spots, side, level, hit)
 
-    def _kink_fades(self, date: Date) -> bool:
-        return True
+    def _checked_payoff(self, spots: Floats) -> Floats:
+        """Piece by piece, since two smoothed steps close together must not be multiplied."""
+        terms = self.terms
+
+        def between(low: float, high: float) -> Floats:
+            above = [step_above(spots, level, self.grid.smoothing) for level in (low, max(low, high))]
+            return above[0] - above[1]
+
+        if terms.sign > 0:
+            paying = between(max(terms.floor, terms.strike), terms.ceiling)
+        else:
+            paying = between(terms.floor, min(terms.ceiling, terms.strike))
+        paid, inside = paying * (terms.constant + terms.slope * spots), between(terms.floor, terms.ceiling)
+        if terms.knocks_in:
+            return self.option.values - paid + inside * self.rebates
+        return paid + (1 - inside) * self.rebates
 
     def _check_barrier(self, spots: Floats, side: int, level: float, hit: Floats) -> Floats:
         values = self.held.values

@@ -82,11 +82,6 @@ class Motion:
         share = 1.0 if self.averaged else -math.expm1(-2 * span / self.tau)
         return self.stationary_deviation * math.sqrt(share)
 
-    def blur(self, span: float, expiry: float) -> float:
-        """How far paths from one spot spread within `span`, at any time up to `expiry`."""
-        from_speed = self.speed_deviation(expiry) * float(self.memory(span))
-        return min(math.sqrt(self.variance_given_speed(span) + from_speed**2), self.deviation(expiry))
-
     def turning_distance(self, expiry: float) -> float:
         """Paths that head for a barrier turn back within about this distance of it."""
         return min(self.stationary_deviation * self.tau, self.deviation(expiry))

@@ -18,7 +18,7 @@ from pde.two_factor.terms import Terms
 from pde.two_factor.today import Today
 
 MOST_BYTES = 280e6
-MOST_WORK = 6e10  # multiplications in one solve, which take some ten seconds
+MOST_WORK = 3e11  # multiplications in one solve, which take about half a minute
 SURFACE_REACH = 2.0  # in deviations
 
 
@@ -87,7 +87,7 @@ class TwoFactorPlan:
     def _affordable(self, grid: Grid) -> bool:
         velocities = self._velocities_for(grid.nodes)
         size = self._bytes(grid.nodes, velocities)
-        spans = np.round(np.diff([date.time for date in self.terms.dates]) / self.terms.expiry, 9)
+        spans = np.round(self.terms.spans / self.terms.expiry, 9)
         factorisations = 4 * grid.steps if self.terms.american else 1 + np.count_nonzero(np.diff(spans))
         return size <= MOST_BYTES and size / 8 * (velocities * factorisations + 6 * grid.steps) <= MOST_WORK
 
@@ -105,9 +105,9 @@ def plan_grids(job: Job, tol: float) -> TwoFactorPlan:
         nodes=_first_nodes(layout, terms),
         velocities=_first_velocities(layout, motion, terms),
         steps=_first_steps(layout, terms),
-        probes=_probes(layout, terms, spot),
+        probes=_probes(layout, motion, terms, spot),
         noise=noise,
-        smooth=not terms.american,
+        smooth=layout.moving and not (terms.stops_early or terms.has_dates) and terms.expiry > motion.tau,
     )
 
 
@@ -120,10 +120,9 @@ def _stake(motion: Motion, terms: Terms, spot: float) -> float:
 
 
 def _first_nodes(layout: Layout, terms: Terms) -> int:
-    walls = len(layout.domain.walls)
-    open_walls = walls if terms.knocks_in or not all(date.walled for date in terms.dates[:-1]) else 0
-    crowded = 4 * bool(terms.times_of("watch")) + 10 * terms.american
-    return round((32 + 4 * walls + 14 * open_walls + crowded) * _haste(layout))
+    """More for each crowd. An American has several, and gains more from velocities."""
+    length = layout.domain.across(40).pinned().length()[0]
+    return round(max(32, 10 + (2.8 if terms.american else 4.5) * length) * _haste(layout))
 
 
 def _first_velocities(layout: Layout, motion: Motion, terms: Terms) -> int:
@@ -134,9 +133,9 @@ def _first_velocities(layout: Layout, motion: Motion, terms: Terms) -> int:
 
 
 def _first_steps(layout: Layout, terms: Terms) -> tuple[int, ...]:
-    shares = np.diff([date.time for date in terms.dates]) / terms.expiry
+    shares = terms.spans / terms.expiry
     total = (8 if terms.american else 6) * _haste(layout)
-    least = 2 if len(shares) < 40 else 1
+    least = 3 if len(shares) <= 3 else 2 if len(shares) <= 30 else 1
     return tuple(max(least, round(total * share)) for share in shares)
 
 
@@ -144,10 +143,11 @@ def _haste(layout: Layout) -> float:
     return min(max(1.0, layout.travel / 2, layout.deviation) ** 0.5, 4.0)
 
 
-def _probes(layout: Layout, terms: Terms, spot: float) -> Floats:
-    """Distances from the log spot: as far as a coarse mesh smears a front, but inside the barriers."""
-    probes = layout.deviation * max(1.0, layout.travel / 20) * np.array([-0.7, -0.3, 0.3, 0.7])
-    if not terms.dates[0].walled:
+def _probes(layout: Layout, motion: Motion, terms: Terms, spot: float) -> Floats:
+    """Distances from the log spot: short of the barriers, and shorter if a date comes soon."""
+    scale = math.sqrt(layout.deviation * motion.deviation(terms.dates[1].time))
+    # A coarse mesh smears a front that travels far, and the probes must reach past the smear.
+    probes = scale * max(1.0, layout.travel / 20) * np.array([-0.7, -0.3, 0.3, 0.7])
+    if terms.is_beyond(spot):
         return probes
-    floor, ceiling = layout.domain.floor, layout.domain.ceiling
-    return np.clip(probes, None if floor is None else floor / 2, None if ceiling is None else ceiling / 2)
+    return np.log(np.clip(np.exp(probes), math.sqrt(terms.floor / spot), math.sqrt(terms.ceiling / spot)))

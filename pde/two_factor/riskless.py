@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from grids.columns import Floats, Number, Rows, amend
+from grids.columns import Floats, Number, Rows
 from pde.job import Job
 from pde.solver import DELTA, GAMMA, NOISE, READING_LINES, SLOPE_IN_VELOCITY, THETA, Grid, Surface
 from pde.two_factor.mesh import refuse_own_mesh
@@ -89,19 +89,14 @@ class Path:
 
 def _value(job: Job, spot: float, extra_speed: float = 0.0) -> float:
     motion = Motion.of(job)
-    terms = Terms.of(amend(job, market=amend(job.market, spot=spot)))
-    return Path(replace(motion, speed_today=motion.speed_today + extra_speed), terms, spot).value()
+    return Path(replace(motion, speed_today=motion.speed_today + extra_speed), Terms.of(job), spot).value()
 
 
 @dataclass(frozen=True, slots=True)
 class RisklessPlan:
-    """Every grid gives the same answer. `noise` bounds what the neglected noise could add.
-
-    `touched` is the side of its strike on which an American digital has already paid, or 0.
-    """
+    """Every grid gives the same answer. `noise` bounds what the neglected noise could add."""
 
     noise: float
-    touched: int = 0
     last_level: int = 2
     smooth: bool = True
 
@@ -118,15 +113,9 @@ class RisklessPlan:
         step = NUDGE * spot
         value = _value(job, spot)
         reading = np.full((READING_LINES, 1), value)
-        if self.touched:  # only spots that have touched too say anything about the slope
-            reading[DELTA] = self.touched * (_value(job, spot + self.touched * step) - value) / step
-            reading[GAMMA] = 0.0
-        else:
-            below, above = _value(job, spot - step), _value(job, spot + step)
-            reading[DELTA], reading[GAMMA] = (
-                (above - below) / (2 * step),
-                (above - 2 * value + below) / step**2,
-            )
+        below, above = _value(job, spot - step), _value(job, spot + step)
+        reading[DELTA] = (above - below) / (2 * step)
+        reading[GAMMA] = (above - 2 * value + below) / step**2
         reading[SLOPE_IN_VELOCITY] = (_value(job, spot, NUDGE) - _value(job, spot, -NUDGE)) / (2 * NUDGE)
         reading[THETA], reading[NOISE] = np.nan, self.noise
         return reading
@@ -134,8 +123,7 @@ class RisklessPlan:
     def surface(self, job: Job, grid: Grid) -> Surface:
         job = job.row(0)
         motion = Motion.of(job)
-        returns = self.touched * np.linspace(0, 0.2, 41) if self.touched else np.linspace(-0.2, 0.2, 41)
-        spots, extra = job.market.spot * np.exp(np.sort(returns)), np.linspace(-0.1, 0.1, 11)
+        spots, extra = job.market.spot * np.exp(np.linspace(-0.2, 0.2, 41)), np.linspace(-0.1, 0.1, 11)
         values = np.array([[_value(job, spot, speed) for spot in spots] for speed in extra])
         velocities = motion.speed_today - motion.drift_today + extra
         return Surface(np.zeros(1), np.tile(spots, (len(extra), 1)), values, velocities)
@@ -144,8 +132,6 @@ class RisklessPlan:
 def plan_riskless(job: Job, tol: float) -> RisklessPlan | None:
     """None unless the noise can be left out."""
     motion, terms, spot = Motion.of(job), Terms.of(job), float(job.market.spot)
-    if terms.dates[0].walled and not terms.knocks_in and terms.is_beyond(spot):
-        return RisklessPlan(0.0, touched=1 if spot >= terms.ceiling else -1)
     deviation = motion.deviation(terms.expiry)
     if deviation > SMALL_DEVIATION:
         return None

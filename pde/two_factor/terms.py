@@ -11,6 +11,8 @@ from pde.contracts import American, Barrier, Bermudan, Cash, Ladder, Option, Res
 from pde.contracts.dates import SAME_DATE
 from pde.job import Job
 
+FEW_DATES = 16
+
 
 @dataclass(slots=True)
 class Date:
@@ -50,10 +52,9 @@ class Terms:
             (constant, slope), sign, strike = contract.line(), contract.sign, float(contract.strike)
             if american and contract.payoff != "vanilla":
                 # It pays at the first touch of its strike, as the rebate of a knock-out does.
-                touched = constant + slope * (
-                    strike if sign * (job.market.spot - strike) < 0 else job.market.spot
+                barrier = Barrier(
+                    "up-out" if sign > 0 else "down-out", strike, rebate=constant + slope * strike
                 )
-                barrier = Barrier("up-out" if sign > 0 else "down-out", strike, rebate=touched)
                 constant, slope, sign, strike, american = 0.0, 0.0, 1, 0.0, False
         else:
             assert isinstance(contract, Cash)
@@ -76,6 +77,15 @@ class Terms:
         return self.dates[-1].time
 
     @property
+    def spans(self) -> Floats:
+        """The years from each date to the next."""
+        return np.diff([date.time for date in self.dates])
+
+    @property
+    def shortest_span(self) -> float:
+        return float(self.spans.min())
+
+    @property
     def is_digital(self) -> bool:
         """Whether the payoff jumps at the strike."""
         return self.strike > 0 and self.constant + self.slope * self.strike != 0
@@ -83,6 +93,11 @@ class Terms:
     @property
     def stops_early(self) -> bool:
         return self.american or any(date.exercise for date in self.dates)
+
+    @property
+    def stops_often(self) -> bool:
+        """Whether each exercise kink is still sharp when the next arrives, so that smoothing would pile up."""
+        return self.american or len(self.times_of("exercise")) > FEW_DATES
 
     @property
     def has_dates(self) -> bool:

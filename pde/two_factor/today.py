@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.columns import Floats
+from grids.columns import Floats, Ints
 from grids.reading import interpolate
 from pde.solver import (
     DELTA,
@@ -78,8 +78,8 @@ class Today:
             values = np.maximum(values, payoffs)
             lower, upper = np.array([self._stopping_range(spots, payoffs, line) for line in held]).T
             boundary = FreeBoundary(np.zeros(1), lower, upper, velocities)
-        if self.terms.dates[0].watch and not self.terms.knocks_in:
-            values = np.where(self.terms.is_beyond(spots), self.terms.rebate, values)
+        if self.terms.dates[0].watch:  # spots that fail today's check hold another contract
+            across = across[~self.terms.is_beyond(spots[across])]
         return Surface(
             np.zeros(1), np.tile(spots[across], (len(velocities), 1)), values[:, across], velocities, boundary
         )
@@ -102,6 +102,7 @@ class Today:
         return np.clip(velocities, self.v[0], self.v[-1]), weights / weights.sum()
 
 
-def _covering(points: Floats, low: float, high: float) -> slice:
+def _covering(points: Floats, low: float, high: float) -> Ints:
     """The points between two bounds, and the next one outside each."""
-    return slice(max(int(np.searchsorted(points, low)) - 1, 0), int(np.searchsorted(points, high)) + 1)
+    first, last = np.searchsorted(points, (low, high))
+    return np.arange(max(first - 1, 0), min(last + 1, len(points)))
