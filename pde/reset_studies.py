@@ -1,0 +1,145 @@
+"""Two questions about resets that take several prices: the best date, and the jumps at a ladder's levels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grids.columns import Floats, Number, amend, first_column
+from grids.errors import positive, require
+from pde.contracts import Ladder, ResetDates, Struck
+from pde.contracts.dates import SAME_DATE
+from pde.job import Job
+from pde.market import Market
+from pde.models import Model
+from pde.pricing import Prices, price_job
+from pde.refinement import solve_to_level
+from pde.solver import DELTA, GAMMA
+
+# Shares of the life. The scan finds the highest hill, of which an MA model's kinks can make several.
+# It stops short of expiry, when a reset is worth nothing.
+SCANNED = np.array([1e-6, *np.arange(1, 16) / 16, 0.999])
+DATE_PRECISION = 1e-4
+JUST_SHORT = 1e-10  # of a level; the solver reads such a spot from its own side of the wall only
+MOST_UNSETTLED = 0.02  # the share of a delta gap by which it may still move on a finer grid
+
+
+@dataclass(frozen=True, slots=True)
+class BestResetDate:
+    """`time` is in years from today, and `error` bounds the error in `value`."""
+
+    time: float
+    value: float
+    error: float
+
+
+@dataclass(frozen=True, slots=True)
+class LadderGaps:
+    """Today's limit from below each level minus the limit from above it, with estimates of the errors."""
+
+    levels: Floats
+    delta_gaps: Floats
+    gamma_jumps: Floats
+    delta_errors: Floats
+    gamma_errors: Floats
+
+
+def best_reset_date(
+    contract: Struck, model: Model, market: Market, tol: float | None = None
+) -> BestResetDate:
+    """The one fixed reset date that makes a call or a put worth most.
+
+    The contract has no reset, or one reset date, which is the date that is moved.
+    """
+    from scipy.optimize import minimize_scalar  # slow to import
+
+    job = _one_option(contract, model, market)
+    reset, expiry = contract.reset, float(contract.expiry)
+    require(
+        reset is None or (isinstance(reset, ResetDates) and len(reset.times) == 1),
+        "reset is {!r}, but one fixed date is sought. Give a contract with no reset, or one reset date.",
+        reset,
+    )
+    require(expiry > 0, "expiry is 0, which leaves no date to choose.")
+    # The top of a hill is flat, so its place needs sharper prices than its height does.
+    sharp = (job.default_tol() if tol is None else positive("tol", tol)) / 10
+
+    def reset_at(time: Number, within: Number = sharp) -> Prices:
+        moved = replace(contract, reset=ResetDates((time,)))
+        return price_job(Job(moved, model, market, np.size(time)), within)
+
+    times = expiry * SCANNED
+    scan = reset_at(times, 10 * sharp)
+    top = int(scan.value.argmax())
+    search = minimize_scalar(
+        lambda time: -reset_at(float(time)).value[0],
+        bounds=(times[max(top - 1, 0)], times[min(top + 1, len(times) - 1)]),
+        method="bounded",
+        options={"xatol": DATE_PRECISION * expiry},
+    )
+    # The search never tries the ends of its range, where the best date may be.
+    found = {float(time): reset_at(float(time)) for time in (search.x, times[top])}
+    time, best = max(found.items(), key=lambda item: item[1].value[0])
+    return BestResetDate(time, float(best.value[0]), float(best.error[0]))
+
+
+def ladder_gaps(contract: Struck, model: Model, market: Market, tol: float | None = None) -> LadderGaps:
+    """How far delta and gamma jump when the spot reaches each level of a ladder today.
+
+    The market's own spot plays no part. `tol` is that of the prices on either side of a level.
+    """
+    job, ladder = _one_option(contract, model, market), contract.reset
+    require(isinstance(ladder, Ladder), "reset is {!r}. Give a contract whose reset is a Ladder.", ladder)
+    assert isinstance(ladder, Ladder)
+    today = SAME_DATE * contract.expiry
+    require(contract.expiry > 0, "expiry is 0, so the ladder can no longer be climbed.")
+    require(
+        ladder.is_continuous and ladder.window_start <= today,
+        "delta jumps only at levels watched now, and continuously. Drop window_start and monitoring.",
+    )
+    require(
+        not any(time <= today and amount > 0 for time, amount in market.dividends),
+        "a dividend is due today, which carries the spot across the levels. Leave it out.",
+    )
+    levels = np.array(ladder.levels)
+    # On a level the contract has already stepped to its next rung, and is smooth there.
+    reached, reached_errors = _slopes(job, levels, tol)
+    short, short_errors = _slopes(job, levels * (1 + contract.sign * JUST_SHORT), tol)
+    jumps, errors = contract.sign * (reached - short), reached_errors + short_errors
+    require(
+        errors[0] <= MOST_UNSETTLED * np.abs(jumps[0]) + 1e-4,
+        "the delta gap at {:g} does not settle: {:.4g} moves by {:.2g} on a finer grid. Give a smaller tol. "
+        "If the model has no variance today, as for OU noise anchored at inception, there is no limit.",
+        levels,
+        jumps[0],
+        errors[0],
+    )
+    return LadderGaps(levels, jumps[0], jumps[1], errors[0], errors[1])
+
+
+def _slopes(job: Job, spots: Floats, tol: float | None) -> tuple[Floats, Floats]:
+    """[delta or gamma, spot], and how far each moves on the next finer grid."""
+    slopes, moves = np.zeros((2, 2, len(spots)))
+    for index, spot in enumerate(spots.tolist()):
+        prices = price_job(amend(job, market=amend(job.market, spot=spot)), tol)
+        slopes[:, index] = prices.delta[0], prices.gamma[0]
+        _, valuation, exercised = prices.sources[-1]
+        message = "the model has too little variance: at {:g} the value itself jumps. Give a larger vol."
+        require(valuation.plan is not None, message, spot)
+        if valuation.plan is not None and valuation.level is not None and not exercised[0]:
+            finer = solve_to_level(valuation.plan, valuation.job, int(valuation.level[0]) + 1)
+            moves[:, index] = np.abs(finer[[DELTA, GAMMA], 0] - slopes[:, index])
+            slopes[:, index] = finer[[DELTA, GAMMA], 0]
+    return slopes, moves
+
+
+def _one_option(contract: Struck, model: Model, market: Market) -> Job:
+    for name, given, kind, example in (
+        ("contract", contract, Struck, "a Call or a Put"),
+        ("model", model, Model, "one such as BlackScholes(vol=0.2)"),
+        ("market", market, Market, "one as in Market(spot=100, rate=0.05)"),
+    ):
+        require(isinstance(given, kind), "{} is {!r}. Give {}.", name, given, example)
+    job = Job(contract, model, market)
+    column = first_column(job)
+    require(column is None, "{} is an array. Give one number.", column)
+    return job
