@@ -5,10 +5,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,15 +25,29 @@ def _fingerprint(folder: Path) -> str:
 
 
 class _Cache(FunctionCache):
-    """Numba notices a change to a function's own file, but not to those it calls; this does."""
+    """Numba's cache, with files of their own for each signature and each version of the sources.
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        folder = Path(self._py_func.__code__.co_filename).parent
-        return (*super()._index_key(signature, codegen), _fingerprint(folder))
+    Numba notices a change to a function's own file, but not to those it calls. And its one index
+    for all signatures can pair one's entry with another's code when two first runs write at once.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        self._choose_files(signature, context.codegen())
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, UnpicklingError):
+            return None
 
     def save_overload(self, signature: Any, data: Any) -> None:
-        with suppress(OSError):  # a full or read-only disk only costs the next run its compile time
+        self._choose_files(signature, data.codegen)
+        # A full, read-only or damaged cache only costs the next run its compile time.
+        with suppress(OSError, EOFError, UnpicklingError):
             super().save_overload(signature, data)
+
+    def _choose_files(self, signature: Any, codegen: Any) -> None:
+        sources = _fingerprint(Path(self._py_func.__code__.co_filename).parent)
+        key = hashlib.sha256(f"{signature}{codegen.magic_tuple()}{sources}".encode()).hexdigest()[:16]
+        self._cache_file = IndexDataCacheFile(self._cache_path, f"{self._impl.filename_base}-{key}", sources)
 
 
 def compiled(function: F) -> F:

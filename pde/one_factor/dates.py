@@ -29,7 +29,7 @@ def cross_date(job: Job, setting: Setting, grid: Grid, clock: Clock, sheets: lis
         return
     point = clock.mesh.ends[date]
     growth = clock.growth[point]
-    spots = sheets[0].equation.nodes * (clock.shift[point] if isinstance(clock.shift, np.ndarray) else 1.0)
+    spots = sheets[0].system.nodes * (clock.shift[point] if isinstance(clock.shift, np.ndarray) else 1.0)
     smooth = grid.smoothing
     # An obstacle would cut the dips of a smoothed jump; with one, the levels lie on nodes instead.
     smooth_jumps = smooth and setting.method.binds == NOWHERE

@@ -28,15 +28,14 @@ from pde.sweeps.layout import (
     DRIFT,
     HIGH_EDGE,
     LOW_EDGE,
+    NO_OBSTACLE,
     NOWHERE,
     SCHEDULE_LINES,
     SLOPE,
     VARIANCE,
-    Equation,
+    System,
 )
 from pde.sweeps.march import march
-
-NO_OBSTACLE = -1e150
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,16 +90,14 @@ def _sheets(
                 if above.right
                 else level_nodes[walls_before : walls_before + len(above.walls)]
             )
-        equation = _equation(job, setting, layer, nodes, clock, watched)
+        system = _system(job, setting, layer, nodes, clock, watched)
         values = layer.payoff.at_expiry(
-            nodes, grid.smoothing and not (isinstance(layer.payoff, Shaped) and equation.binds)
+            nodes, grid.smoothing and not (isinstance(layer.payoff, Shaped) and system.binds)
         )
-        yield Sheet(layer, equation, wall_nodes, values, whole_span(len(nodes), job.size))
+        yield Sheet(layer, system, wall_nodes, values, whole_span(len(nodes), job.size))
 
 
-def _equation(
-    job: Job, setting: Setting, layer: Layer, nodes: Floats, clock: Clock, watched: Ints
-) -> Equation:
+def _system(job: Job, setting: Setting, layer: Layer, nodes: Floats, clock: Clock, watched: Ints) -> System:
     schedule = np.zeros((SCHEDULE_LINES, *clock.times.shape))
     schedule[VARIANCE], schedule[DRIFT] = clock.variance, clock.drift
     binds, shape, payoff = setting.method.binds if layer.exercisable else NOWHERE, nodes, layer.payoff
@@ -119,7 +116,7 @@ def _equation(
         binds = job.contract.sign if isinstance(layer.right, Shouts) else -job.contract.sign
     forward, trace = setting.method.forward, np.empty((len(clock.times), len(watched), job.size))
     drifts, compact = not forward and not len(clock.refills), forward and abs(binds) == 1
-    return Equation(
+    return System(
         nodes, clock.mesh.explicit, schedule, clock.refills, shape, binds, drifts, compact, watched, trace
     )
 
@@ -127,10 +124,10 @@ def _equation(
 def _march_stretch(
     job: Job, clock: Clock, sheet: Sheet, below: Sheet | None, live: bool, first: int, last: int
 ) -> None:
-    equation, points = sheet.equation, slice(first, last + 1)
-    schedule = equation.schedule
+    system, points = sheet.system, slice(first, last + 1)
+    schedule = system.schedule
     if sheet.layer.right is not None and below is not None and isinstance(job.contract, Struck):
-        at_the_money, strike = below.equation.trace[points, 0], job.contract.strike
+        at_the_money, strike = below.system.trace[points, 0], job.contract.strike
         is_shout = isinstance(sheet.layer.right, Shouts)
         obstacle = (
             shout(at_the_money, strike, job.contract.sign) if is_shout else reset_right(at_the_money, strike)
@@ -138,13 +135,13 @@ def _march_stretch(
         schedule[CONSTANT, points], schedule[SLOPE, points] = obstacle
     for side, edge in ((-1, LOW_EDGE), (1, HIGH_EDGE)):
         far_field(
-            equation.nodes,
+            system.nodes,
             sheet.values,
             side,
             schedule[DRIFT],
-            equation.explicit,
+            system.explicit,
             schedule[CONSTANT:],
-            equation.shape,
+            system.shape,
             first,
             last,
             schedule[edge],
@@ -158,19 +155,17 @@ def _march_stretch(
         node = sheet.wall_nodes[index]
         innermost = wall.side * (sheet.span[end] - node) >= 0
         if wall.pays is None and below is not None:
-            at_wall = below.equation.trace[points, index]
+            at_wall = below.system.trace[points, index]
         else:
             at_wall = clock.growth[points] * wall.pays.at_expiry(wall.level)
-        if equation.binds != NOWHERE:  # the holder may exercise just before the hit
-            exercised = schedule[CONSTANT, points] + schedule[SLOPE, points] * at_node(equation.shape, node)
+        if system.binds != NOWHERE:  # the holder may exercise just before the hit
+            exercised = schedule[CONSTANT, points] + schedule[SLOPE, points] * at_node(system.shape, node)
             at_wall = np.maximum(at_wall, exercised)
         sheet.span[end] = np.where(innermost, node, sheet.span[end])
         schedule[edge, points] = np.where(innermost, at_wall, schedule[edge, points])
 
-    march(equation, sheet.values, sheet.span, first, last)
+    march(system, sheet.values, sheet.span, first, last)
 
     for index, wall in walls:
-        beyond = (
-            below.values if wall.pays is None else clock.growth[last] * wall.pays.at_expiry(equation.nodes)
-        )
+        beyond = below.values if wall.pays is None else clock.growth[last] * wall.pays.at_expiry(system.nodes)
         sheet.values = fill_beyond(sheet.values, wall.side, sheet.wall_nodes[index], beyond)

@@ -6,6 +6,7 @@ import numpy as np
 
 from grids.columns import Floats, Ints, Number, stack
 from grids.space import Mesh
+from pde.contracts import Struck
 from pde.job import Job
 from pde.one_factor.domain import Domain, domain_of
 from pde.one_factor.foci import foci_of, thickness
@@ -50,13 +51,14 @@ def meshing_of(
 
 
 def _levels(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales) -> list[Number]:
-    levels: list[Number] = []
-    if not method.forward:
-        levels += [np.log(wall.level) for layer in layers for wall in layer.walls]
+    walls = [] if method.forward else [np.log(wall.level) for layer in layers for wall in layer.walls]
+    if method.binds == NOWHERE and layers[-1].right is None:
+        return walls
     # An obstacle would cut the dips of a smoothed kink, unless the kink is on a node.
-    if method.binds != NOWHERE or layers[-1].right:
-        levels += [*np.log(scales.breaks), scales.log_strike] if scales.breaks else [scales.log_strike]
-    return levels
+    kinks = [scales.log_strike] if isinstance(job.contract, Struck) else np.log(scales.breaks).tolist()
+    for wall in walls:  # but a kink all but on a wall must not make a sliver of a cell
+        kinks = [np.where(np.abs(kink - wall) < 1e-4 * scales.deviation, wall, kink) for kink in kinks]
+    return walls + kinks
 
 
 def _inside_walls(

@@ -32,11 +32,9 @@ class Today(NamedTuple):
 
 def read_today(job: Job, setting: Setting, solution: Solution) -> Floats:
     top, clock = solution.sheets[-1], solution.clock
-    nodes, shape = top.equation.nodes, top.equation.shape
+    nodes, shape = top.system.nodes, top.system.shape
     shift = clock.shift[-1] if isinstance(clock.shift, np.ndarray) else clock.shift
-    today = Today(
-        nodes, top.values, top.span, top.equation.schedule, shape, top.equation.binds, shape is nodes
-    )
+    today = Today(nodes, top.values, top.span, top.system.schedule, shape, top.system.binds, shape is nodes)
     return _read(
         today, stack(job.size, job.market.spot, shift, clock.growth[-1], setting.probe, setting.floor)
     )

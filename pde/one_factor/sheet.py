@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from grids.columns import Floats, Ints
 from pde.one_factor.layers import Layer, Wall
-from pde.sweeps.layout import Equation
+from pde.sweeps.layout import System
 
 
 @dataclass(slots=True)
 class Sheet:
     layer: Layer
-    equation: Equation
+    system: System
     wall_nodes: Ints  # [wall, row]
     values: Floats  # [node, row], as of expiry
     span: Ints  # [2, row]: the edges of the last stretch; the values are smooth between them

@@ -30,9 +30,9 @@ def surface_of(job: Job, setting: Setting, grid: Grid) -> Surface:
     solution = solve(job, setting, grid, keep_history=True)
     clock, top = solution.clock, solution.sheets[-1]
     times = np.maximum(clock.times[:, 0], 0.0)
-    spots = top.equation.nodes[:, 0] * (clock.shift * np.ones_like(clock.times))
-    values = top.equation.trace[:, :, 0] / clock.growth
-    values[0] = top.layer.payoff.at_expiry(top.equation.nodes, smooth=False)[:, 0]
+    spots = top.system.nodes[:, 0] * (clock.shift * np.ones_like(clock.times))
+    values = top.system.trace[:, :, 0] / clock.growth
+    values[0] = top.layer.payoff.at_expiry(top.system.nodes, smooth=False)[:, 0]
     for stretch, live in enumerate(setting.timeline.live):
         points = slice(clock.mesh.ends[stretch] + (stretch > 0), clock.mesh.ends[stretch + 1] + 1)
         for index, wall in top.live_walls(live):
@@ -52,15 +52,15 @@ def surface_of(job: Job, setting: Setting, grid: Grid) -> Surface:
 
 
 def _on_obstacle(solution: Solution, spots: Floats, values: Floats) -> dict[int, Regions]:
-    equation, growth = solution.sheets[-1].equation, solution.clock.growth
-    if equation.binds == NOWHERE:
+    system, growth = solution.sheets[-1].system, solution.clock.growth
+    if system.binds == NOWHERE:
         return {point: [] for point in range(1, len(values))}
-    sloping = equation.schedule[SLOPE] * equation.shape[:, 0] / growth
-    obstacle = equation.schedule[CONSTANT] / growth + sloping
+    sloping = system.schedule[SLOPE] * system.shape[:, 0] / growth
+    obstacle = system.schedule[CONSTANT] / growth + sloping
     excess = values - obstacle
     stopped = (excess <= ROUNDING * np.abs(sloping)) & (obstacle > 0)
-    if equation.binds != ANYWHERE:  # there is one region; ripples in the first tiny steps are no other
-        inwards = slice(None, None, -equation.binds)
+    if system.binds != ANYWHERE:  # there is one region; ripples in the first tiny steps are no other
+        inwards = slice(None, None, -system.binds)
         outside = np.isnan(values)
         stopped = np.logical_and.accumulate((stopped | outside)[:, inwards], axis=1)[:, inwards] & ~outside
     # An edge node that stops alone shows the far field's guess, not the equation's answer.

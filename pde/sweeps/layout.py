@@ -13,17 +13,20 @@ SCHEDULE_LINES = 6
 # Where the obstacle can bind: nowhere, from one end of the mesh inwards, or anywhere.
 FROM_BELOW, NOWHERE, FROM_ABOVE, ANYWHERE = -1, 0, 1, 2
 
-# Lines of a table of refills: L u = lower·(u₋ − u) + upper·(u₊ − u) − decay·u + source.
-REFILL_LINES = 4
-NO_REFILLS = np.empty((0, REFILL_LINES, 0, 0))
+NO_OBSTACLE = -1e150
 
-# Fields of the workspace, [field, node + 1, lane]; the first four are the lines of a refill.
-LOWER, UPPER, DECAY, SOURCE = range(4)
-LOWER_DRIFT, UPPER_DRIFT, LOWER_MASS, UPPER_MASS, NODE, SHAPE, START, RATIO, VALUE, STOPPED = range(4, 14)
-FIELDS = 14
+# Fields of the workspace, [field, node + 1, lane]. The weights say that
+# u_W + lower_mass·u₋_W + upper_mass·u₊_W = lower·(u₋ − u) + upper·(u₊ − u) − decay·u + source.
+LOWER, UPPER, DECAY, SOURCE, LOWER_MASS, UPPER_MASS = range(6)
+SHAPE, SHAPE_AHEAD, LOWER_DRIFT, UPPER_DRIFT, NODE, START, RATIO, VALUE, STOPPED = range(6, 15)
+FIELDS = 15
+
+# A table of refills holds the first two fields, or the first eight, anew for each point in time.
+PULL_LINES, REFILL_LINES = 2, 8
+NO_REFILLS = np.empty((0, 0, 0, 0))
 
 
-class Equation(NamedTuple):
+class System(NamedTuple):
     """du = ½x²u_xx dW + x u_x dM, marched back from expiry; or du = L u dW, with L from `refills`."""
 
     nodes: Floats  # [node, row]

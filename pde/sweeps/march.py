@@ -7,7 +7,7 @@ from grids.compiled import compiled, inlined, subroutine
 from pde.sweeps import layout, packing
 from pde.sweeps.free_boundary import first_free_node, place_boundary
 from pde.sweeps.lanes import LaneArray, Lanes, Width, any_nonzero, if_greater, lane_array
-from pde.sweeps.layout import CONSTANT, DRIFT, HIGH_EDGE, LOW_EDGE, SLOPE, VARIANCE, Equation
+from pde.sweeps.layout import CONSTANT, DRIFT, HIGH_EDGE, LOW_EDGE, SLOPE, VARIANCE, System
 from pde.sweeps.stage import eliminate, eliminate_by_policy, name_fields, push, substitute, substitute_above
 
 LANES = 8
@@ -15,47 +15,47 @@ ONE_LANE: Width = (0.0,)
 ALL_LANES: Width = (0.0,) * LANES
 
 
-def march(equation: Equation, values: Floats, span: Ints, first: int, last: int) -> None:
+def march(system: System, values: Floats, span: Ints, first: int, last: int) -> None:
     """Carry `values[node, row]` in place from point `first` of the schedule to point `last`.
 
     Nodes `span[0, row]` and `span[1, row]` take the schedule's edge values. An edge that lies off
     the mesh (−1, or the node count) leaves the end node to its own row of the refills.
     """
-    march_in_lanes(equation, values, span, first, last, ONE_LANE if values.shape[1] == 1 else ALL_LANES)
+    march_in_lanes(system, values, span, first, last, ONE_LANE if values.shape[1] == 1 else ALL_LANES)
 
 
 @compiled
-def march_in_lanes(
-    equation: Equation, values: Floats, span: Ints, first: int, last: int, width: Width
-) -> None:
+def march_in_lanes(system: System, values: Floats, span: Ints, first: int, last: int, width: Width) -> None:
     work = np.zeros((layout.FIELDS, len(values) + 2, len(width)))
     schedule = np.empty((layout.SCHEDULE_LINES, last - first + 2, len(width)))
     ends = np.empty((3, len(width)), np.int64)  # the two edges, and the first free node
     for row in range(0, values.shape[1], len(width)):
-        packing.load(equation, values, span, row, work, ends, width)
+        packing.load(system, values, span, row, work, ends, width)
         for line in range(layout.SCHEDULE_LINES):
             for point in range(first, last + 2):  # the last point is repeated, as an empty stage
                 for lane in range(len(width)):
-                    source = equation.schedule[line, min(point, last), min(row + lane, values.shape[1] - 1)]
+                    source = system.schedule[line, min(point, last), min(row + lane, values.shape[1] - 1)]
                     schedule[line, point - first, lane] = source
-        _march_lanes(equation, schedule, work, ends, row, first, width)
-        packing.unload(work, values, row, equation.binds == layout.FROM_ABOVE)
+        _march_lanes(system, schedule, work, ends, row, first, width)
+        packing.unload(work, values, row, system.binds == layout.FROM_ABOVE)
 
 
 @subroutine
 def _march_lanes(
-    equation: Equation, schedule: Floats, work: Floats, ends: Ints, row: int, first: int, width: Width
+    system: System, schedule: Floats, work: Floats, ends: Ints, row: int, first: int, width: Width
 ) -> None:
-    binds, refilled, stages = equation.binds, len(equation.refills) > 0, schedule.shape[1] - 2
-    f = name_fields(work, width, equation.drifts, equation.compact, refilled)
+    binds, refilled, stages = system.binds, len(system.refills) > 0, schedule.shape[1] - 2
+    f = name_fields(
+        work, width, system.drifts, system.compact, system.refills.shape[1] == layout.REFILL_LINES
+    )
     variance, drift = lane_array(schedule[VARIANCE], width), lane_array(schedule[DRIFT], width)
     constant, slope = lane_array(schedule[CONSTANT], width), lane_array(schedule[SLOPE], width)
-    explicit = equation.explicit
+    explicit = system.explicit
     owed_k, owed_m = explicit[first + 1] * _change(variance, 1), explicit[first + 1] * _change(drift, 1)
     if refilled:
-        packing.refill(equation, first, row, work, ends)
+        packing.refill(system, first, row, work, ends)
     if first == 0:
-        packing.record(equation, first, row, work)
+        packing.record(system, first, row, work)
     for lane in range(len(width)):
         obstacle_now = (schedule[CONSTANT, 0, lane], schedule[SLOPE, 0, lane])
         ends[2, lane] = first_free_node(work, lane, (ends[0, lane], ends[1, lane]), obstacle_now)
@@ -64,7 +64,7 @@ def _march_lanes(
         if any_nonzero(owed_k) or any_nonzero(owed_m):
             push(f, owed_k, owed_m, (constant[n - 1], slope[n - 1]))
         if refilled:
-            packing.refill(equation, first + n, row, work, ends)
+            packing.refill(system, first + n, row, work, ends)
         _set_edges(work, ends, schedule, n, binds == layout.FROM_ABOVE)
 
         implicit, next_explicit = 1 - explicit[first + n], explicit[first + n + 1] if n < stages else 0.0
@@ -87,7 +87,7 @@ def _march_lanes(
                 slope[n] + next_explicit * _change(slope, n + 1),
             )
             substitute_above(f, carry, obstacle, ahead)
-        packing.record(equation, first + n, row, work)
+        packing.record(system, first + n, row, work)
 
 
 @inlined

@@ -8,7 +8,7 @@ from grids.columns import Floats, Ints
 from grids.compiled import inlined, subroutine
 from pde.sweeps import layout
 from pde.sweeps.lanes import Width, if_greater, lane_array
-from pde.sweeps.layout import Equation
+from pde.sweeps.layout import System
 
 
 @inlined
@@ -28,31 +28,33 @@ def pack(source: Floats, row: int, target: Floats, flipped: bool) -> None:
 
 @subroutine
 def load(
-    equation: Equation, values: Floats, span: Ints, row: int, work: Floats, ends: Ints, width: Width
+    system: System, values: Floats, span: Ints, row: int, work: Floats, ends: Ints, width: Width
 ) -> None:
     """Fill the workspace for the rows from `row` on, and `ends[side, lane]` with their edges' places."""
-    size, flipped = len(values), equation.binds == layout.FROM_ABOVE
-    pack(equation.nodes, row, work[layout.NODE], flipped)
-    pack(equation.shape, row, work[layout.SHAPE], flipped)
+    size, flipped = len(values), system.binds == layout.FROM_ABOVE
+    pack(system.nodes, row, work[layout.NODE], flipped)
+    pack(system.shape, row, work[layout.SHAPE], flipped)
     pack(values, row, work[layout.VALUE], flipped)
     pack(values, row, work[layout.START], flipped)
     for lane in range(len(width)):
         for side in range(2):
             node = span[side, min(row + lane, span.shape[1] - 1)]
             ends[1 - side if flipped else side, lane] = place_of(node, size, flipped)
-    _fill_weights(work, equation.drifts, equation.compact, width)
-    hold_edges(work, ends, layout.UPPER_MASS + 1)
-    if equation.binds == layout.ANYWHERE:
+    if len(system.refills) == 0:
+        _fill_weights(work, system.drifts, system.compact, width)
+    hold_edges(work, ends, 0, layout.SHAPE)
+    hold_edges(work, ends, layout.LOWER_DRIFT, layout.NODE)
+    if system.binds == layout.ANYWHERE:
         for place in range(size + 2):
             for lane in range(len(width)):
                 work[layout.STOPPED, place, lane] = 0.0
 
 
 @subroutine
-def hold_edges(work: Floats, ends: Ints, fields: int) -> None:
+def hold_edges(work: Floats, ends: Ints, first_field: int, end_field: int) -> None:
     """Clear the weights on and beyond the edges, so that those nodes keep the value they are given."""
     for lane in range(ends.shape[1]):
-        for field in range(fields):
+        for field in range(first_field, end_field):
             for place in range(1, ends[0, lane] + 1):
                 work[field, place, lane] = 0.0
             for place in range(ends[1, lane], work.shape[1] - 1):
@@ -91,21 +93,22 @@ def _fill_weights(work: Floats, drifts: bool, compact: bool, width: Width) -> No
 
 
 @subroutine
-def refill(equation: Equation, point: int, row: int, work: Floats, ends: Ints) -> None:
-    flipped = equation.binds == layout.FROM_ABOVE
-    for line in range(layout.REFILL_LINES):
+def refill(system: System, point: int, row: int, work: Floats, ends: Ints) -> None:
+    flipped = system.binds == layout.FROM_ABOVE
+    lines = system.refills.shape[1]
+    for line in range(lines):
         field = layout.LOWER + layout.UPPER - line if flipped and line <= layout.UPPER else line
-        pack(equation.refills[point, line], row, work[field], flipped)
-    hold_edges(work, ends, layout.REFILL_LINES)
+        pack(system.refills[point, line], row, work[field], flipped)
+    hold_edges(work, ends, 0, min(lines, layout.SHAPE))
 
 
 @inlined
-def record(equation: Equation, point: int, row: int, work: Floats) -> None:
-    size, flipped = work.shape[1] - 2, equation.binds == layout.FROM_ABOVE
-    for k in range(len(equation.watched)):
-        for lane in range(min(work.shape[2], equation.watched.shape[1] - row)):
-            place = place_of(equation.watched[k, row + lane], size, flipped)
-            equation.trace[point, k, row + lane] = work[layout.VALUE, place, lane]
+def record(system: System, point: int, row: int, work: Floats) -> None:
+    size, flipped = work.shape[1] - 2, system.binds == layout.FROM_ABOVE
+    for k in range(len(system.watched)):
+        for lane in range(min(work.shape[2], system.watched.shape[1] - row)):
+            place = place_of(system.watched[k, row + lane], size, flipped)
+            system.trace[point, k, row + lane] = work[layout.VALUE, place, lane]
 
 
 @inlined

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grids.columns import Floats, Number
+from grids.columns import Floats
 from grids.errors import require
 from grids.time import TimeMesh
-from pde.sweeps.layout import DECAY, LOWER, REFILL_LINES, SOURCE, UPPER
+from pde.sweeps.layout import LOWER, PULL_LINES, UPPER
 
 MOST_ENTRIES = 2e7
 
@@ -21,19 +21,16 @@ def nudged_inside(times: Floats, mesh: TimeMesh) -> Floats:
     return moments
 
 
-def tabulate(
-    nodes: Floats, diffusion: Floats, convection: Floats, decay: Number = 0.0, source: Number = 0.0
-) -> Floats:
-    """Refills for one row of a·u_xx + b·u_x − c·u + f, from coefficients on [point, node].
+def tabulate(nodes: Floats, diffusion: Floats, convection: Floats, lines: int = PULL_LINES) -> Floats:
+    """Refills for one row of a·u_xx + b·u_x, from coefficients on [point, node].
 
     The end nodes get no weights: they are the edges' to fill.
     """
-    table = np.zeros((len(diffusion), REFILL_LINES, len(nodes), 1))
+    table = np.zeros((len(diffusion), lines, len(nodes), 1))
     below, above = np.diff(nodes)[:-1], np.diff(nodes)[1:]
     twice, drift = 2 * diffusion[:, 1:-1], convection[:, 1:-1]
     table[:, LOWER, 1:-1, 0] = (twice - drift * above) / (below * (below + above))
     table[:, UPPER, 1:-1, 0] = (twice + drift * below) / (above * (below + above))
-    table[:, DECAY, :, 0], table[:, SOURCE, :, 0] = decay, source
     return table
 
 

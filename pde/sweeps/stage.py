@@ -18,7 +18,7 @@ class Fields(NamedTuple):
     size: int
     drifts: bool
     compact: bool
-    refilled: bool
+    general: bool  # with decay, a source, and an obstacle that changes shape
     lower: LaneArray
     upper: LaneArray
     decay: LaneArray
@@ -28,6 +28,7 @@ class Fields(NamedTuple):
     lower_mass: LaneArray
     upper_mass: LaneArray
     shape: LaneArray
+    shape_ahead: LaneArray
     start: LaneArray
     ratio: LaneArray
     value: LaneArray
@@ -35,12 +36,12 @@ class Fields(NamedTuple):
 
 
 @subroutine
-def name_fields(work: Floats, width: Width, drifts: bool, compact: bool, refilled: bool) -> Fields:
+def name_fields(work: Floats, width: Width, drifts: bool, compact: bool, general: bool) -> Fields:
     return Fields(
         work.shape[1] - 2,
         drifts,
         compact,
-        refilled,
+        general,
         lane_array(work[layout.LOWER], width),
         lane_array(work[layout.UPPER], width),
         lane_array(work[layout.DECAY], width),
@@ -50,6 +51,7 @@ def name_fields(work: Floats, width: Width, drifts: bool, compact: bool, refille
         lane_array(work[layout.LOWER_MASS], width),
         lane_array(work[layout.UPPER_MASS], width),
         lane_array(work[layout.SHAPE], width),
+        lane_array(work[layout.SHAPE_AHEAD if general else layout.SHAPE], width),
         lane_array(work[layout.START], width),
         lane_array(work[layout.RATIO], width),
         lane_array(work[layout.VALUE], width),
@@ -74,7 +76,7 @@ def _row(f: Fields, i: int, k: Lanes, m: Lanes) -> tuple[Lanes, Lanes, Lanes, La
     if f.compact:
         known = known + f.lower_mass[i] * f.start[i - 1] + f.upper_mass[i] * f.start[i + 1]
         lower, upper = lower - f.lower_mass[i], upper - f.upper_mass[i]
-    if f.refilled:
+    if f.general:
         centre, known = centre + k * f.decay[i], known + k * f.source[i]
     return lower, centre, upper, known
 
@@ -88,7 +90,7 @@ def push(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -> None:
         change = lower * (f.value[i - 1] - value) + upper * (f.value[i + 1] - value)
         if f.compact:
             change = change / (1.0 + f.lower_mass[i] + f.upper_mass[i])
-        if f.refilled:
+        if f.general:
             change = change + k * (f.source[i] - f.decay[i] * value)
         f.start[i] = f.start[i] + if_greater(value, obstacle[0] + obstacle[1] * f.shape[i], change, 0.0)
 
@@ -125,7 +127,7 @@ def substitute_above(
         value = if_greater(held, floor, held, floor)
         f.value[i] = value
         f.start[i] = if_greater(
-            held, floor, held + carry * (held - f.start[i]), ahead[0] + ahead[1] * f.shape[i]
+            held, floor, held + carry * (held - f.start[i]), ahead[0] + ahead[1] * f.shape_ahead[i]
         )
 
 

@@ -1,0 +1,79 @@
+"""Solving an equation of the user's own."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from grids.errors import positive, require
+from nicolson.pricing import InexactWarning
+from pde.equation import Equation, EquationPlan
+from pde.solver import DELTA, GAMMA, VALUE, FreeBoundary, Grid, Surface
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DEFAULT_TOL = 1e-6
+
+
+@dataclass(frozen=True)
+class Solution:
+    """u, u_x and u_xx at one point and t = 0. `error` bounds that of `value`; it is NaN on a grid of your own."""
+
+    value: float
+    error: float
+    slope: float
+    curvature: float
+    grid: Grid = field(repr=False)
+    _plan: EquationPlan = field(repr=False)
+
+    @cached_property
+    def surface(self) -> Surface:
+        """u over [time, node] on `grid`, without extrapolation; its `spots` are the x."""
+        return self._plan.surface(self.grid)
+
+    @property
+    def free_boundary(self) -> FreeBoundary | None:
+        """Where u lies on the obstacle; an edge at an end of the domain is infinite."""
+        return self.surface.exercise_boundary
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw u against x at a few times, and return the axes."""
+        from matplotlib import pyplot
+
+        ax, surface = ax or pyplot.subplots(layout="constrained")[1], self.surface
+        for share in (1.0, 0.75, 0.5, 0.25, 0.0):
+            point = int(np.abs(surface.times - share * surface.times[-1]).argmin())
+            ax.plot(surface.spots[point], surface.values[point], label=f"t = {surface.times[point]:.2g}")
+        ax.set(xlabel="x", ylabel="u(x, t)")
+        ax.legend()
+        return ax
+
+
+def solve(equation: Equation, at: float, tol: float | None = None, *, grid: Grid | None = None) -> Solution:
+    """u(`at`, 0) to the absolute error `tol` (by default 1e-6), or from one solve on a `grid` of your own."""
+    require(
+        isinstance(equation, Equation),
+        "equation is {!r}. Give an Equation; for an option, use price.",
+        equation,
+    )
+    plan = EquationPlan.of(equation, at)
+    if grid is None:
+        tol = DEFAULT_TOL if tol is None else float(positive("tol", tol))
+        reading, error, grid = plan.refine(tol)
+        if error > tol:
+            warnings.warn(
+                f"the error is {error:.2g}: tol {tol:.2g} is out of reach in bounded work", InexactWarning, 2
+            )
+    else:
+        require(isinstance(grid, Grid), "grid is {!r}. Give one as in Grid(nodes=200, steps=100).", grid)
+        require(
+            tol is None,
+            "tol is {!r}, but a grid of your own is solved just once. Give one or the other.",
+            tol,
+        )
+        reading, error = plan.solve(grid), np.nan
+    value, slope, curvature = reading[[VALUE, DELTA, GAMMA], 0].tolist()
+    return Solution(value, error, slope, curvature, grid, plan)
