@@ -1,0 +1,68 @@
+"""An option as the subject of a convergence study."""
+
+import numpy as np
+
+from grids.columns import Floats
+from grids.errors import InputError
+from pde.contracts import Cash, Struck
+from pde.job import Job
+from pde.models import OUVelocity
+from pde.pricing import price_job
+from pde.solver import Grid, Plan
+from validation.convergence.subject import Subject
+from validation.formulas import NoClosedForm, closed_form
+
+MOST_DEFAULT_LEVEL = 7  # a few thousand nodes for one factor
+
+
+def option_subject(job: Job) -> Subject:
+    """The job has one row. Each level is just what `price` gives on that level's grid."""
+
+    def solve(grid: Grid) -> Floats:
+        prices = price_job(job, grid=grid)
+        return np.concatenate((prices.value, prices.delta, prices.gamma))
+
+    plan, two_factors = _plan_of(job), isinstance(job.model, OUVelocity)
+    if two_factors:
+        first, last = 0, min(max(plan.last_level - 1, 2), 4)
+    else:
+        last = min(max(plan.last_level - 1, 3), MOST_DEFAULT_LEVEL)
+        first = max(last - 5, 0)
+    return Subject(
+        solve,
+        plan.grid(first),
+        levels=last - first + 1,
+        exact=_formula(job),
+        size=_size(job),
+        length=float(job.market.spot),
+        space_order=4 if two_factors else 2,
+    )
+
+
+def _plan_of(job: Job) -> Plan:
+    """The plan behind every fixed grid. Doubling from its own first grid keeps the meshes nested."""
+    trial = Grid(129, 1, "implicit-euler", velocities=9 if isinstance(job.model, OUVelocity) else None)
+    prices = price_job(job, grid=trial)
+    plan = prices.sources[-1][1].plan
+    if plan is None or plan.grid(0).nodes == plan.grid(1).nodes:  # the latter follows one riskless path
+        reason = prices.notes.get(0, "no variance is left")
+        raise InputError(f"this price needs no grid, so there is nothing to refine: {reason}.")
+    return plan
+
+
+def _formula(job: Job) -> Floats | None:
+    try:
+        formula = closed_form(job.contract, job.model, job.market)
+        return np.array([formula.value, formula.delta, formula.gamma])
+    except NoClosedForm:
+        return None
+
+
+def _size(job: Job) -> float:
+    contract, spot = job.contract, float(job.market.spot)
+    rebate = float(contract.barrier.rebate) if contract.barrier else 0.0
+    if isinstance(contract, Cash) or contract.payoff == "cash-or-nothing":
+        return float(contract.cash) + rebate  # type: ignore[union-attr]
+    if isinstance(contract, Struck):
+        return max(float(contract.strike), spot) + rebate
+    return float(np.abs(contract.pays(spot * np.geomspace(0.5, 2, 101))).max()) + rebate

@@ -1,0 +1,56 @@
+"""One figure, such as the value, over the levels of a study."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids.columns import Floats
+
+FITTED_LEVELS = 4
+NEAR_EXPECTED = 0.25  # an observed order this close to the expected one is taken to be it
+SLOWEST_ORDER = 0.4  # below this, extrapolation would magnify noise more than it removes error
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """Each array has an entry for each level, and NaN where too little is known.
+
+    `errors` are distances from `reference`, and `changes` from the level before. `order` is fitted
+    to the last few levels, which evens out the jitter that a free boundary leaves in `orders`.
+    """
+
+    values: Floats
+    errors: Floats
+    changes: Floats
+    orders: Floats
+    extrapolated: Floats
+    order: float
+    reference: float
+
+
+def richardson(values: Floats, gain: float) -> Floats:
+    """Each level with its leading error removed, if a level divides that error by `gain`."""
+    return values + np.diff(values, axis=0, prepend=np.nan) / (gain - 1)
+
+
+def series_of(
+    values: Floats, reference: float, rounding: Floats, ratio: float, expected: float, by_errors: bool
+) -> Series:
+    """Each level is `ratio` times as fine as the last, and theory promises the order `expected`.
+
+    Orders come from the errors, or else from the changes. These need no reference, and lose any
+    error that all levels share.
+    """
+    errors, changes = np.abs(values - reference), np.abs(np.diff(values, prepend=np.nan))
+    falling = errors if by_errors else changes
+    digits = -np.log(np.where(falling > rounding, falling, np.nan)) / math.log(ratio)
+    order = _slope(digits)
+    trusted = order if abs(order - expected) > NEAR_EXPECTED else expected
+    extrapolated = richardson(values, ratio**trusted if trusted > SLOWEST_ORDER else math.nan)
+    return Series(values, errors, changes, np.diff(digits, prepend=np.nan), extrapolated, order, reference)
+
+
+def _slope(digits: Floats) -> float:
+    levels = np.flatnonzero(np.isfinite(digits))[-FITTED_LEVELS:]
+    return float(np.polyfit(levels, digits[levels], 1)[0]) if len(levels) > 1 else math.nan
