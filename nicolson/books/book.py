@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -45,7 +46,11 @@ class Book:
     filled: set[str] = field(default_factory=set)  # columns in which a blank cell took the caller's value
 
     def __getitem__(self, name: str) -> Floats:
-        return self.numbers[name] if name in self.numbers else np.full(self.size, np.nan)
+        return self.numbers.get(name, self._blank)
+
+    @cached_property
+    def _blank(self) -> Floats:
+        return np.broadcast_to(np.nan, self.size)
 
     def has(self, *names: str) -> Bools:
         """The rows in which any of these cells is filled."""

@@ -134,7 +134,7 @@ class ColumnReader:
             mend = (
                 "which means {0} years. For days write {0}d, and for years {0}y; a date needs valuation_date."
             )
-            self._refuse((years > MOST_BARE_YEARS) & ~counted, cells, mend)
+            self._refuse((years > MOST_BARE_YEARS) & np.isfinite(years) & ~counted, cells, mend)
             rest |= counted
         if rest.any():
             years[rest] = replace(self, owners=self.owners[rest])._worded_times(cells[rest])

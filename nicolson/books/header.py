@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import lru_cache
+from itertools import zip_longest
 
 from grids.errors import InputError, require
 from nicolson.books.columns import ADDED, COLUMNS, SYNONYMS
@@ -62,12 +63,14 @@ class Header:
 
 
 def read_header(table: Table) -> Header:
-    """A row of units under the names counts as part of them."""
-    units = [unit.strip("-–— ()[]") for row in table.under for unit in row] + [""] * len(table.names)
-    pairs = zip(table.names, units, strict=False)
-    return _read_names(
-        tuple(f"{name} ({unit.removeprefix('in ')})" if unit else name for name, unit in pairs)
-    )
+    return _read_names(full_names(table))
+
+
+def full_names(table: Table) -> tuple[str, ...]:
+    """The names, each with its unit from the row under them, if there is one."""
+    units = [unit.strip("-–— ()[]").removeprefix("in ") for row in table.under for unit in row]
+    pairs = zip_longest(table.names, units[: len(table.names)], fillvalue="")
+    return tuple(f"{name} ({unit})" if unit else name for name, unit in pairs)
 
 
 @lru_cache(maxsize=64)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nicolson.books.book import Book
 from nicolson.books.columns import ADDED, RESULTS
-from nicolson.books.header import read_header
+from nicolson.books.header import full_names, read_header
 from nicolson.books.pieces import Outcome
 from nicolson.tables import Table
 
@@ -63,7 +63,7 @@ def _kept_names(table: Table) -> list[object]:
     """The input's names, each made distinct from the results and from the others."""
     taken = set(ADDED)
     names: list[object] = []
-    for position, name in enumerate(table.names):
+    for position, name in enumerate(full_names(table)):
         label = table.cells.columns[position]
         if name in taken:
             while name in taken or name in table.names:

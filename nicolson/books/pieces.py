@@ -58,9 +58,8 @@ def cut_into_pieces(book: Book, greeks: bool, workers: int) -> Iterator[Piece]:
         tol = np.where(np.isnan(book["tol"][rows]), job.default_tol(), book["tol"][rows])
         jobs.append((Piece(rows, job, tol, greeks), _seconds_a_row(book, rows, job, tol, greeks)))
     total = sum(whole.job.size * seconds for whole, seconds in jobs)
-    length = (
-        PIECE_SECONDS if workers == 1 else np.clip(total / (4 * workers), SHORTEST_SECONDS, PIECE_SECONDS)
-    )
+    fair_share = total if workers == 1 else total / (4 * workers)
+    length = min(max(fair_share, SHORTEST_SECONDS), PIECE_SECONDS)
     # Slow rows go first, so that no worker is left with one at the end while the others idle.
     for whole, seconds in sorted(jobs, key=lambda pair: -pair[1]):
         size = whole.job.size
@@ -70,12 +69,13 @@ def cut_into_pieces(book: Book, greeks: bool, workers: int) -> Iterator[Piece]:
 
 
 def _seconds_a_row(book: Book, rows: Ints, job: Job, tol: Floats, greeks: bool) -> float:
-    first = rows[0]
-    dates = sum(int(lists.lengths[first]) for lists in book.lists.values())
-    dates += np.nansum([book[name][first] for name in ("exercise_count", "monitoring_count")])
-    solves = (1 + np.nansum([book[name][first] for name in ("reset_rights", "shouts")])) * (
-        4 if greeks else 1
-    )
-    tightness = np.mean(job.default_tol() / np.clip(tol, 1e-4 * job.default_tol(), job.default_tol()))
+    def counted(*names: str) -> float:
+        return np.nansum([book[name][rows[0]] for name in names])
+
+    dates = sum(lists.lengths[rows[0]] for lists in book.lists.values())
+    dates += counted("exercise_count", "monitoring_count")
+    solves = (1 + counted("reset_rights", "shouts")) * (4 if greeks else 1)
+    with np.errstate(all="ignore"):  # a tolerance may underflow, and `fmax` passes over the NaN
+        tightness = np.fmin(np.fmax(job.default_tol() / tol, 1), 1e4).mean()
     usual = TWO_FACTOR_SECONDS if isinstance(job.model, OUVelocity) else ONE_FACTOR_SECONDS
     return float(usual * (1 + dates / 4) * solves * tightness**0.75)

@@ -1,6 +1,7 @@
 """Pricing a book, whole or as a stream of chunks."""
 
 import os
+import re
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,7 +21,7 @@ from nicolson.books.parsing import parse_book
 from nicolson.books.pieces import Outcome, cut_into_pieces
 from nicolson.books.rules import apply_rules
 from nicolson.books.workers import Threads, workers_for
-from nicolson.tables import Reading, Table, read_chunks, read_table
+from nicolson.tables import Reading, Table, find_columns, read_chunks, read_table
 from pde.job import Job
 
 
@@ -142,7 +143,10 @@ class Remarks:
         table = chunk.table
         self._unused -= chunk.book.filled if len(table) else self._unused
         notes = [*table.notes, *read_header(table).notes]
-        notes += [f"passed over as a footer: {' '.join(filter(None, row))[:80]}" for row in table.below]
+        # A title such as `Exercise: american` may be meant as an input, and is not read as one.
+        titles = [row for row in table.above if find_columns(re.split("[:=]", ":".join(row)), SYNONYMS)]
+        for row in (*titles, *table.below):
+            notes.append(f"this line is outside the table, and is not used: {' '.join(row).strip()[:80]}")
         self._notes |= dict.fromkeys(notes)
 
     def all(self) -> list[str]:

@@ -13,9 +13,8 @@ from nicolson.tables.names import Synonyms, find_columns
 Row: TypeAlias = list[Any]  # an empty cell is ""
 SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"\W{0,3}\d[\d\W]*(e[-+]?\d+)?", re.IGNORECASE)
-_UNIT = re.compile(
-    r"\W{0,2}|[(\[].{1,20}[)\]]|(in )?(%.{0,6}|bps?|years|days|months|usd|eur|gbp)", re.IGNORECASE
-)
+_UNIT_WORDS = "pct|percent|bps?|years|yrs|months|weeks|days|usd|eur|gbp"
+_UNIT = re.compile(r"\W{0,2}|[(\[].{1,20}[)\]]|(in )?(%.{0,6}|" + _UNIT_WORDS + ")", re.IGNORECASE)
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|average|mean|count)\W*", re.IGNORECASE)
 
 
@@ -60,7 +59,7 @@ class Layout:
 
 
 def is_empty(row: Row) -> bool:
-    for cell in row:  # noqa: SIM110 - this runs for every row, and `any` takes four times as long
+    for cell in row:  # noqa: SIM110 - this runs for every row, and is faster than `any`
         if not isinstance(cell, str) or cell.strip():
             return False
     return True
@@ -80,42 +79,59 @@ def _is_value(cell: Any) -> bool:
     return bool(_NUMBER.fullmatch(cell[:50].strip())) or any(readings(cell.strip()))
 
 
+def _is_wordy(row: Row) -> bool:
+    return not any(map(_is_value, row))
+
+
 def find_layout(sample: Sequence[Row], synonyms: Synonyms, subheader: bool) -> Layout:
-    """The header is the row with most known names; failing that, the first wide row of words."""
-    wordy = [not any(map(_is_value, row)) for row in sample]
-    known = [len(find_columns(as_text(row), synonyms)) if _has_words(row) else 0 for row in sample]
-    header = max(range(len(sample)), key=lambda n: (known[n], wordy[n], known[n] and count_filled(sample[n])))
+    """The layout of a sheet, from its first rows that are not empty."""
     usual = median(map(count_filled, sample[len(sample) // 2 :]))
-    if known[header] < 2 and not (known[header] and wordy[header] and count_filled(sample[header]) >= usual):
-        wide = [n for n, row in enumerate(sample) if count_filled(row) > usual / 2]
-        start = next((n for n in wide if not wordy[n] and count_filled(sample[n]) >= usual), len(sample))
-        candidates = [n for n in wide if n < start and wordy[n]]
-        if not candidates:
-            return _measure(sample, (), start, start, 0)
-        header = max(candidates, key=lambda n: count_filled(sample[n]))
-    names, first = as_text(sample[header]), header + 1
-    if subheader and not all(wordy[first : first + 3]):
-        first += wordy[first:].index(False)
-        if first > header + 2 and count_filled(sample[first - 1]) == 1 and sample[first - 1][0]:
-            names = (as_text(sample[first - 1])[0], *names[1:])  # pandas names its index on a row of its own
-    elif first < len(sample) - 1 and all(map(_UNIT.fullmatch, as_text(sample[first]))):
-        first += 1
-    return _measure(sample, names, header, first, known[header])
+    known = [len(find_columns(as_text(row), synonyms)) for row in sample]
+    header = _header_by_names(sample, known, usual)
+    if header is None:
+        is_data = (count_filled(row) >= usual and not _is_wordy(row) for row in sample)
+        first = next((n for n, found in enumerate(is_data) if found), len(sample))
+        header = _header_by_shape(sample[:first], usual)
+        if header is None:
+            return _measure(sample, (), first, first, 0)
+    names, under = as_text(sample[header]), _further_header_rows(sample[header + 1 :], subheader)
+    if len(under) == 2 and under[1][0] and count_filled(under[1]) == 1:
+        names = (as_text(under[1])[0], *names[1:])  # pandas names its index on a row of its own
+    return _measure(sample, names, header, header + 1 + len(under), known[header])
 
 
-def _has_words(row: Row) -> bool:
-    return 2 * sum(isinstance(cell, str) and not cell[:1].isdigit() for cell in row) > len(row)
+def _header_by_names(sample: Sequence[Row], known: list[int], usual: float) -> int | None:
+    """The row with most known names. One name is enough only in a row that looks like a header."""
+    most = max(known)
+    best = [n for n, count in enumerate(known) if count == most] if most else []
+    if most == 1:
+        best = [n for n in best if _is_wordy(sample[n]) and count_filled(sample[n]) >= usual]
+    return max(best, key=lambda n: (_is_wordy(sample[n]), count_filled(sample[n])), default=None)
+
+
+def _header_by_shape(above_data: Sequence[Row], usual: float) -> int | None:
+    """The widest row of words, unless it is as narrow as a title."""
+    wide = [n for n, row in enumerate(above_data) if count_filled(row) > usual / 2 and _is_wordy(row)]
+    return max(wide, key=lambda n: count_filled(above_data[n]), default=None)
+
+
+def _further_header_rows(rows: Sequence[Row], subheader: bool) -> Sequence[Row]:
+    """A row of units or, with `subheader`, up to two rows of any words before the numbers begin."""
+    wordy = [_is_wordy(row) for row in rows[:3]]
+    if subheader and not all(wordy):
+        return rows[: wordy.index(False)]
+    return rows[:1] if len(rows) > 1 and all(map(_UNIT.fullmatch, as_text(rows[0]))) else []
 
 
 def _measure(sample: Sequence[Row], names: tuple[str, ...], header: int, first: int, known: int) -> Layout:
     rows = sample[first:] or [list(names)]
     usual_length, how_many = Counter(map(len, rows)).most_common(1)[0]
     names = names or ("",) * usual_length
-    fitting = sum(len(row) == len(names) or is_empty(row[len(names) :] or ["short"]) for row in rows)
-    # People who type a table leave off its last blank cells. Among full rows, a short one has lost a cell.
-    shortest = min(len(names), usual_length) if how_many >= 0.8 * len(rows) else 0
+    fitting = sum(len(row) >= len(names) and is_empty(row[len(names) :]) for row in rows)
     longest = max(len(names), usual_length)
     while len(names) > 1 and not names[-1] and all(is_empty(row[len(names) - 1 :]) for row in rows):
         names = names[:-1]
-    lengths = range(min(shortest, len(names)), longest + 1)
+    # People who type a table leave off its last blank cells. Among full rows, a short one has lost a cell.
+    are_full = usual_length >= len(names) and how_many >= 0.8 * len(rows)
+    lengths = range(len(names) if are_full else 0, longest + 1)
     return Layout(names, header, first, lengths, median(map(count_filled, rows)), known, fitting)

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,6 +19,7 @@ import pyarrow.compute as pc
 
 from grids.errors import require
 from nicolson.tables.cells import TEXT, Texts, holds_numbers, matches, text_of, texts_of
+from nicolson.tables.clues import Clues, nearest_votes
 from nicolson.tables.numbers import TWO_WAYS
 
 Write = Callable[[pd.DataFrame], None]
@@ -138,7 +140,8 @@ def _workbook(file: BinaryIO) -> Iterator[Write]:
             require(written + len(frame) <= MOST_SHEET_ROWS, message, MOST_SHEET_ROWS)
             for column, name in enumerate(() if written else frame.columns):
                 sheet.write_string(0, column, str(name))
-            for row in zip(*(_sheet_cells(cells) for _, cells in frame.items()), strict=True):
+            has_points = set(nearest_votes(Clues(lambda: [frame]).marks, None)) == {"."}
+            for row in zip(*(_sheet_cells(cells, has_points) for _, cells in frame.items()), strict=True):
                 written += 1
                 for column, cell in enumerate(row):
                     if isinstance(cell, float) and math.isfinite(cell):
@@ -153,13 +156,13 @@ def _workbook(file: BinaryIO) -> Iterator[Write]:
         book.close()
 
 
-def _sheet_cells(cells: pd.Series) -> list[Any]:
+def _sheet_cells(cells: pd.Series, has_points: bool) -> list[Any]:
     """Floats, dates and text. Text becomes a number only where that can neither lose nor change anything."""
     texts = texts_of(cells)
-    numeric = matches(texts, r"-?(0|[1-9]\d{0,14})(\.\d+)?") & ~matches(texts, TWO_WAYS)
+    numeric = matches(texts, r"-?(0|[1-9]\d{0,14})(\.\d+)?") & (has_points | ~matches(texts, TWO_WAYS))
     values: list[Any] = texts.to_pylist()
     for row, cell in enumerate(cells):
-        if values[row] and (numeric[row] or isinstance(cell, float | date)):
+        if values[row] and (numeric[row] or isinstance(cell, float | Decimal | date)):
             values[row] = cell if isinstance(cell, date) else float(cell)
     return values
 

@@ -67,6 +67,10 @@ def test_a_tolerance_out_of_reach_is_marked_inexact(random_book):
     assert priced["error"][0] > 1e-14 and priced["message"][0] and priced["price"][0] > 0
 
 
+def test_a_row_too_small_to_have_a_tolerance_does_not_stop_the_book(random_book):
+    assert nc.price_book(random_book(2).assign(strike=[1e-320, 100]))["status"].tolist() == ["refused", "ok"]
+
+
 def test_a_blank_type_is_a_call_and_says_so(random_book):
     book = random_book(1)
     priced = nc.price_book(book.drop(columns="type"))

@@ -71,6 +71,17 @@ def test_any_output_can_be_priced_again(price, suffix):
     assert (status, row.id, row.price_input) == (0, "'=1+2", row.price) and row.price == HAUG
 
 
+def test_units_under_the_names_survive_into_the_output(price):
+    price("--out", "out.csv", book="spot,strike,expiry,rate,vol\n,,months,%,%\n60,65,3,8,30\n")
+    assert pd.read_csv(io.StringIO(price("out.csv")[1]))["price"][0] == HAUG
+
+
+def test_lines_outside_the_table_that_might_matter_are_mentioned(price):
+    status, _, messages = price(book="My book\nExercise: american\n" + HEADER + ROW * 2 + "Checked by me\n")
+    assert status == 0 and "Exercise: american" in messages and "Checked by me" in messages
+    assert "My book" not in messages
+
+
 def test_a_book_may_come_from_standard_input(price, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO((HEADER + ROW).encode())))
     assert pd.read_csv(io.StringIO(price("-")[1]))["price"][0] == HAUG

@@ -106,6 +106,7 @@ def test_a_row_whose_cells_have_shifted_is_marked(saved):
 def test_typed_rows_may_leave_off_their_last_blank_cells(saved):
     table = read_table(saved("a,b,c\n1,2\n1,2,3\n1,2\n"))
     assert not table.faults and table.text(2).tolist() == ["", "3", ""]
+    assert not read_table(saved("a,b,c,d\n" + "1,2,3\n" * 9 + "1,2\n")).faults
 
 
 def test_another_column_settles_the_decimal_mark(saved):

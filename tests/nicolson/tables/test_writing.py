@@ -45,6 +45,12 @@ def test_text_in_a_workbook_is_never_a_formula_and_ids_keep_their_zeros(tmp_path
     assert [cell.value for cell in cells[-2:]] == ["007", 100]
 
 
+@pytest.mark.parametrize(("clue", "stored"), [("0.5", 1.234), ("0,5", "1.234"), ("none", "1.234")])
+def test_text_with_two_readings_becomes_a_number_only_among_decimal_points(tmp_path, clue, stored):
+    write_table(pd.DataFrame({"x": ["1.234"], "clue": [clue], "price": [0.5]}), tmp_path / "out.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx").active["A2"].value == stored
+
+
 @pytest.mark.parametrize("suffix", READERS)
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path, suffix):
     path = tmp_path / f"out.{suffix}"
