@@ -62,16 +62,14 @@ def _larger(first: Floats, second: Floats) -> Floats:
     for i in range(count):
         for row in range(rows):
             result[i, row] = max(first[i, row], second[i, row])
-    for cell in range(count - 1):
+    for cell in range(2, count - 3):
         for row in range(rows):
             below, above = second[cell, row] - first[cell, row], second[cell + 1, row] - first[cell + 1, row]
             if (below > 0) != (above > 0):
-                joint = cell + below / (below - above)
-                for i in range(max(cell - 1, 2), min(cell + 3, count - 2)):
-                    rounding = _smoothed_step(i - joint) - (1.0 if i > cell else 0.0)
-                    result[i, row] += (
-                        math.copysign(1.0, above - below) * rounding * (second[i, row] - first[i, row])
-                    )
+                # A hat-shaped average only ever adds, so an obstacle cannot cut it off again.
+                joint, kink = below / (below - above), abs(above - below)
+                result[cell, row] += kink * (1 - joint) ** 3 / 6
+                result[cell + 1, row] += kink * joint**3 / 6
     return result
 
 

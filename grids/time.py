@@ -5,12 +5,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from grids.columns import Floats, Ints
+from grids.columns import Floats, Ints, Number
 
 Stages: TypeAlias = tuple[tuple[float, float], ...]
 
 IMPLICIT: Stages = ((0.0, 1.0),)
-FINISH: Stages = ((0.0, 1 / 16),) * 3
+FINISH: Stages = ((0.0, 1 / 24),) * 3
 
 
 class TimeMesh(NamedTuple):
@@ -21,9 +21,14 @@ class TimeMesh(NamedTuple):
     explicit: Floats  # the share of the stage that is taken explicitly
     ends: tuple[int, ...]  # the point at which each stretch starts, then the last point
 
-    def times(self, dates: Floats, powers: Floats) -> Floats:
-        """`[point, row]`, crowded after each of `dates[date, row]` as progress ** `powers[stretch, row]`."""
+    def times(self, dates: Floats, powers: Floats, end_power: Number | None = None) -> Floats:
+        """`[point, row]`, crowded after each of `dates[date, row]` as progress ** `powers[stretch, row]`.
+
+        With `end_power` they also crowd before the last date.
+        """
         shares = self.progress[:, None] ** powers[self.stretch]
+        if end_power is not None:
+            shares[self.ends[-2] + 1 :] = 1 - (1 - shares[self.ends[-2] + 1 :]) ** end_power
         return dates[self.stretch] * (1 - shares) + dates[self.stretch + 1] * shares
 
 

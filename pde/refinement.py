@@ -1,6 +1,6 @@
 """Refining a plan's grids, and extrapolating, until each row meets its tolerance."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,9 +11,15 @@ from pde.solver import GAMMA, NOISE, PROBES, READING_LINES, VALUE, Plan
 
 FIRST_PROBE = PROBES.start
 
-# Multiples of the gap between extrapolants that cover the true error; benchmarks/coverage.py measures how often.
-SMOOTH_SAFETY = 0.5
-ROUGH_SAFETY = 1.0
+# Multiples of the gap between extrapolants that cover the true error.
+# benchmarks/coverage.py measures how often they do.
+SAFETY, SLOW_SAFETY, ROUGH_SAFETY = 0.5, 1.5, 1.0
+EARLIER_SHARE = 1 / 12  # of the estimate one level down, for an error that falls as the third or fourth power
+
+
+class Judged(Protocol):
+    @property
+    def smooth(self) -> bool: ...
 
 
 class Refined(NamedTuple):
@@ -38,30 +44,34 @@ def extrapolate(coarse: Floats, fine: Floats) -> Floats:
 
 @compiled
 def _estimate(coarse: Floats, middle: Floats, fine: Floats, smooth: bool) -> Floats:
+    """From the gap between the last two extrapolants, at the spot and at the probes."""
     errors = np.empty(fine.shape[1])
     for row in range(len(errors)):
-        gap = change = 0.0
+        error = max(fine[NOISE, row], middle[NOISE, row] / 8)
         for line in range(READING_LINES):
             if line == VALUE or line >= FIRST_PROBE:
                 earlier, later = middle[line, row] - coarse[line, row], fine[line, row] - middle[line, row]
-                gap = max(gap, abs(4 * later - earlier) / 3)
-                change = max(change, abs(later) / 3)
-        error = SMOOTH_SAFETY * gap if smooth else ROUGH_SAFETY * max(gap, change / 4)
-        error = max(error, fine[NOISE, row], middle[NOISE, row] / 8)
-        errors[row] = (
-            error if np.isfinite(coarse[VALUE, row] + middle[VALUE, row] + fine[VALUE, row]) else np.inf
-        )
+                gap = abs(4 * later - earlier) / 3
+                if not smooth:
+                    error = max(error, ROUGH_SAFETY * gap, abs(later) / 12)
+                # Where the values settle more slowly than the scheme's order says, extrapolation gains less.
+                error = max(error, (SLOW_SAFETY if abs(earlier) < 3 * abs(later) else SAFETY) * gap)
+        finite = np.isfinite(coarse[VALUE, row] + middle[VALUE, row] + fine[VALUE, row])
+        errors[row] = error if finite else np.inf
     return errors
 
 
-def judge(plan: Plan, readings: list[Floats]) -> tuple[Floats, Floats] | None:
+def judge(plan: Judged, readings: list[Floats]) -> tuple[Floats, Floats] | None:
     """The best reading and its error, or None while too few levels are known."""
     if own_rule := getattr(plan, "judge", None):
         return own_rule(readings)
-    if len(readings) < 3:
+    gradual = getattr(plan, "gradual", False)
+    if len(readings) < 3 + gradual:
         return None
-    coarse, middle, fine = readings[-3:]
-    return extrapolate(middle, fine), _estimate(coarse, middle, fine, plan.smooth)
+    error = _estimate(readings[-3], readings[-2], readings[-1], plan.smooth)
+    if gradual:
+        error = np.maximum(error, EARLIER_SHARE * _estimate(readings[-4], readings[-3], readings[-2], True))
+    return extrapolate(readings[-2], readings[-1]), error
 
 
 def refine(plan: Plan, job: Job, tol: Floats) -> Refined:

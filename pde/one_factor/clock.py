@@ -30,9 +30,9 @@ def clock_of(job: Job, setting: Setting, grid: Grid, nodes: Floats, damped_finis
     market, model, expiry = job.market, job.model, job.contract.expiry
     mesh = setting.time(grid, damped_finish)
     # Counting from expiry keeps the first, tiny steps from being lost to rounding.
-    left = mesh.times(
-        expiry - setting.timeline.times(job), setting.powers if grid.grading else np.ones_like(setting.powers)
-    )
+    dates = expiry - setting.timeline.times(job)
+    grading = (setting.powers, setting.end_power) if grid.grading else (np.ones_like(setting.powers), None)
+    left = mesh.times(dates, *grading)
     times = expiry - left
     if market.is_flat:
         interest, carry = market.interest(left), market.carry(left)

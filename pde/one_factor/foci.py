@@ -7,7 +7,7 @@ import numpy as np
 from grids.columns import Floats, Number
 from pde.contracts import ResetDates
 from pde.job import Job
-from pde.models import VarianceModel
+from pde.models import OUNoise, TotalVariance
 from pde.one_factor.domain import Domain
 from pde.one_factor.layers import Layer, watch_of
 from pde.one_factor.method import Method
@@ -17,14 +17,24 @@ from pde.sweeps.layout import NOWHERE
 
 Focus = tuple[Number, Number, Number]
 
-WALL_WIDTH, WALL_WEIGHT = 0.3, 0.5
-
 
 def thickness(method: Method, scales: Scales) -> Number:
     """How far diffusion reaches from an edge: a deviation, or less against a strong drift."""
     if method.forward:
         return scales.deviation
     return np.minimum(scales.deviation, 1.5 * scales.deviation**2 / (np.abs(scales.carry) + 1e-300))
+
+
+def calm_today(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales) -> Number | None:
+    """From 0 to 1, how slow the variance is to start; None where that cannot happen, or does no harm.
+
+    Until it does start, nothing smooths what an edge or an obstacle does near today's spot.
+    """
+    has_edge = method.binds != NOWHERE or layers[-1].right is not None or bool(layers[-1].walls)
+    if not (has_edge and isinstance(job.model, OUNoise | TotalVariance) and job.model.anchor == "inception"):
+        return None
+    early = job.model.variance(job.contract.expiry * 1e-6) / (1e-6 * scales.deviation**2)
+    return np.maximum(1 - 4 * early, 0.0)
 
 
 def foci_of(
@@ -35,13 +45,14 @@ def foci_of(
     scales: Scales,
     domain: Domain,
     variances: Floats,
+    calm: Number | None,
 ) -> list[Focus]:
     contract, deviation = job.contract, scales.deviation
     has_walls, stops = bool(layers[-1].walls), method.binds != NOWHERE or layers[-1].right is not None
     dated = [date for date in range(1, len(timeline.dates) - 1) if timeline.eventful(date)]
     strike = np.minimum(np.maximum(scales.log_strike, domain.low), domain.high)
     start = scales.log_spot + (scales.carry if method.forward else 0.0)
-    width = 1.0 if method.binds != NOWHERE else 1.5
+    width = 0.85 if method.binds != NOWHERE else 1.5
     crowding = np.sqrt(max(1.0, (len(dated) + 1) / 9))  # many dates leave less time to smooth each one
 
     foci: list[Focus] = []
@@ -63,10 +74,11 @@ def foci_of(
         for centre, stretches in ((start, variances[dated[-1] :]), (strike, variances[: dated[0]])):
             spread = np.sqrt(np.maximum(stretches.sum(axis=0), 1e-5 * deviation**2))
             foci.append((centre, 1.5 * spread, 0.7 * np.maximum(1 - 3 * crowding * spread / deviation, 0.0)))
-    if (stops or has_walls) and isinstance(job.model, VarianceModel) and job.model.anchor == "inception":
-        # Nor does anything spread near today if the variance is slow to start.
-        early = job.model.variance(contract.expiry * 1e-4) / (1e-4 * deviation**2)
-        foci.append((start, 0.05 * deviation, 0.3 * np.maximum(1 - 4 * early, 0.0)))
+    if calm is not None:
+        width = 0.05 * deviation
+        for wall in layers[-1].walls:
+            width = np.minimum(width, np.maximum(np.abs(np.log(wall.level) - start), 1e-5 * deviation))
+        foci.append((start, width, 0.3 * calm))
     return foci
 
 
@@ -79,7 +91,8 @@ def _at_walls(
         away = (
             np.maximum(np.maximum(domain.path_low - level, level - domain.path_high), 0.0) / scales.deviation
         )
-        width = WALL_WIDTH * thickness(method, scales)
         if watch is not None and not watch.is_continuous and not wall.always:
-            width = np.minimum(width, np.sqrt(variances.mean(axis=0)))
-        yield level, width, WALL_WEIGHT * np.exp(-(away**2) / 12)
+            width, weight = np.minimum(0.3 * thickness(method, scales), np.sqrt(variances.mean(axis=0))), 0.5
+        else:  # narrow, for the corner where a payoff jumps at the wall just as OU's diffusion dies out
+            width, weight = 0.03 * thickness(method, scales), 0.25
+        yield level, width, weight * np.exp(-(away**2) / 12)

@@ -9,7 +9,7 @@ from grids.space import Mesh
 from pde.contracts import Struck
 from pde.job import Job
 from pde.one_factor.domain import Domain, domain_of
-from pde.one_factor.foci import foci_of, thickness
+from pde.one_factor.foci import calm_today, foci_of, thickness
 from pde.one_factor.layers import Layer
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
@@ -27,6 +27,7 @@ class Meshing:
     mesh: Mesh
     levels: Floats  # [k, row]: the log spots that lie on nodes, walls first and in the layers' order
     powers: Floats  # [stretch, row]: how the steps are graded
+    end_power: Number | None  # and how they are graded towards today, if they are
     probe: Number  # the distance in log spot over which the solution changes
     counts: Ints  # [1 + stretch, row]: the coarsest level's cells, then its steps in each stretch
 
@@ -45,9 +46,11 @@ def meshing_of(
     pins[0], pins[1:-1], pins[-1] = low, levels if len(levels) < 2 else np.sort(levels, axis=0), high
 
     probe = thickness(method, scales)
-    foci = foci_of(job, layers, timeline, method, scales, domain, variances)
+    calm = calm_today(job, layers, method, scales)
+    end_power = None if calm is None else 1 + 1.5 * calm
+    foci = foci_of(job, layers, timeline, method, scales, domain, variances, calm)
     mesh = Mesh(pins, stack(job.size, *(part for focus in foci for part in focus)).reshape(len(foci), 3, -1))
-    return Meshing(mesh, levels, powers, probe, _counts(mesh, times, variances, timeline))
+    return Meshing(mesh, levels, powers, end_power, probe, _counts(mesh, times, variances, timeline))
 
 
 def _levels(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales) -> list[Number]:

@@ -10,7 +10,7 @@ from grids.errors import require
 from pde.contracts import Ladder, Option
 from pde.job import Job
 from pde.models import LocalVolatility
-from pde.one_factor.layers import layers_of
+from pde.one_factor.layers import Layer, layers_of
 from pde.one_factor.marching import solve
 from pde.one_factor.meshing import meshing_of
 from pde.one_factor.method import Method, choose_binds, choose_forward
@@ -20,7 +20,7 @@ from pde.one_factor.setting import Setting
 from pde.one_factor.surface import surface_of
 from pde.one_factor.timeline import timelines
 from pde.solver import Grid, Surface
-from pde.sweeps.layout import ANYWHERE
+from pde.sweeps.layout import ANYWHERE, NOWHERE
 
 MOST_WORK = 2e8  # node-steps in the finest level: a second or two for one row
 MOST_REFILLS = 4e6  # node-steps whose coefficients are tabulated
@@ -32,6 +32,7 @@ class OneFactorPlan:
     setting: Setting
     last_level: int
     smooth: bool
+    gradual: bool
 
     def grid(self, level: int) -> Grid:
         return self.setting.grid(level)
@@ -70,16 +71,23 @@ def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
             meshing = meshing_of(part, layers, timeline, method, sizes)
             for same_counts in alike(meshing.counts):
                 setting = Setting.of(timeline, method, meshing, sizes, same_counts)
-                yield within(rows, same_counts), _plan(part, setting, len(layers))
+                yield within(rows, same_counts), _plan(part, setting, layers)
 
 
-def _plan(job: Job, setting: Setting, layers: int) -> OneFactorPlan:
-    rough = setting.method.binds == ANYWHERE or bool(job.contract.events)
+def _plan(job: Job, setting: Setting, layers: tuple[Layer, ...]) -> OneFactorPlan:
+    binds, timeline, top = setting.method.binds, setting.timeline, layers[-1]
+    rough = binds == ANYWHERE or bool(job.contract.events) or top.right is not None
+    gradual = (
+        rough
+        or setting.end_power is not None
+        or (binds != NOWHERE and (bool(top.walls) or not setting.method.forward))
+        or any(map(timeline.eventful, range(1, len(timeline.live))))
+    )
     most = MOST_REFILLS if isinstance(job.model, LocalVolatility) else MOST_WORK / (4 if rough else 1)
-    work, level = setting.cells * sum(setting.steps) * layers**0.5, 2
+    work, level = setting.cells * sum(setting.steps) * len(layers) ** 0.5, 2 + gradual
     while work * 4 ** (level + 1) <= most:
         level += 1
-    return OneFactorPlan(setting, level, not rough)
+    return OneFactorPlan(setting, level, not rough, gradual)
 
 
 def _refuse_unsupported(job: Job) -> None:

@@ -29,6 +29,7 @@ class Setting:
     mesh: Mesh
     levels: Floats
     powers: Floats
+    end_power: Number | None
     probe: Number
     floor: Number
 
@@ -37,14 +38,15 @@ class Setting:
         cls, timeline: Timeline, method: Method, meshing: Meshing, scales: Scales, rows: Rows
     ) -> "Setting":
         cells, *steps = meshing.counts[:, rows][:, 0].tolist()
-        columns = meshing.mesh, meshing.levels, meshing.powers, meshing.probe, scales.floor
+        columns = meshing.mesh, meshing.levels, meshing.powers, meshing.end_power, meshing.probe, scales.floor
         return cls(timeline, method, scales.breaks, cells, tuple(steps), *take(columns, rows))
 
     def part(self, rows: Rows) -> "Setting":
         if rows is ALL:
             return self
         columns = {
-            name: take(getattr(self, name), rows) for name in ("mesh", "levels", "powers", "probe", "floor")
+            name: take(getattr(self, name), rows)
+            for name in ("mesh", "levels", "powers", "end_power", "probe", "floor")
         }
         return amend(self, **columns)
 

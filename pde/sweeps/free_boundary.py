@@ -9,7 +9,18 @@ import math
 
 from grids.columns import Floats
 from grids.compiled import inlined
-from pde.sweeps.layout import LOWER, LOWER_DRIFT, NODE, RATIO, SHAPE, UPPER, UPPER_DRIFT, UPPER_MASS, VALUE
+from pde.sweeps.layout import (
+    LOWER,
+    LOWER_DRIFT,
+    LOWER_MASS,
+    NODE,
+    RATIO,
+    SHAPE,
+    UPPER,
+    UPPER_DRIFT,
+    UPPER_MASS,
+    VALUE,
+)
 
 Pair = tuple[float, float]
 
@@ -71,5 +82,8 @@ def _parabola(work: Floats, lane: int, node: int, weights: Pair, slope: float, g
     below = work[NODE, node, lane] - work[NODE, node - 1, lane]
     above = work[NODE, node + 1, lane] - work[NODE, node, lane]
     pivot = 1 + lower + upper - (upper - work[UPPER_MASS, node, lane]) * work[RATIO, node + 1, lane]
-    excess = growth[0] + growth[1] * work[SHAPE, node, lane] - slope * (upper * above - lower * below)
+    mass = 1 + work[LOWER_MASS, node, lane] + work[UPPER_MASS, node, lane]
+    excess = mass * (growth[0] + growth[1] * work[SHAPE, node, lane]) - slope * (
+        upper * above - lower * below
+    )
     return lower / pivot, max(excess, 0.0) * below**2 / (lower * below**2 + upper * above**2)
