@@ -57,11 +57,13 @@ def _transport(x: Floats, v: Floats, power: float) -> Floats:
     forward = leaning_forward(len(x))
     neighbours = np.clip(np.arange(len(x))[:, None] + OFFSETS, 0, len(x) - 1)
     distances = x[neighbours] - x[:, None]
-    # Dividing by the same difference of x itself turns d/d(index) into d/dx.
-    rising, falling = (
-        (weights * np.exp(-power * distances)).T / (weights * distances).sum(axis=1)
-        for weights in (forward, forward[::-1, ::-1])
-    )
+    stencils = np.array([forward, -forward[::-1, ::-1]])
+    # Dividing by the same difference of x itself turns d/d(index) into d/dx. Stability needs the two
+    # directions to agree on a positive cell, which a coarse and strongly graded mesh must be made to.
+    cells = (stencils * distances).sum(axis=2)
+    agreed = np.clip(cells.mean(axis=0), 0.5 * np.gradient(x), 1.5 * np.gradient(x))
+    cells = np.clip(cells, 0.98 * agreed, 1.02 * agreed)
+    rising, falling = (stencils * np.exp(-power * distances) / cells[..., None]).transpose(0, 2, 1)
     return rising[..., None] * np.maximum(v, 0) + falling[..., None] * np.minimum(v, 0)
 
 

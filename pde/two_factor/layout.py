@@ -73,7 +73,7 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     crowds = (crowd for crowd in _crowds(frame, terms) if low < crowd.centre < high)
     across, up = Axis(low, high, (round_path, *crowds)), _velocities(frame, terms, reach, power, walled)
     domain = Domain(across, up, floor, ceiling, motion.turning_distance(expiry))
-    return Layout(moving, frame.origin, domain, power, deviation, travel if eventful else 0.0)
+    return Layout(moving, frame.origin, domain, power, deviation, 0.0 if moving else travel)
 
 
 def _growth(terms: Terms) -> float:
