@@ -2,13 +2,25 @@
 
 subject   what can be studied: a function from a grid to a value, a delta and a gamma
 options   an option as a subject
+equations an equation of the user's own as one
 study     the grids of a study, and the solves on them
 series    errors, orders and extrapolation of one figure
 """
 
+from validation.convergence.equations import equation_subject
 from validation.convergence.options import option_subject
 from validation.convergence.series import Series
-from validation.convergence.study import FIGURES, Convergence, Recipe, run_study
+from validation.convergence.study import FIGURES, SWITCHES, Convergence, Recipe, run_study
 from validation.convergence.subject import Subject
 
-__all__ = ["FIGURES", "Convergence", "Recipe", "Series", "Subject", "option_subject", "run_study"]
+__all__ = [
+    "FIGURES",
+    "SWITCHES",
+    "Convergence",
+    "Recipe",
+    "Series",
+    "Subject",
+    "equation_subject",
+    "option_subject",
+    "run_study",
+]

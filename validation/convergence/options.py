@@ -36,6 +36,7 @@ def option_subject(job: Job) -> Subject:
         size=_size(job),
         length=float(job.market.spot),
         space_order=4 if two_factors else 2,
+        spare_levels=0 if two_factors else 2,
     )
 
 
@@ -62,7 +63,7 @@ def _size(job: Job) -> float:
     contract, spot = job.contract, float(job.market.spot)
     rebate = float(contract.barrier.rebate) if contract.barrier else 0.0
     if isinstance(contract, Cash) or contract.payoff == "cash-or-nothing":
-        return float(contract.cash) + rebate  # type: ignore[union-attr]
+        return float(contract.cash) + rebate
     if isinstance(contract, Struck):
         return max(float(contract.strike), spot) + rebate
     return float(np.abs(contract.pays(spot * np.geomspace(0.5, 2, 101))).max()) + rebate

@@ -67,13 +67,15 @@ class Convergence:
         return self.value.order
 
 
-def run_study(subject: Subject, recipe: Recipe) -> Convergence:
+def run_study(subject: Subject, recipe: Recipe, finer_limit: bool = False) -> Convergence:
+    """With `finer_limit`, or to judge extrapolated values, the limit is taken one level further on."""
     levels = recipe.levels or subject.levels
     first = _first_grid(subject, recipe)
     subject.solve(first)  # compiles what it must before anything is timed, and checks the recipe
     try:
         grids = _grids(subject, recipe, first, levels)
-        for_limit = [] if subject.exact is not None else _limit_grids(subject, recipe, grids)
+        further = finer_limit or recipe.extrapolation
+        for_limit = [] if subject.exact is not None else _limit_grids(subject, grids[-1], further)
         # The largest goes first, so that a study beyond the solver's limits is refused before any work.
         for grid in sorted([*grids, *for_limit], key=_work, reverse=True):
             subject.timed(grid)
@@ -114,22 +116,19 @@ def _grids(subject: Subject, recipe: Recipe, first: Grid, levels: int) -> list[G
         held = 0 if recipe.steps else levels + 1
         return [subject.finer(first, level, held) for level in range(levels)]
     if recipe.refine == "time":
-        held = 0 if recipe.nodes else subject.levels + (-1 if first.velocities else 1)  # two factors are dear
+        held = 0 if recipe.nodes else subject.levels - 1 + subject.spare_levels
         return [subject.finer(first, held, level) for level in range(levels)]
     return [subject.finer(first, level, level) for level in range(levels)]
 
 
-def _limit_grids(subject: Subject, recipe: Recipe, grids: list[Grid]) -> list[Grid]:
-    """Three grids of the solver's own method, whose limit is known even if the recipe's is not.
-
-    They are as fine as the study, and one level finer if it is to judge extrapolated values.
-    """
-    last, finest = LEAST_LEVELS - 1, grids[-1]
+def _limit_grids(subject: Subject, finest: Grid, further: bool) -> list[Grid]:
+    """Three grids of the solver's own method, whose limit is known even if the recipe's is not."""
+    last = LEAST_LEVELS - 1
     while (
         grid := subject.finer(subject.first, last, last)
     ).nodes < finest.nodes and grid.steps < finest.steps:
         last += 1
-    last += recipe.extrapolation
+    last += further
     return [subject.finer(subject.first, level, level) for level in range(last - 2, last + 1)]
 
 

@@ -18,6 +18,7 @@ class Subject:
     """`solve` gives [value, delta, gamma] on a grid, and refuses one that is too large before it works.
 
     `first` is the coarsest grid, and `levels` a count that is quick and reaches the asymptotic order.
+    Where only time is refined, the nodes are held `spare_levels` finer than the last of those.
     `size` and `length` are typical of the value and of the space coordinate.
     """
 
@@ -28,6 +29,7 @@ class Subject:
     size: float = 1.0
     length: float = 1.0
     space_order: int = 2
+    spare_levels: int = 2
     _solved: dict[Grid, tuple[Floats, float]] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -1,0 +1,44 @@
+"""`nicolson plot`: a picture of one option."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grids.errors import one_of, require
+from nicolson.cli.fit import save_plot
+from nicolson.cli.flags import Cells, Tol, job_from, with_book_flags
+from nicolson.cli.output import say
+
+_EXAMPLE = "nicolson plot --type put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20% --out put.png"
+_WHAT = "value, delta, gamma, theta, vega or rho against the spot; or surface, boundary or mesh."
+
+
+@with_book_flags
+def command(
+    *,
+    out: Annotated[Path, typer.Option(help="Write to this .png, .svg, .pdf or .jpg.")],
+    what: Annotated[str, typer.Option(help=_WHAT)] = "value",
+    spots: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="The range of spots to show.")
+    ] = None,
+    tol: Tol = None,
+    cells: Cells,
+) -> None:
+    """Draw the value, a Greek, the surface, the exercise or reset boundary, or the mesh."""
+    from nicolson.plots import PLOTS
+    from nicolson.pricing import price
+
+    require(bool(cells), "give one option, as in: {}", _EXAMPLE)
+    one_of("--what", what, PLOTS)
+    known = out.suffix.lower() in (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+    require(known, "--out is {}. End its name with .png, .svg, .pdf or .jpg.", out)
+    job = job_from(cells)
+    with warnings.catch_warnings(record=True) as caught:
+        result = price(job.contract, job.model, job.market, tol)
+        save_plot(lambda ax: result.plot(what, ax, spots=spots), out)
+    for warning in caught:
+        say(f"warning: {warning.message}")
+    if result.message and not caught:
+        say(f"note: {result.message}")

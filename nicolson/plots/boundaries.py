@@ -1,0 +1,89 @@
+"""Where it is best to exercise, reset or shout."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from grids.errors import InputError
+from nicolson.plots.axes import axes_or_new, label_of, show_legend
+from nicolson.plots.window import Window, window_of
+from nicolson.result import Result
+from pde.contracts import Bermudan, Shouts, Struck
+from pde.solver import FreeBoundary, Surface
+
+FURTHEST = 6.0  # deviations from the spot and the strike, to which the view follows a boundary
+
+
+def plot_boundary(result: Result, ax: Axes | None, window: Window | None, style: dict[str, Any]) -> Axes:
+    boundary = result.exercise_boundary or result.reset_boundary
+    if boundary is None:
+        raise InputError(
+            "this option has no boundary to draw. It takes early exercise, reset rights or shouts, on an "
+            "option that is alive today: not a knock-in that is yet to be hit, nor a touch."
+        )
+    low, high = window or _window_around(result, boundary)
+    ax = axes_or_new(ax)
+    is_first = not ax.lines
+    if is_first and isinstance(result.contract, Struck):
+        ax.axhline(float(result.contract.strike), color="0.6", linestyle="--", linewidth=1, label="strike")
+    elif not is_first and window is None:
+        low, high = min(low, ax.get_ylim()[0]), max(high, ax.get_ylim()[1])
+    # Several boundaries on one pair of axes are told apart by their labels, and shading would hide them.
+    shaded = is_first and "label" not in style
+    draw_boundary(ax, result, boundary, (low, high), shaded, {"label": f"{_choice(result)} boundary"} | style)
+    if np.isnan(boundary.lower).all():
+        ax.set_title(f"It is never best to {_choice(result)} early")
+    label_plane(ax, boundary, (low, high))
+    if boundary.velocities is None:
+        ax.set_xlim(0, float(result.contract.expiry) * 1.01)
+    show_legend(ax)
+    return ax
+
+
+def draw_boundary(
+    ax: Axes, result: Result, boundary: FreeBoundary, window: Window, shaded: bool, style: dict[str, Any]
+) -> None:
+    """Lines where stopping is best for a while, and dots where it is so on one date only."""
+    along = boundary.times if boundary.velocities is None else boundary.velocities
+    on_dates = isinstance(result.contract.exercise, Bermudan) and boundary.velocities is None
+    for lower, upper in zip(np.atleast_2d(boundary.lower.T), np.atleast_2d(boundary.upper.T), strict=True):
+        stops = np.pad(~np.isnan(lower), 1)
+        alone = stops[1:-1] & (on_dates | ~(stops[:-2] | stops[2:]))
+        dots: dict[str, Any] = {"linestyle": "none"} if on_dates else {}
+        if alone.any():
+            dots |= {"marker": "o", "markersize": 4, "markevery": alone.tolist()}
+        for edge in (lower, upper):
+            spots = np.where((edge > 0) & np.isfinite(edge), edge, np.nan)
+            (line,) = ax.plot(along, spots, **(dots | style))
+            style = style | {"color": line.get_color(), "label": None}
+        if shaded:
+            bottom, top, color = np.clip(lower, *window), np.clip(upper, *window), style["color"]
+            ax.fill_between(
+                along, bottom, top, where=stops[1:-1] & ~alone, color=color, alpha=0.15, linewidth=0
+            )
+            ax.vlines(along[alone], bottom[alone], top[alone], color=color, alpha=0.3, linewidth=3)
+
+
+def label_plane(ax: Axes, plane: FreeBoundary | Surface, window: Window) -> None:
+    """The spot runs up; across runs the time, or for two factors the velocity."""
+    across = "time from today (years)" if plane.velocities is None else label_of("velocity")
+    ax.set(xlabel=across, ylabel=label_of("spot"), ylim=window)
+
+
+def _choice(result: Result) -> str:
+    if result.exercise_boundary is not None:
+        return "exercise"
+    return "shout" if isinstance(result.contract.reset, Shouts) else "reset"
+
+
+def _window_around(result: Result, boundary: FreeBoundary) -> Window:
+    edges = np.append(boundary.lower, boundary.upper)
+    edges = edges[(edges > 0) & np.isfinite(edges)]
+    if len(edges) == 0:
+        return window_of(result)
+    near, (lowest, highest) = window_of(result, margin=0.25), window_of(result, FURTHEST)
+    # The view widens to the nearest edge in any case, lest it be empty.
+    low = min(near[0], max(edges.min(), min(lowest, edges.max())))
+    high = max(near[1], min(edges.max(), max(highest, edges.min())))
+    return max(low - (high - low) / 8, 0.0), high + (high - low) / 8

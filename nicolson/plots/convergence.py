@@ -1,0 +1,58 @@
+"""Errors against the size of the grid, or against the time taken."""
+
+import math
+from collections.abc import Mapping
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
+
+from grids.columns import Floats
+from grids.errors import one_of
+from nicolson.plots.axes import axes_or_new, label_of, show_legend
+from validation.convergence import FIGURES, Convergence
+
+_ACROSS = {"nodes": "nodes in space", "steps": "time steps", "time": "time to solve (seconds)"}
+
+
+def plot_errors(studies: Mapping[str, Convergence], against: str, ax: Axes | None, of: str) -> Axes:
+    one_of("against", against, _ACROSS)
+    one_of("of", of, FIGURES)
+    if against == "nodes" and all(study.recipe.refine == "time" for study in studies.values()):
+        against = "steps"  # the nodes do not change
+    ax = axes_or_new(ax)
+    ax.set(xscale="log", yscale="log", xlabel=_ACROSS[against], ylabel="error in " + label_of(of))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    orders_drawn = set()
+    for (label, study), marker in zip(studies.items(), cycle("os^Dv"), strict=False):
+        series, across = getattr(study, of), _across(study, against)
+        errors = np.where(series.errors > 0, series.errors, np.nan)
+        if math.isnan(series.order):
+            ax.plot(across, errors, marker=marker, fillstyle="none", label=f"{label}: rounding only")
+            continue
+        ax.plot(across, errors, marker=marker, fillstyle="none", label=f"{label}: order {series.order:.2f}")
+        if (order := round(series.order)) > 0 and order not in orders_drawn:
+            orders_drawn.add(order)
+            _reference_slope(ax, study, against, errors, order)
+    ax.grid(color="0.92")
+    show_legend(ax)
+    return ax
+
+
+def _across(study: Convergence, against: str) -> Floats:
+    return study.seconds if against == "time" else np.array([getattr(grid, against) for grid in study.grids])
+
+
+def _reference_slope(ax: Axes, study: Convergence, against: str, errors: Floats, order: int) -> None:
+    """How an error of this whole order would fall over the last levels, drawn just below the real one."""
+    before, last = study.grids[-3:][0], study.grids[-1]
+    nodes, steps = last.nodes / before.nodes, last.steps / before.steps
+    # Time grows with the work of a solve, in which a banded matrix counts the velocities twice.
+    work = nodes * steps * ((last.velocities or 1) / (before.velocities or 1)) ** 2
+    span = {"nodes": nodes, "steps": steps, "time": work}[against]
+    drop = (nodes if study.recipe.refine == "space" else steps) ** order
+    end, error = _across(study, against)[-1], errors[-1] / 3
+    ax.plot([end / span, end], [error * drop, error], "--", color="0.5", linewidth=1)
+    middle = (end / span**0.5, error * drop**0.5)
+    ax.annotate(f"order {order}", middle, ha="right", va="top", color="0.4", fontsize="small")

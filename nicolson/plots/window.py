@@ -1,0 +1,58 @@
+"""The spots that are worth showing: around today's, the strike and the contract's levels."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from grids.errors import numbers, require
+from nicolson.result import Result
+from pde.contracts import Contract, Ladder, Struck
+from pde.models import LocalVolatility, OUNoise, OUVelocity
+
+Window: TypeAlias = tuple[float, float]
+
+MARGIN = 2.0  # in deviations
+FAR = 5.0  # a level further than this from the spot and the strike hardly matters
+WIDEST = 0.4  # a larger deviation would squeeze the strike into a corner of a linear axis
+
+
+def checked_window(spots: Any) -> Window:
+    ends = [float(end) for end in numbers("spots", spots, 2)]
+    require(
+        len(ends) == 2 and 0 < ends[0] < ends[1], "spots is {!r}. Give (lowest, highest), above 0.", spots
+    )
+    return ends[0], ends[1]
+
+
+def window_of(result: Result, margin: float = MARGIN) -> Window:
+    contract, spot, deviation = result.contract, float(result.market.spot), _deviation(result)
+    centres = [spot, float(contract.strike)] if isinstance(contract, Struck) else [spot]
+    low, high = min(centres), max(centres)
+    reach, beside = math.exp(FAR * deviation), math.exp(deviation / 3)
+    near = [level for level in levels_of(contract) if low / reach < level < high * reach]
+    wider = math.exp(margin * deviation)
+    return (
+        min([low / wider, *(level / beside for level in near)]),
+        max([high * wider, *(level * beside for level in near)]),
+    )
+
+
+def levels_of(contract: Contract) -> list[float]:
+    """Of its barriers or its ladder, rising."""
+    if isinstance(contract.reset, Ladder):
+        return sorted(map(float, contract.reset.levels))
+    barrier = contract.barrier
+    return [float(level) for level in (barrier.floor, barrier.ceiling) if level] if barrier else []
+
+
+def _deviation(result: Result) -> float:
+    """Of the log spot at expiry, roughly."""
+    model, expiry = result.model, float(result.contract.expiry)
+    if isinstance(model, LocalVolatility):
+        variance = model.volatility(np.array([result.market.spot]), expiry / 2)[0] ** 2 * expiry
+    elif isinstance(model, OUVelocity):
+        variance = OUNoise(model.vol, model.tau, vol_limit=math.inf).variance(expiry)
+    else:
+        variance = model.variance(expiry)
+    return min(math.sqrt(variance), WIDEST) if variance > 1e-10 else 0.1

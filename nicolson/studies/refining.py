@@ -1,0 +1,103 @@
+"""The calls that run convergence studies."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from grids.columns import field_names
+from grids.errors import one_of, require
+from nicolson.pricing import single_job
+from nicolson.studies.comparison import Comparison
+from nicolson.studies.study import Study
+from pde.contracts import Contract
+from pde.equation import Equation
+from pde.market import Market
+from pde.models import Model
+from pde.schemes import SCHEMES, Scheme, scheme_named
+from validation.convergence import SWITCHES, Recipe, Subject, equation_subject, option_subject, run_study
+
+Options = Mapping[str, Any]
+
+
+def convergence(
+    contract: Contract | Equation,
+    model: Model | None = None,
+    market: Market | None = None,
+    *,
+    at: float | None = None,
+    exact: Sequence[float] | None = None,
+    **options: Any,
+) -> Study:
+    """Solve on finer and finer grids, and measure the order at which the error falls.
+
+    Give an option's contract, model and market; or an `Equation` with the point `at`, and
+    `exact=(u, u_x, u_xx)` there if you know them. The options are:
+
+    scheme      a name or a `Scheme`; by default the solver's own
+    refine      "both" (the default), "space" or "time"
+    levels      how many grids
+    nodes, steps, velocities      those of the first grid
+    smoothing, damping, grading   True by default; see `Grid`
+    extrapolation                 False by default; if True, each level's figures are extrapolated
+    mesh        a function in place of the built-in mesh; see `Grid`
+    """
+    recipe = _recipe(options)
+    return Study(run_study(_subject(contract, model, market, at, exact), recipe))
+
+
+def compare(
+    contract: Contract | Equation,
+    model: Model | None = None,
+    market: Market | None = None,
+    variants: str | Sequence[Scheme | str] | Mapping[str, Options] = "schemes",
+    *,
+    at: float | None = None,
+    exact: Sequence[float] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Several studies of one problem, side by side. `options` are those of `convergence`, for all of them.
+
+    `variants` is "schemes" for all the built-in ones, a list of schemes, "switches" to turn smoothing,
+    damping, grading and extrapolation off one at a time, or {label: options} for any others.
+    """
+    recipes = {}
+    for label, own in _variants(variants).items():
+        twice = sorted(own.keys() & options.keys())
+        require(not twice, "{} is set by the variants, and again for all of them. Drop one.", *twice[:1])
+        recipes[label] = _recipe({**options, **own})
+    subject = _subject(contract, model, market, at, exact)
+    finer_limit = any(recipe.extrapolation for recipe in recipes.values())  # one limit judges them all
+    return Comparison(
+        {label: Study(run_study(subject, recipe, finer_limit)) for label, recipe in recipes.items()}
+    )
+
+
+def _subject(contract: Any, model: Any, market: Any, at: Any, exact: Any) -> Subject:
+    if isinstance(contract, Equation):
+        require(model is None and market is None, "an Equation takes no model or market. Give only at=x.")
+        require(at is not None, "at is missing. Give the x at which to study the solution, as in at=0.5.")
+        return equation_subject(contract, at, exact)
+    require(at is None and exact is None, "at and exact are for an Equation. An option needs neither.")
+    return option_subject(single_job(contract, model, market))
+
+
+def _recipe(options: Options) -> Recipe:
+    for name in options:
+        one_of("an option", name, field_names(Recipe))
+    return Recipe(**options)
+
+
+def _variants(variants: Any) -> Mapping[str, Options]:
+    if isinstance(variants, str):
+        one_of("variants", variants, ("schemes", "switches"))
+        if variants == "switches":
+            all_on = dict.fromkeys(SWITCHES, True)
+            return {"all on": all_on, **{f"no {name}": all_on | {name: False} for name in SWITCHES}}
+        variants = list(SCHEMES)
+    mend = "variants is {!r}. Give 'schemes', 'switches', a list of schemes, or {{label: options}}."
+    require(isinstance(variants, Mapping | Sequence) and len(variants) > 0, mend, variants)
+    if isinstance(variants, Mapping):
+        require(all(isinstance(own, Mapping) for own in variants.values()), mend, variants)
+        return variants
+    named = {scheme.name: {"scheme": scheme} for scheme in map(scheme_named, variants)}
+    require(len(named) == len(variants), "two of the schemes have one name. Give each its own.")
+    return named
