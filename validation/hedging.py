@@ -53,26 +53,26 @@ def cumulative_risk(option: Struck, model: HedgedModel, market: Market) -> Numbe
     require(option.payoff == "vanilla", "payoff is {}. cumulative_risk takes calls and puts.", option.payoff)
     require(market.is_flat, "cumulative_risk needs flat rates. Give numbers in place of the Curve.")
     job = checked_job(option, model, market)
-    risks = np.array([risk_over_life(job.row(row), _formula_delta) for row in range(job.size)])
+    risks = risk_over_life(job, formula_delta, panels=24)
     return risks if column_lengths(job) else float(risks[0])
 
 
-def risk_over_life(job: Job, delta: Callable[[Job], Number], panels: int = 40) -> float:
-    """H of one row, from any source of deltas. Panels crowd towards expiry, where delta changes fastest."""
-    times_left, weights = gauss_rule(job.contract.expiry * np.linspace(0, 1, panels + 1) ** 4)
-    later = Job(amend(job.contract, expiry=times_left), job.model, job.market, len(times_left))
-    assert isinstance(job.model, HedgedModel)
-    risks: Floats = (
-        job.model.vol * _response(job.model, times_left) * job.market.spot * np.asarray(delta(later))
-    )
-    return float(np.sqrt(weights @ risks**2))
+def risk_over_life(job: Job, delta: Callable[[Job], Number], panels: int) -> Floats:
+    """H of each row, from any source of deltas. With s = T·u³ the points crowd towards expiry."""
+    points, weights = gauss_rule(np.linspace(0, 1, panels + 1))
+    copies = job.part(np.repeat(np.arange(job.size), len(points)))
+    times_left = copies.contract.expiry * np.tile(points**3, job.size)
+    later = amend(copies, contract=amend(copies.contract, expiry=times_left))
+    assert isinstance(later.model, HedgedModel)
+    risks = later.model.vol * response(later.model, times_left) * later.market.spot * delta(later)
+    return np.sqrt(job.contract.expiry * (np.reshape(risks, (job.size, -1)) ** 2 @ (3 * points**2 * weights)))
 
 
-def _formula_delta(job: Job) -> Number:
+def formula_delta(job: Job) -> Number:
     return closed_form(job.contract, job.model, job.market).delta
 
 
-def _response(model: HedgedModel, time_left: Number) -> Number:
+def response(model: HedgedModel, time_left: Number) -> Number:
     """1 − e^(−s/τ): the share of a shock that reaches the spot by expiry."""
     return -np.expm1(-time_left / (getattr(model, "tau", 0.0) + TINY))
 
@@ -86,4 +86,4 @@ def _exposure(option: Struck, model: HedgedModel, market: Market) -> Number:
     require(
         plain, "hedging takes European calls, puts and digitals with no barrier or reset, not {!r}.", option
     )
-    return closed_form(option, model, market).delta * market.spot * _response(model, option.expiry)
+    return closed_form(option, model, market).delta * market.spot * response(model, option.expiry)

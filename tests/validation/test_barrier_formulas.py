@@ -97,7 +97,7 @@ def test_a_double_touch_over_a_long_life_solves_the_perpetual_equation(rate):
 @pytest.mark.parametrize("vol", [1e-4, 1e-7, 1e-9, 1e-12, 0])
 @pytest.mark.parametrize("window", [(0, 1), (0.1, 1), (0, 0.9), (0.1, 0.9)])
 def test_as_the_vol_vanishes_the_forward_decides(vol, window):
-    watch = dict(window_start=window[0], window_end=window[1], rebate=4)
+    watch = {"window_start": window[0], "window_end": window[1], "rebate": 4}
     hit = nc.Call(99, 1, barrier=nc.Barrier("double-out", lower=90, upper=102, **watch))
     missed = nc.Call(99, 1, barrier=nc.Barrier("up-out", 105, **watch))
     assert value(hit, nc.BlackScholes(vol)) == pytest.approx(4 / 1.02 ** (0.06 / 0.04), abs=1e-6)

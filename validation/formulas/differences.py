@@ -90,7 +90,10 @@ def in_rate(job: Job) -> float:
 
 def in_parameter(job: Job, name: str) -> float:
     known = [x for x in PARAMETERS if isinstance(getattr(job.model, x, None), float)]
-    one_of("the parameter", name, known + (["betas"] if hasattr(job.model, "betas") else []))
+    betas = [f"betas[{index}]" for index in range(len(getattr(job.model, "betas", ())))]
+    one_of("the parameter", name, known + betas)
+    if name in betas:
+        return _in_beta(job, betas.index(name))
     now = getattr(job.model, name)
     require(np.isfinite(now), "{} is {}, where the price has no derivative in it.", name, now)
     signed = name in ("velocity", "drift")
@@ -101,7 +104,7 @@ def in_parameter(job: Job, name: str) -> float:
     )
 
 
-def in_beta(job: Job, index: int) -> float:
+def _in_beta(job: Job, index: int) -> float:
     betas = np.array(getattr(job.model, "betas", ()))
     unit = np.arange(len(betas)) == index
     return derivative(

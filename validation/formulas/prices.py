@@ -9,7 +9,7 @@ from grids.columns import Number
 from pde.contracts import Contract, Option
 from pde.job import Job
 from pde.market import Market
-from pde.models import LocalVolatility, Model, MovingAverage, OUVelocity
+from pde.models import LocalVolatility, Model, OUVelocity
 from validation.formulas import differences, laws
 from validation.formulas.european import black
 from validation.formulas.jobs import checked_job, column_lengths
@@ -48,11 +48,10 @@ class ClosedForm:
     def rho(self) -> Number:
         return self._by_row(differences.in_rate)
 
-    def sensitivity(self, name: str) -> Number | tuple[Number, ...]:
-        """The derivative in a parameter of the model; for "betas", one for each."""
-        model = self._job.model
-        if name == "betas" and isinstance(model, MovingAverage):
-            return tuple(self._by_row(partial(differences.in_beta, index=j)) for j in range(len(model.betas)))
+    def sensitivity(self, name: str) -> Number:
+        """The derivative in a parameter of the model, such as "tau" or "betas[0]"; "betas" gives them all."""
+        if name == "betas" and (betas := getattr(self._job.model, "betas", ())):
+            return np.array([self.sensitivity(f"betas[{index}]") for index in range(len(betas))])
         return self._by_row(partial(differences.in_parameter, name=name))
 
     def _value(self) -> Number:
@@ -96,7 +95,7 @@ class EuropeanForm(ClosedForm):
         model, _, expiry = self._inputs
         return self._shaped(self._black.change(laws.slope_in_rate(model, expiry)))
 
-    def sensitivity(self, name: str) -> Number | tuple[Number, ...]:
+    def sensitivity(self, name: str) -> Number:
         """As for any formula. "velocity" gives C_V, which is averaged over V if the price is."""
         model, _, expiry = self._inputs
         if name == "velocity" and isinstance(model, OUVelocity):

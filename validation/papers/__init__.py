@@ -1,1 +1,1 @@
-"""The numbers that four papers print, with the inputs that reproduce them. `tables.py` credits each."""
+"""The numbers that four papers print, beside ours. `printed.py` credits the papers."""

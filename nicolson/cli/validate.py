@@ -1,0 +1,58 @@
+"""`nicolson validate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from grids.errors import require
+from nicolson.cli.output import progress_bar, say
+
+if TYPE_CHECKING:
+    from validation.checks import Evidence
+
+
+def command(
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write a web page and its figures into this folder."),
+    ] = None,
+) -> None:
+    """Check the solvers against the closed forms and the papers' tables. Exit status 1 on a miss."""
+    from pde.pricing import price_job
+    from validation.checks import gather_evidence
+
+    if report is not None:  # before the work, so that a bad folder costs no time
+        require(not report.is_file(), "--report is {}, which is a file. Name a folder.", report)
+        report.mkdir(parents=True, exist_ok=True)
+    with progress_bar("Validating") as progress:
+        evidence = gather_evidence(price_job, progress)
+    _print(evidence)
+    if report is not None:
+        from nicolson.report import write_report
+
+        say(f"The report is {write_report(evidence, report)}")
+    if evidence.misses:
+        raise typer.Exit(1)
+
+
+def _print(evidence: "Evidence") -> None:
+    """Plain aligned lines, which read as well in a log as on a terminal."""
+    from validation.checks import Check
+
+    lines = [Check.HEADINGS, *(check.cells() for check in evidence.checks)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+
+    def aligned(cells: tuple[str, ...]) -> str:
+        return "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(cells, "<><>><", widths, strict=True)
+        )
+
+    for title, checks in evidence.sections.items():
+        typer.secho(f"{title}\n{aligned(Check.HEADINGS)}".rstrip(), bold=True)
+        for check in checks:
+            typer.secho(aligned(check.cells()).rstrip(), fg=None if check.passed else "red")
+        typer.echo()
+    for check in evidence.misses:
+        typer.echo(f"{check.name} misses on {check.worst_case}\n")
+    typer.secho(evidence.verdict, fg="red" if evidence.misses else "green", bold=True)

@@ -1,0 +1,145 @@
+"""The solvers against exact answers, against each other, and against simulation."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from grids.columns import Floats, Number, amend
+from pde.contracts import American, Barrier, Call, Ladder, Put, ResetDates
+from pde.job import Job
+from pde.market import Market
+from pde.models import MovingAverage, OUNoise, OUVelocity, VarianceModel
+from validation.checks import families
+from validation.checks.check import Check, describe, largest
+from validation.formulas import closed_form
+from validation.monte_carlo import monte_carlo
+from validation.papers.printed import Solver
+from validation.quadrature import quadrature_value
+
+TOL, TWO_FACTOR_TOL = 1e-4, 1e-3
+REFERENCE_ERROR = 1e-9  # below this, a difference may be the exact answer's own
+GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """A family's true errors, beside the errors that the solver reported."""
+
+    check: Check
+    true: Floats
+    reported: Floats
+
+
+def against_exact_answers(solver: Solver) -> Iterator[Sample]:
+    for name, family in families.WITH_A_FORMULA.items():
+        yield _sample(name, family(), solver, TOL, _by_formula)
+    yield _sample("Bermudans and barriers on dates", families.on_dates(), solver, TOL, _by_quadrature)
+    yield _sample("Two-factor Europeans", families.two_factor_europeans(), solver, TOL, _by_formula)
+
+
+def americans(solver: Solver) -> Check:
+    """No formula exists, so the answers come from another program's very fine grids."""
+    put, market = Put(100.0, 1.0, American()), Market(100.0, 0.05)
+    known = {
+        OUNoise(0.2, 0.0): 6.090371,
+        OUNoise(0.2, 0.1): 5.824276,
+        OUNoise(0.2, 0.1, "inception"): 5.626225,
+    }
+    jobs = [Job(put, model, market) for model in known]
+    misses = [solver(job, TOL).value - value for job, value in zip(jobs, known.values(), strict=True)]
+    return _pooled(
+        [largest("American puts", "error", miss, TOL, job) for miss, job in zip(misses, jobs, strict=True)]
+    )
+
+
+def coverage(samples: list[Sample]) -> Check:
+    covered = np.concatenate([sample.true <= sample.reported + REFERENCE_ERROR for sample in samples])
+    return Check("Reported error covers true error", len(covered), "share", float(covered.mean()), least=0.99)
+
+
+def greeks(solver: Solver) -> Iterator[Check]:
+    jobs = list(families.europeans())
+    pairs = [
+        (solver(job, TOL, greeks=True), closed_form(job.contract, job.model, job.market)) for job in jobs
+    ]
+    for name in GREEKS:
+        checks = []
+        for job, (ours, exact) in zip(jobs, pairs, strict=True):
+            found, expected = getattr(ours, name), getattr(exact, name)
+            relative = (found - expected) / (np.abs(expected) + 0.05)  # so the limit is 0.2% plus 1e-4
+            checks.append(largest(f"European {name}", "rel. error", relative, 2e-3, job))
+        yield _pooled(checks)
+
+
+def between_solvers(solver: Solver) -> Check:
+    """Averaged over V, the two-factor European is the one-factor OU price."""
+    draw = families.Draw(6, 80, longest=2.0, highest_vol=0.4)
+    put, taus = Put(draw.strike, draw.expiry), draw.expiry / np.geomspace(0.2, 10_000, draw.size)
+    job = draw.job(put, OUVelocity(draw.vol, taus))
+    two, one = solver(job, TWO_FACTOR_TOL), solver(amend(job, model=OUNoise(draw.vol, taus)), TOL)
+    share = (two.value - one.value) / (two.error + one.error)
+    return largest("Two factors against one", "gap/errors", share, 1.0, job)
+
+
+def against_simulation(solver: Solver) -> Iterator[Check]:
+    market, paying = Market(100.0, 0.05), Market(100.0, 0.05, dividends=((0.25, 2.0), (0.75, 2.0)))
+    ou, ma, two = OUNoise(0.2, 0.1), MovingAverage(0.2, (0.4,), 0.1, "inception"), OUVelocity(0.2, 0.25)
+    up, down = Barrier("up-out", 125.0), Barrier("down-out", 90.0, rebate=1.0)
+    ladder = Ladder((90.0, 80.0), (95.0, 85.0), window_end=0.5)
+    cases = {
+        "OU and MA barriers and ladders": [
+            Job(Call(100.0, 1.0, barrier=up), ou, market),
+            Job(Put(100.0, 1.0, barrier=down), ma, market),
+            Job(Call(100.0, 1.0, reset=ladder), ou, market),
+        ],
+        "Cash dividends": [
+            Job(Put(100.0, 1.0), ou, paying),
+            Job(Put(100.0, 1.0, barrier=down), ou, paying),
+            Job(Call(100.0, 1.0, barrier=Barrier("up-in", 115.0, monitoring_count=6)), ma, paying),
+        ],
+        "Two-factor barriers and resets": [
+            Job(Call(100.0, 1.0, barrier=up), two, market),
+            Job(Put(100.0, 1.0, barrier=Barrier("down-in", 90.0, monitoring_count=6)), two, market),
+            Job(Put(100.0, 1.0, reset=ResetDates((0.5,))), amend(two, velocity=0.2), market),
+        ],
+    }
+    for name, jobs in cases.items():
+        yield _pooled([_simulated(name, job, solver) for job in jobs])
+
+
+def _simulated(name: str, job: Job, solver: Solver) -> Check:
+    continuous = getattr(job.contract.barrier or job.contract.reset, "is_continuous", False)
+    paths, steps = (100_000, 32) if continuous else (1_000_000, None)
+    run = monte_carlo(job.contract, job.model, job.market, paths=paths, steps=steps)
+    gap = abs(float(solver(job, TWO_FACTOR_TOL).value[0]) - run.value)
+    return Check(name, 1, "gap/s.e.", gap / run.standard_error, most=3.5, worst_case=describe(job))
+
+
+def _sample(
+    name: str, jobs: Iterable[Job], solver: Solver, tol: float, exact: Callable[[Job], Number]
+) -> Sample:
+    checks, true, reported = [], [], []
+    for job in jobs:
+        prices = solver(job, tol)
+        true.append(np.abs(prices.value - exact(job)))
+        reported.append(prices.error)
+        checks.append(largest(name, "error", true[-1], tol, job))
+    return Sample(_pooled(checks), np.concatenate(true), np.concatenate(reported))
+
+
+def _pooled(checks: list[Check]) -> Check:
+    worst = checks[int(np.argmax([check.found for check in checks]))]
+    return amend(worst, cases=sum(check.cases for check in checks))
+
+
+def _by_formula(job: Job) -> Number:
+    return closed_form(job.contract, job.model, job.market).value
+
+
+def _by_quadrature(job: Job) -> Floats:
+    values = []
+    for row in map(job.row, range(job.size)):
+        assert isinstance(row.model, VarianceModel)
+        values.append(quadrature_value(row.contract, row.model, row.market))
+    return np.array(values)

@@ -1,0 +1,67 @@
+"""Running every check."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from validation.checks import accuracy, orders
+from validation.checks.check import Check, largest
+from validation.checks.orders import Study
+from validation.papers import calls, resets
+from validation.papers.printed import Solver, Table
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    sections: dict[str, list[Check]]
+    studies: list[Study]
+    tables: list[Table]
+
+    @property
+    def checks(self) -> list[Check]:
+        return [check for section in self.sections.values() for check in section]
+
+    @property
+    def misses(self) -> list[Check]:
+        return [check for check in self.checks if not check.passed]
+
+    @property
+    def verdict(self) -> str:
+        if self.misses:
+            return f"Missed {len(self.misses)} of {len(self.checks)} checks."
+        return f"All {len(self.checks)} checks pass."
+
+
+def gather_evidence(solver: Solver, progress: Callable[[float], None] = lambda share: None) -> Evidence:
+    """`solver` gives every price that is judged. `progress` is told the share done, from 0 to 1."""
+    samples = list(accuracy.against_exact_answers(solver))
+    exact = [sample.check for sample in samples]
+    exact += [accuracy.americans(solver), accuracy.coverage(samples), *accuracy.greeks(solver)]
+    progress(0.25)
+    crosswise = [accuracy.between_solvers(solver), *accuracy.against_simulation(solver)]
+    progress(0.5)
+    studies = list(orders.studies())
+    progress(0.75)
+    tables = paper_tables(solver)
+    progress(1.0)
+    sections = {
+        "Against exact answers": exact,
+        "Against the other solver and Monte Carlo": crosswise,
+        "Observed orders under OU noise": [study.check for study in studies],
+        "The papers' tables": [
+            largest(claim.name, "difference", claim.found - claim.expected, claim.limit)
+            for table in tables
+            for claim in table.claims
+        ],
+    }
+    return Evidence(sections, studies, tables)
+
+
+def paper_tables(solver: Solver) -> list[Table]:
+    of_prices = (
+        calls.moving_average_calls,
+        calls.position_process_calls,
+        calls.overpricing,
+        calls.risk,
+        resets.ladders,
+    )
+    return [*(table(solver) for table in of_prices), resets.delta_gaps(), resets.best_reset_dates()]
