@@ -9,16 +9,15 @@ import gc
 import os
 import signal
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
 
 from grids.errors import InputError
+from nicolson.cli import converge, fit, implied, plot, price, validate
 from nicolson.cli.output import announce_compiling, say
 
-COMMANDS = ("price", "converge", "plot", "validate", "implied", "fit")
+COMMANDS = (price, converge, plot, validate, implied, fit)
 NOTHING_DONE, INTERRUPTED, PIPE_CLOSED = 2, 128 + 2, 128 + 13
 
 
@@ -46,9 +45,8 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_overview)
-    for name in COMMANDS:
-        if find_spec(f"nicolson.cli.{name}"):
-            app.command(name)(import_module(f"nicolson.cli.{name}").command)
+    for module in COMMANDS:
+        app.command(module.__name__.rpartition(".")[2])(module.command)
     return app
 
 
