@@ -2,9 +2,10 @@
 
 motion, terms     the model and the contract of one row, as plain numbers
 layout, mesh      where the nodes go
+sizing            how many there are
 equation          the banded matrix
 implicit, layer   one stage back in time, with or without early exercise
-march             all the stages, and what happens on dates
+march, exercise   all the stages, and what happens on dates
 today             the price, the Greeks and the surface
 plan, riskless    what refinement sees: a family of grids, or a path that needs none
 """
@@ -17,8 +18,9 @@ from grids.columns import Number, Rows, take
 from grids.errors import InputError
 from pde.job import Job
 from pde.solver import Plan
-from pde.two_factor.plan import plan_grids
+from pde.two_factor.motion import require_finite_path
 from pde.two_factor.riskless import plan_riskless
+from pde.two_factor.sizing import plan_grids
 from pde.two_factor.terms import refuse_unsupported
 
 __all__ = ["plans"]
@@ -32,6 +34,7 @@ def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, Plan]]:
     for index in range(job.size):
         row, row_tol = job.row(index), float(take(tol, index))
         try:
+            require_finite_path(row)
             planned.append((np.array([index]), plan_riskless(row, row_tol) or plan_grids(row, row_tol)))
         except InputError as error:
             refused[index] = str(error)

@@ -13,7 +13,7 @@ from pde.two_factor.terms import Terms
 
 # In deviations. With a stronger drift the frame moves, unless a continuous barrier must stand still.
 STRONG_DRIFT = 2.0
-STRONG_DRIFT_PAST_JUMPS = 8.0  # a barrier that is checked on dates gains much from fine cells that stay on it
+STRONG_DRIFT_PAST_KINKS = 6.0  # a kink or jump that is renewed often gains from fine cells that stay on it
 MOST_VELOCITY_TRAVEL = 15.0
 MOST_DEVIATION = 4.0  # of the log return; beyond it a cell spans too many multiples of the spot
 
@@ -52,7 +52,7 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     travel = float(np.ptp(path)) / deviation
     velocity_travel = abs(motion.speed_change(expiry)) / motion.speed_deviation(expiry)
     eventful = walled or terms.stops_early or terms.has_dates
-    strong = STRONG_DRIFT_PAST_JUMPS if len(terms.times_of("watch")) > 1 else STRONG_DRIFT
+    strong = STRONG_DRIFT_PAST_KINKS if terms.american or len(terms.times_of("watch")) > 1 else STRONG_DRIFT
     moving = not walled and (not eventful or max(travel, velocity_travel) > strong)
     require(
         moving or velocity_travel <= MOST_VELOCITY_TRAVEL,
@@ -68,6 +68,8 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
         visited = np.zeros(2)
     # A reset reads the value at the strike, however far away that is.
     needed = [*visited, *(frame.place(terms.strike, time) for time in terms.times_of("reset"))]
+    # A front that travels far is smeared far, and must not be smeared into an end.
+    margins *= 1.0 if moving else max(1.0, travel / 20)
     low, high = _ends(terms, floor, ceiling, np.array([min(needed), max(needed)]) + margins, deviation)
     round_path = Crowd(float(visited.mean()), deviation + float(np.ptp(visited)) / 2, 0.5)
     crowds = (crowd for crowd in _crowds(frame, terms) if low < crowd.centre < high)

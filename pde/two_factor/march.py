@@ -20,6 +20,8 @@ from pde.two_factor.mesh import Mesh
 from pde.two_factor.motion import Frame
 from pde.two_factor.terms import Date, Terms
 
+FORGOTTEN = 12.0  # multiples of τ
+
 
 class March:
     """`option` is the layer that pays, and `held` the one that is priced.
@@ -139,12 +141,19 @@ class March:
         stages = time_mesh((steps,), scheme.stages, scheme.damped_steps if self.grid.damping else 0, False)
         progress = stages.progress
         if self.terms.american and self.grid.grading:
-            # The exercise boundary moves fastest at first, the more so if τ is short. Whole steps are
-            # graded, so that the stages of each share a matrix.
-            even = np.linspace(0, 1, steps + 1)
-            power = 3 if later - earlier > 30 * self.frame.motion.tau else 2
-            progress = np.interp(progress, even, even**power)
+            even = np.linspace(0, 1, steps + 1)  # whole steps are graded, so that their stages share a matrix
+            progress = np.interp(progress, even, self._graded(even, earlier, later))
         spans = np.diff(progress) * (later - earlier)
         explicit = spans * stages.explicit[1:]
         times = later + progress[1:] * (earlier - later)
         return zip(explicit.tolist(), (spans - explicit).tolist(), times.tolist(), strict=True)
+
+    def _graded(self, even: Floats, earlier: float, later: float) -> Floats:
+        """The exercise boundary moves fastest just before a date, the more so if τ is short."""
+        tau, span = self.frame.motion.tau, later - earlier
+        power = 3 if span > 30 * tau else 2
+        # In a moving frame the payoff also shifts, within the few τ in which today's V is forgotten.
+        shifting = min((FORGOTTEN * tau - earlier) / span, 0.5)
+        if not self.frame.moving or shifting <= 0:
+            return even**power
+        return np.where(even < 0.5, (1 - shifting) * (2 * even) ** power, 1 - shifting * (2 - 2 * even) ** 2)

@@ -12,8 +12,11 @@ from typing import cast
 import numpy as np
 
 from grids.columns import Floats, Number
+from grids.errors import require
 from pde.job import Job
 from pde.models import OUNoise, OUVelocity
+
+MOST_LOG_RETURN = 100.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,3 +126,10 @@ class Frame:
         left, mean = self.expiry - time, self.mean_velocity
         travel = mean * left + self.motion.memory(left) * (v - mean)
         return self.origin * np.exp(x + travel + self.motion.variance_given_speed(left) / 2)
+
+
+def require_finite_path(job: Job) -> None:
+    motion, expiry = Motion.of(job), float(job.contract.expiry)
+    farthest = abs(motion.mean_speed) * expiry + abs(motion.speed_today) * motion.memory(expiry)
+    message = "velocity, drift and vol move the spot by a factor of e^{:.0f}. They are decimals, a year."
+    require(farthest <= MOST_LOG_RETURN, message, farthest)

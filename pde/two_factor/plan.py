@@ -1,16 +1,17 @@
 """A row's nested family of grids, and the solve on any one of them."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from grids.columns import Floats, Rows
 from grids.errors import require
 from pde.job import Job
-from pde.solver import Grid, Surface
+from pde.refinement import extrapolate
+from pde.solver import NOISE, PROBES, VALUE, Grid, Surface
 from pde.two_factor.implicit import bytes_needed
-from pde.two_factor.layout import Layout, lay_out
+from pde.two_factor.layout import Layout
 from pde.two_factor.march import March
 from pde.two_factor.mesh import refuse_own_mesh
 from pde.two_factor.motion import Motion
@@ -22,7 +23,7 @@ MOST_WORK = 3e11  # multiplications in one solve, which take about half a minute
 SURFACE_REACH = 2.0  # in deviations
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class TwoFactorPlan:
     """`nodes`, `velocities` and the `steps` between each two dates are those of level 0."""
 
@@ -92,62 +93,31 @@ class TwoFactorPlan:
         return size <= MOST_BYTES and size / 8 * (velocities * factorisations + 6 * grid.steps) <= MOST_WORK
 
 
-def plan_grids(job: Job, tol: float) -> TwoFactorPlan:
-    motion, terms, spot = Motion.of(job), Terms.of(job), float(job.market.spot)
-    stake = _stake(motion, terms, spot)
-    reach = min(max(1 + math.sqrt(2 * math.log1p(stake / tol)), 5.5), 8.0)
-    layout = lay_out(motion, terms, spot, reach)
-    # The first term is for the cut-off tails, the second for rounding in a matrix of size 1/τ.
-    noise = stake * (math.exp(-((reach - 0.25) ** 2) / 2) + 1e-15 * (1e3 + terms.expiry / motion.tau))
-    return TwoFactorPlan(
-        layout=layout,
-        terms=terms,
-        nodes=_first_nodes(layout, terms),
-        velocities=_first_velocities(layout, motion, terms),
-        steps=_first_steps(layout, terms),
-        probes=_probes(layout, motion, terms, spot),
-        noise=noise,
-        smooth=layout.moving and not (terms.stops_early or terms.has_dates) and terms.expiry > motion.tau,
-    )
+@dataclass(frozen=True)
+class FreeBoundaryPlan(TwoFactorPlan):
+    """For exercise at any time or on many dates, whose error falls irregularly. `job` is the planned one."""
 
+    job: Job
 
-def _stake(motion: Motion, terms: Terms, spot: float) -> float:
-    """About how much the value differs from one path to another."""
-    deviation = motion.deviation(terms.expiry)
-    jumps = terms.is_digital or terms.floor > 0 or terms.ceiling < math.inf
-    at_spot = abs(terms.constant + terms.slope * spot)
-    return abs(terms.slope) * spot * deviation + terms.rebate + (at_spot if jumps else 0.0)
+    def judge(self, readings: list[Floats]) -> tuple[Floats, Floats] | None:
+        """The shared rule heeds the worst probe. Here one may sit on the boundary, so the median counts."""
+        if len(readings) < 3:
+            return None
+        coarse, middle, fine = (np.vstack([reading[VALUE], reading[PROBES]]) for reading in readings[-3:])
+        changes, gaps = np.abs(fine - middle), np.abs(4 * (fine - middle) - (middle - coarse)) / 3
+        # The wobble is of second order in the velocities, and so halves from each level to the next.
+        floor = np.maximum(readings[-1][NOISE], self._wobble / 2 ** (len(readings) - 2))
+        signs = gaps[0], np.median(gaps, axis=0), np.median(changes, axis=0), floor
+        return extrapolate(*readings[-2:]), np.nan_to_num(np.max(signs, axis=0), nan=np.inf)
 
+    @cached_property
+    def _wobble(self) -> float:
+        """How much the value at level 1 owes to where the exercise boundary falls between velocities.
 
-def _first_nodes(layout: Layout, terms: Terms) -> int:
-    """More for each crowd. An American has several, and gains more from velocities."""
-    length = layout.domain.across(40).pinned().length()[0]
-    return round(max(32, 10 + (2.8 if terms.american else 4.5) * length) * _haste(layout))
-
-
-def _first_velocities(layout: Layout, motion: Motion, terms: Terms) -> int:
-    velocities = 16 if terms.stops_early else 14 if layout.domain.walls or terms.has_dates else 12
-    # The longer V lasts, the more sharply the value turns on it.
-    lasting = 1 + math.log1p(motion.tau / terms.expiry) / 4
-    return round(velocities * min(lasting, 1.8 if motion.averaged else 1.2))
-
-
-def _first_steps(layout: Layout, terms: Terms) -> tuple[int, ...]:
-    shares = terms.spans / terms.expiry
-    total = (8 if terms.american else 6) * _haste(layout)
-    least = 3 if len(shares) <= 3 else 2 if len(shares) <= 30 else 1
-    return tuple(max(least, round(total * share)) for share in shares)
-
-
-def _haste(layout: Layout) -> float:
-    return min(max(1.0, layout.travel / 2, layout.deviation) ** 0.5, 4.0)
-
-
-def _probes(layout: Layout, motion: Motion, terms: Terms, spot: float) -> Floats:
-    """Distances from the log spot: short of the barriers, and shorter if a date comes soon."""
-    scale = math.sqrt(layout.deviation * motion.deviation(terms.dates[1].time))
-    # A coarse mesh smears a front that travels far, and the probes must reach past the smear.
-    probes = scale * max(1.0, layout.travel / 20) * np.array([-0.7, -0.3, 0.3, 0.7])
-    if terms.is_beyond(spot):
-        return probes
-    return np.log(np.clip(np.exp(probes), math.sqrt(terms.floor / spot), math.sqrt(terms.ceiling / spot)))
+        Deep in the money the boundary stays at one velocity, so nothing averages this out, and three
+        levels can agree by chance. A few more velocities move the nodes past it.
+        """
+        grid = replace(self.grid(1), nodes=self.nodes)
+        counts = range(first := self._velocities_for(self.grid(1).nodes), first + 4)
+        values = [self.solve(self.job, replace(grid, velocities=count))[VALUE, 0] for count in counts]
+        return 0.75 * float(np.ptp(values))

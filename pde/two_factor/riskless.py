@@ -36,7 +36,8 @@ class Path:
             return unused if terms.knocks_in else self._best_exercise(0.0, terms.expiry)
         if terms.knocks_in:
             return self._best_exercise(hit, terms.expiry)
-        return max(self._best_exercise(0.0, hit), terms.rebate * math.exp(-self.motion.rate * hit))
+        rebate = terms.rebate * math.exp(-self.motion.rate * hit)
+        return max(rebate, self._best_exercise(0.0, hit, survives=False))
 
     def _hit_time(self) -> float | None:
         terms = self.terms
@@ -53,26 +54,24 @@ class Path:
 
     def _crossing(self, inside: float, outside: float) -> float:
         while inside < (middle := (inside + outside) / 2) < outside:
-            inside, outside = (
-                (inside, middle) if self.terms.is_beyond(self.spot(middle)) else (middle, outside)
-            )
+            if self.terms.is_beyond(self.spot(middle)):
+                outside = middle
+            else:
+                inside = middle
         return outside
 
-    def _best_exercise(self, born: float, dies: float) -> float:
+    def _best_exercise(self, born: float, dies: float, survives: bool = True) -> float:
         """For an option that is alive between two times. On a date, exercise precedes the barrier."""
         terms, best = self.terms, 0.0
-        knocked_out = not terms.knocks_in and self._hit_time() is not None
         for date, following in zip(terms.dates, (*terms.dates[1:], None), strict=True):
             if date.time > dies:
                 break
-            in_time = date.time > born or not terms.knocks_in or following is None
-            if in_time and (date.exercise or (following is None and not knocked_out)):
-                best = max(
-                    best, math.exp(-self.motion.rate * date.time) * float(terms.pays(self.spot(date.time)))
-                )
-            if date.reset and terms.sign * (self.spot(date.time) - terms.strike) < 0:
-                strike = float(self.spot(date.time))
-                terms = replace(terms, strike=strike, constant=-terms.sign * strike)
+            spot = float(self.spot(date.time))
+            early = date.exercise and (date.time > born or not terms.knocks_in)
+            if early or (following is None and survives):
+                best = max(best, math.exp(-self.motion.rate * date.time) * float(terms.pays(spot)))
+            if date.reset and terms.sign * (spot - terms.strike) < 0:
+                terms = replace(terms, strike=spot, constant=-terms.sign * spot)
             if terms.american and following is not None and following.time >= born:
                 best = max(best, self._peak(terms, max(date.time, born), min(following.time, dies)))
         return best

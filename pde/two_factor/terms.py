@@ -96,7 +96,7 @@ class Terms:
 
     @property
     def stops_often(self) -> bool:
-        """Whether each exercise kink is still sharp when the next arrives, so that smoothing would pile up."""
+        """Whether an exercise kink is still sharp when the next arrives: smoothing would then pile up."""
         return self.american or len(self.times_of("exercise")) > FEW_DATES
 
     @property
