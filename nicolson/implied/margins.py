@@ -2,21 +2,26 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
+from grids.columns import Bools
 from grids.errors import require
 from nicolson.implied.names import EXPIRY_WORD, SPOT_WORD, STAMP_WORD, side_named_in
 from nicolson.tables import Table
 
 LONGEST_LINE = 300
 _ONLY_A_NUMBER = re.compile(r"[\s:=]*(\W|[A-Z]{3} )?\d[\d.,]*( ?[A-Z]{3}|\W)?\s*")
+# "Last: 150" and "Last 150.25" give a spot, and "Last 30 days" and "Last: 01/06/25" do not.
+_AFTER_LABEL = re.compile(r"(?: ?[:=]|(?= \W?[\d,]+\.\d)) *\W?(\d[\d.,]*+)(?![/:-])")
+_AFTER_LABEL_AND_NAME = re.compile(r" ?: ?[A-Z][\w& ]{1,20} (\d[\d,]*\.\d\d)(?![\d.])")
 
 
-def line_of(cells: tuple[str, ...] | list[str]) -> str:
+def _line(cells: tuple[str, ...]) -> str:
     """The cells as one line, since a comma inside a title splits it."""
     return ", ".join(cell for cell in cells if cell).replace(" 00:00:00", "")[:LONGEST_LINE]
 
@@ -28,15 +33,13 @@ def stated_type(table: Table) -> str:
 
 
 def stated_expiry(table: Table) -> tuple[datetime, str] | None:
-    """A date that is called an expiry or, failing that, one that is no time stamp; and the text it is in."""
+    """A date that is called an expiry or else the latest that is no time stamp; and the text it is in."""
     texts = [*reversed(_titles(table)), *_footers(table), _file_name(table)]
     for text in texts:
         if (word := EXPIRY_WORD.search(text)) and (date := table.date_in(text[word.end() :][:35])):
             return _day(date), text
-    for text in texts:
-        if not STAMP_WORD.search(text) and (date := table.date_in(text)):
-            return _day(date), text
-    return None
+    bare = ((table.date_in(text), text) for text in texts if not STAMP_WORD.search(text))
+    return max(((_day(date), text) for date, text in bare if date), default=None)
 
 
 def stamped_date(table: Table) -> datetime | None:
@@ -60,42 +63,43 @@ def date_before(table: Table, expiries: pd.Series) -> tuple[datetime, str] | Non
 
 
 def stated_spot(table: Table, strikes: pd.Series) -> float | None:
-    """A number that is labelled as the spot, or follows the underlying's name, and lies near the strikes."""
-    for text in _spot_texts([*table.above, *table.under, *table.below]):
-        spot = table.number_in(text)
-        if spot is not None and strikes.min() / 2 < spot < 2 * strikes.max():
+    """A number that is labelled as the spot or, if it is of the strikes' size, that follows a ticker."""
+    rows = [*table.above, *table.under, *table.below]
+    for spot in map(table.number_in, _labelled_spots(rows)):
+        if spot is not None and spot > 0:
             return spot
+    for cells in ([cell for cell in row if cell] for row in rows):
+        # A ticker line: the name, the last price and the day's change.
+        if [bool(_ONLY_A_NUMBER.fullmatch(cell[:40])) for cell in cells] == [False, True, True]:
+            spot = table.number_in(cells[1])
+            if spot is not None and strikes.min() / 5 < spot < 5 * strikes.max():
+                return spot
     return None
 
 
-def _spot_texts(rows: list[tuple[str, ...]]) -> Iterator[str]:
+def _labelled_spots(rows: list[tuple[str, ...]]) -> Iterator[str]:
     for row, next_row in zip(rows, [*rows[1:], ()], strict=False):
         for at, cell in enumerate(row):
             for label in SPOT_WORD.finditer(cell[:LONGEST_LINE]):
                 rest = cell[label.end() : LONGEST_LINE]
                 if not rest.strip(" :="):  # the number is in the next cell, or the one below
                     beside = (*row[at + 1 : at + 2], *next_row[at : at + 1])
-                    yield from filter(_ONLY_A_NUMBER.fullmatch, beside)
-                elif same_cell := re.match(r"(?: ?[:=]|(?= \W?[\d,]+\.\d)) *\W?(\d[\d.,]*+)(?![/:-])", rest):
-                    yield same_cell[1]
-                elif after_name := re.match(r" ?: ?[A-Z][\w& ]{1,20} (\d[\d,]*\.\d\d)(?![\d.])", rest):
-                    yield after_name[1]
-    for row in rows:
-        # A ticker line: the name, the last price and the day's change.
-        cells = [cell for cell in row if cell]
-        if len(cells) == 3 and [bool(_ONLY_A_NUMBER.fullmatch(cell)) for cell in cells] == [
-            False,
-            True,
-            True,
-        ]:
-            yield cells[1]
+                    yield from (text for text in beside if _ONLY_A_NUMBER.fullmatch(text[:40]))
+                elif number := _AFTER_LABEL.match(rest) or _AFTER_LABEL_AND_NAME.match(rest):
+                    yield number[1]
 
 
-def headings(table: Table, is_heading: np.ndarray) -> pd.DataFrame:
+def with_footer(table: Table, is_heading: Bools) -> Table:
+    """The table with the rows after its last quote counted as footer, wherever on them the text stands."""
+    after_last = range(np.flatnonzero(~is_heading)[-1] + 1, len(table))
+    return replace(table, below=(*(_cells(table, row) for row in after_last), *table.below))
+
+
+def headings(table: Table, is_heading: Bools) -> pd.DataFrame:
     """For each row, the `type` and `expiry` that the nearest section headings above it give."""
-    found = pd.DataFrame({"type": None, "expiry": np.datetime64("NaT", "us")}, index=range(len(table)))
+    found = pd.DataFrame({"type": None, "expiry": np.full(len(table), np.datetime64("NaT", "us"))})
     for row in np.flatnonzero(is_heading).tolist():
-        text = line_of([str(cell).strip() for cell in table.cells.iloc[row].dropna()])
+        text = _line(_cells(table, row))
         found.loc[row, "type"] = side_named_in(text) or None
         if not STAMP_WORD.search(text) or EXPIRY_WORD.search(text):
             found.loc[row, "expiry"] = pd.Timestamp(_day(date)) if (date := table.date_in(text)) else pd.NaT
@@ -112,11 +116,11 @@ def _texts_without_expiries(table: Table) -> Iterator[str]:
 
 
 def _titles(table: Table) -> list[str]:
-    return [line_of(row) for row in (*table.above, *table.under)]
+    return [_line(row) for row in (*table.above, *table.under)]
 
 
 def _footers(table: Table) -> list[str]:
-    return [line_of(row) for row in table.below]
+    return [_line(row) for row in table.below]
 
 
 def _file_name(table: Table) -> str:
@@ -125,3 +129,7 @@ def _file_name(table: Table) -> str:
 
 def _day(moment: datetime) -> datetime:
     return datetime(moment.year, moment.month, moment.day)
+
+
+def _cells(table: Table, row: int) -> tuple[str, ...]:
+    return tuple(str(cell).strip() for cell in table.cells.iloc[row].dropna())

@@ -10,7 +10,7 @@ import pandas as pd
 
 from grids.errors import InputError, require
 from nicolson.implied.layout import PRICE_FIELDS, Side, find_sides
-from nicolson.implied.margins import headings
+from nicolson.implied.margins import headings, with_footer
 from nicolson.implied.names import EXERCISE_OF, HEADER_SYNONYMS, SIDE_OF
 from nicolson.implied.symbols import read_symbols
 from nicolson.tables import MISSING, Reading, Table, plain_name, read_table
@@ -61,7 +61,7 @@ def read_quotes(chain: Any, reading: Reading) -> Quotes:
     if is_heading.any():
         count, first = is_heading.sum(), table.lines[is_heading.argmax()]
         warnings.append(f"Rows with no strike or price are left out: {count}, the first on line {first}.")
-    return Quotes(table, rows, warnings, bool(sections.notna().any(axis=None)))
+    return Quotes(with_footer(table, is_heading), rows, warnings, bool(sections.notna().any(axis=None)))
 
 
 def _as_table(chain: Any, reading: Reading) -> Table:
@@ -109,6 +109,7 @@ class _SideReader:
         message = "{} is {}, but the symbol {} says {}."
         other_strike = (rows["strike"] - symbols["strike"]).abs() > 0.01
         other_type = rows["type"].notna() & (symbols["type"] != "") & (rows["type"] != symbols["type"])
+        other_type &= not self.side.type  # a symbol may serve both sides that the header names
         for key, differs in (("strike", other_strike), ("type", other_type)):
             refuse(rows, differs, message.replace("{}", key, 1), rows[key], rows["symbol"], symbols[key])
         rows["type"] = rows["type"].where(rows["type"].notna() | (symbols["type"] == ""), symbols["type"])
@@ -162,11 +163,17 @@ def _pair_up(table: Table, left: pd.DataFrame, right: pd.DataFrame) -> None:
     """The options of a row share an expiry and a strike, and one is the call."""
     for key in ("expiry", "strike"):
         left[key], right[key] = left[key].fillna(right[key]), right[key].fillna(left[key])
-    if left["type"].notna().any() and right["type"].notna().any():
-        return
-    # A call less a put falls as the strike rises. That is surer than a title, or the custom of calls first.
-    steps = pd.DataFrame({"strike": left["strike"], "gap": left["quote"] - right["quote"]}).dropna().diff()
-    lean = np.sign(steps["strike"] * steps["gap"]).sum()
+    shared = left["symbol"] == right["symbol"]  # a lone symbol may be that of either option
+    left.loc[shared, "symbol"] = right.loc[shared, "symbol"] = ""
+    types = [set(side["type"].dropna()) for side in (left, right)]
     message = "{} has two prices on a row, but which is the call is unclear. Name them `call bid` and so on."
-    require(lean != 0, message, table.source)
-    left["type"], right["type"] = ("call", "put") if lean < 0 else ("put", "call")
+    require(max(map(len, types)) < 2, message, table.source)
+    if all(types) and types[0] != types[1]:
+        calls_first = types[0] == {"call"}
+    else:
+        # A call less a put falls as the strike rises. That is surer than the custom of calls first.
+        gaps = pd.DataFrame({"strike": left["strike"], "gap": left["quote"] - right["quote"]})
+        lean = np.sign(gaps.dropna().diff().prod(axis=1, skipna=False)).sum()
+        require(lean != 0, message, table.source)
+        calls_first = lean < 0
+    left["type"], right["type"] = ("call", "put") if calls_first else ("put", "call")

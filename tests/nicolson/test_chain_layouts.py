@@ -86,6 +86,13 @@ SELF_CONTAINED = {
     "sides named in some columns only": "Last: 101.25\nDate: 2025-01-13\n"
     "Expiry,Put Last,Bid,Offer,Exercise,Call Last,Bid,Offer\n"
     + paired("2025-02-21,9,{pb},{pa},{k},9,{cb},{ca}"),
+    "a footer in the last column": "Spot,Type,Expiry,Strike,Bid,Ask\n"
+    + single("101.25,{s},2025-02-21,{k},{b},{a}")
+    + "\n,,,,,Saved as of 01-13-2025",
+    "one symbol for both sides": "Last: 101.25\nDate: 2025-01-13\nBid,Ask,Symbol,Bid,Ask\n"
+    + paired("{cb},{ca},XY250221P{k:05d}000,{pb},{pa}"),
+    "one symbol for both named sides": "Last: 101.25\nDate: 2025-01-13\n"
+    "Symbol,CallBid,CallAsk,PutBid,PutAsk\n" + paired("XY250221C{k:05d}000,{cb},{ca},{pb},{pa}"),
     "German": "Basiswert: 101,25\nStand: 13.01.2025\nTyp;Verfall;Basispreis;Geld;Brief\n"
     + single("{side};21/02/2025;{k};{b};{a}").replace(".", ","),
     "sections for calls and puts": "Last: 101.25\nDate: 2025-01-13\nCalls\nExpiry,Strike,Bid,Ask\n"
@@ -173,6 +180,7 @@ def test_a_bad_quote_gets_its_reason_and_spares_the_others(row, reason, tmp_path
     ("text", "given", "cause"),
     [
         ("Date,Close\n2025-01-13,100", {}, "not an option chain"),
+        ("type,strike,bid,ask,bid,ask\n" + single("{s},{k},{b},{a},101,102"), {}, "which is the call"),
         ("type,expiry,strike,bid,ask", {}, "no quotes"),
         (
             "type,expiry,strike,bid,ask\n" + single("{s},2025-02-21,{k},{b},{a}"),
