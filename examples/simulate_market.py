@@ -27,6 +27,7 @@ lines = [
     "As of 2025-01-02",
     "Expiry,Call Bid,Call Ask,Strike,Put Bid,Put Ask",
 ]
+market = nc.Market(spot=100, rate=RATE)
 for expiry in pd.to_datetime(["2025-02-21", "2025-06-20", "2025-12-19"]):
     years = (expiry - days[-1]).days / 365
     for strike in range(75, 130, 5):
@@ -34,7 +35,7 @@ for expiry in pd.to_datetime(["2025-02-21", "2025-06-20", "2025-12-19"]):
         model = nc.BlackScholes(VOL - 0.1 * moneyness + 0.3 * moneyness**2)
         quotes = []
         for kind in (nc.Call, nc.Put):
-            value = nc.price(kind(strike, years, nc.American()), model, nc.Market(100, RATE)).value
+            value = nc.price(kind(strike, years, nc.American()), model, market, tol=2e-6).value
             quotes.append(f"{max(value - 0.03, 0):.2f},{value + 0.03:.2f}")
         lines.append(f"{expiry:%Y-%m-%d},{quotes[0]},{strike},{quotes[1]}")
 Path("chain.csv").write_text("\n".join(lines) + "\n")
