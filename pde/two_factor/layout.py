@@ -15,6 +15,7 @@ from pde.two_factor.terms import Terms
 STRONG_DRIFT = 2.0
 STRONG_DRIFT_PAST_KINKS = 6.0  # a kink or jump that is renewed often gains from fine cells that stay on it
 MOST_VELOCITY_TRAVEL = 15.0
+MOST_MEMORIES = 1e7  # multiples of τ in the life
 MOST_DEVIATION = 4.0  # of the log return; beyond it a cell spans too many multiples of the spot
 
 
@@ -39,9 +40,8 @@ class Layout:
 def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     """Meshes that extend `reach` deviations from wherever the mean path goes."""
     expiry = terms.expiry
+    _require_resolvable(motion, expiry)
     deviation, power = motion.deviation(expiry), _growth(terms)
-    message = "vol and expiry give a deviation of {:.3g} in the log spot; the two-factor limit is {:g}."
-    require(deviation <= MOST_DEVIATION, message + " Times are years.", deviation, MOST_DEVIATION)
     path = np.asarray(motion.mean_return(expiry * np.linspace(0, 1, 33) ** 2))
     # A value that grows like S weighs the paths that end higher by their variance.
     margins = np.array([-reach * deviation, reach * deviation + power * deviation**2])
@@ -76,6 +76,14 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     across, up = Axis(low, high, (round_path, *crowds)), _velocities(frame, terms, reach, power, walled)
     domain = Domain(across, up, floor, ceiling, motion.turning_distance(expiry))
     return Layout(moving, frame.origin, domain, power, deviation, 0.0 if moving else travel)
+
+
+def _require_resolvable(motion: Motion, expiry: float) -> None:
+    deviation = motion.deviation(expiry)
+    message = "vol and expiry give a deviation of {:.3g} in the log spot; the two-factor limit is {:g}."
+    require(deviation <= MOST_DEVIATION, message + " Times are years.", deviation, MOST_DEVIATION)
+    message = "tau is {:g}, so short beside the expiry that rounding swamps the second factor. "
+    require(expiry <= MOST_MEMORIES * motion.tau, message + "Use OU noise or Black-Scholes.", motion.tau)
 
 
 def _growth(terms: Terms) -> float:

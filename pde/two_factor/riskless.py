@@ -134,8 +134,10 @@ def plan_riskless(job: Job, tol: float) -> RisklessPlan | None:
     deviation = motion.deviation(terms.expiry)
     if deviation > SMALL_DEVIATION:
         return None
-    # Paths stay within six deviations of the mean one, which matters most if it grazes a jump.
-    value = _value(job, spot)
-    jump = max(abs(_value(job, spot * math.exp(6 * side * deviation)) - value) for side in (-1, 1))
-    noise = jump + 6 * deviation * max(abs(terms.slope) * spot, value) + 1e-14 * max(spot, value)
-    return RisklessPlan(noise) if noise <= tol or deviation < ROUNDING_DEVIATION else None
+    # Paths stay within six deviations of the mean one, which matters most if it grazes a kink or a jump.
+    below, value, above = (_value(job, spot * (1 + side * 6 * deviation)) for side in (-1, 0, 1))
+    bend, rounding = abs(below - 2 * value + above), 1e-14 * max(spot, value)
+    wander = 6 * deviation * max(abs(terms.slope) * spot, value)
+    noise = max(abs(below - value), abs(above - value)) + wander + rounding
+    serves = noise <= tol and bend <= wander / 1000 + rounding  # at a kink, only a mesh gives the Greeks
+    return RisklessPlan(noise) if serves or deviation < ROUNDING_DEVIATION else None

@@ -21,7 +21,7 @@ def plan_grids(job: Job, tol: float) -> TwoFactorPlan:
     reach = min(max(1 + math.sqrt(2 * math.log1p(stake / tol)), 5.5), 8.0)
     layout = lay_out(motion, terms, spot, reach)
     # The first term is for the cut-off tails, the second for rounding in a matrix of size 1/τ.
-    noise = stake * (math.exp(-((reach - 0.25) ** 2) / 2) + 1e-15 * (1e3 + terms.expiry / motion.tau))
+    noise = stake * (math.exp(-((reach - 0.25) ** 2) / 2) + 1e-14 * (100 + terms.expiry / motion.tau))
     kind = partial(FreeBoundaryPlan, job=job) if terms.stops_often else TwoFactorPlan
     return kind(
         layout=layout,

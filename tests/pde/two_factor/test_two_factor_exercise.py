@@ -1,0 +1,80 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import nicolson as nc
+
+MARKET = nc.Market(100, 0.05)
+MODEL = nc.OUVelocity(0.2, 0.1)
+TOL = 2e-2
+
+
+def value(contract, model=MODEL, market=MARKET):
+    return nc.price(contract, model, market, TOL).value
+
+
+def test_more_exercise_dates_are_worth_more():
+    styles = [nc.European(), nc.Bermudan(count=4), nc.Bermudan(count=24), nc.American()]
+    assert np.diff([value(nc.Put(100, 1.0, style)) for style in styles]).min() > 2 * TOL
+
+
+def test_one_who_sees_the_velocity_exercises_a_call_when_the_spot_falls():
+    result = nc.price(nc.Call(100, 1.0, nc.American()), MODEL, MARKET, TOL)
+    assert result.value > nc.closed_form(nc.Call(100, 1.0), MODEL, MARKET).value + 1
+
+    boundary = nc.price(
+        nc.Call(70, 1.0, nc.American()), nc.OUVelocity(0.2, 1.0), MARKET, TOL
+    ).exercise_boundary
+    assert np.isnan(boundary.lower[boundary.velocities > 0]).all()
+    assert 70 <= boundary.lower[0] < 100 < boundary.upper[0]
+
+
+def test_a_put_deep_in_the_money_is_exercised_at_once_if_the_spot_is_rising():
+    result = nc.price(nc.Put(130, 1.0, nc.American()), nc.OUVelocity(0.2, 0.5, 0.4), MARKET, TOL)
+    assert (result.value, result.delta, result.gamma) == pytest.approx((30, -1, 0), abs=1e-9)
+
+
+def test_a_frame_that_moves_agrees_with_one_that_stands_still(monkeypatch):
+    contract, model = nc.Put(115, 1.0, nc.American()), nc.OUVelocity(0.2, 0.002, 9.0)
+    still = value(contract, model)
+    monkeypatch.setattr("pde.two_factor.layout.STRONG_DRIFT_PAST_KINKS", 0.0)
+    assert 0 < abs(value(contract, model) - still) < TOL
+
+
+def test_the_choice_to_exercise_today_is_made_knowing_the_velocity():
+    def best(velocity):
+        held = nc.closed_form(nc.Put(108, 1.0), nc.OUVelocity(0.2, 0.5, velocity), MARKET).value
+        return max(held, 8.0)
+
+    deviations = np.linspace(-6, 6, 601)
+    expected = np.average([best(0.2 * z) for z in deviations], weights=norm.pdf(deviations))
+    result = nc.price(nc.Put(108, 1.0, nc.Bermudan([0.0])), nc.OUVelocity(0.2, 0.5), MARKET)
+    assert result.value == pytest.approx(expected, abs=result.error + 1e-4)
+
+
+def test_a_bermudan_digital_is_taken_on_the_first_date_in_the_money():
+    digital = nc.Call(105, 1.0, nc.Bermudan(count=4), payoff="cash-or-nothing", cash=10)
+    touch = nc.Cash(0, 1.0, barrier=nc.Barrier("up-out", 105, monitoring_count=4, rebate=10))
+    simulated = nc.monte_carlo(touch, MODEL, MARKET, paths=400_000)
+    result = nc.price(digital, MODEL, MARKET, 2e-3)
+    assert result.value == pytest.approx(simulated.value, abs=4 * simulated.standard_error + result.error)
+
+
+def test_an_american_knock_in_that_is_sure_to_be_hit_is_the_american():
+    model = nc.OUVelocity(0.2, 0.1, -0.5)
+    certain = nc.Put(100, 1.0, nc.American(), barrier=nc.Barrier("down-in", 99.9))
+    assert value(certain, model) == pytest.approx(value(nc.Put(100, 1.0, nc.American()), model), abs=TOL)
+
+
+def test_an_american_knock_out_is_exercised_just_before_the_hit():
+    contract = nc.Put(100, 1.0, nc.American(), barrier=nc.Barrier("down-out", 99))
+    # Falling this fast, the spot reaches the barrier within a hundredth of a year.
+    assert value(contract, nc.OUVelocity(0.2, 0.5, -1.2)) == pytest.approx(math.exp(-0.05 * 0.009), abs=2e-3)
+
+
+def test_a_reset_and_early_exercise_each_add_to_the_other():
+    reset = nc.ResetDates([0.5])
+    both = value(nc.Put(100, 1.0, nc.American(), reset=reset))
+    assert both > max(value(nc.Put(100, 1.0, nc.American())), value(nc.Put(100, 1.0, reset=reset))) + 2 * TOL
