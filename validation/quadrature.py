@@ -23,8 +23,8 @@ def quadrature_value(contract: Contract, model: VarianceModel, market: Market) -
     under any one-factor variance model and rate curves. Steps without variance are exact too. It
     refuses cash dividends, events and anything watched continuously.
 
-    On a shared date the holder exercises before the barrier is checked, except at expiry, where the
-    barrier decides what there is to exercise. A Bermudan knock-in becomes the Bermudan option.
+    On a shared date, expiry included, a Bermudan's holder exercises before the barrier is checked. A
+    European is paid after the last check. A Bermudan knock-in becomes the Bermudan option.
 
     With 250 dates the error is about 1e-11 of the strike. A monitoring date costs about 2 ms, and an
     exercise date 5 ms.
@@ -40,7 +40,9 @@ class _Rollback:
 
     def __init__(self, contract: Contract, clock: Clock) -> None:
         self.contract, self.barrier, expiry = contract, contract.barrier, clock.expiry
-        exercise = contract.exercise.dates(expiry) if isinstance(contract.exercise, Bermudan) else ()
+        exercise = (
+            (*contract.exercise.dates(expiry), expiry) if isinstance(contract.exercise, Bermudan) else ()
+        )
         monitoring = self.barrier.dates(expiry) if self.barrier else ()
         dates = np.unique(np.minimum(np.array([expiry, *exercise, *monitoring]), expiry))
         dates = dates[np.append(np.diff(dates) > SAME_DATE * expiry, True)]
@@ -67,7 +69,7 @@ class _Rollback:
                 held = self._switch(held, self._rebate, date, held)
             elif date in self.watched and other is not None:
                 other = self._switch(other, held, date, held)
-            if date in self.exercisable and date < last:
+            if date in self.exercisable:
                 held = self._exercise(held, date)
         today = (other or held).mean(np.zeros(1), self.variances[0])[0]
         return float(self.unit * np.exp(-self.interest[0]) * today)

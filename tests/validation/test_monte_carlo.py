@@ -55,9 +55,9 @@ def test_a_smooth_path_with_a_short_memory_sees_a_barrier_moved_away():
 
 
 def test_dividends_lower_the_forward_by_their_present_value():
-    market = nc.Market(100, 0.05, dividends=[(0, 1), (0.5, 3), (2, 50)])
+    market = nc.Market(100, 0.05, dividends=[(0, 1), (0.5, 3), (1, 2), (2, 50)])
     estimate = nc.monte_carlo(nc.Option(lambda spot: spot, 1), OU, market)
-    assert_near(estimate, 99 - 3 * math.exp(-0.025))
+    assert_near(estimate, 99 - 3 * math.exp(-0.025) - 2 * math.exp(-0.05))
 
 
 def test_a_dividend_can_carry_the_spot_over_a_barrier():

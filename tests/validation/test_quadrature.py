@@ -49,6 +49,12 @@ def test_a_bermudan_knock_in_that_is_sure_to_be_hit_first_is_the_bermudan():
     assert plain > nc.closed_form(nc.Put(110, 1), OU, MARKET).value + 0.1
 
 
+def test_a_bermudan_is_exercised_before_a_barrier_that_is_checked_only_at_expiry():
+    call = nc.Call(100, 1, nc.Bermudan(count=1), barrier=nc.Barrier("up-out", 110, monitoring_count=1))
+    vanilla = nc.closed_form(nc.Call(100, 1), OU, MARKET).value
+    assert quadrature_value(call, OU, MARKET) == pytest.approx(vanilla, abs=1e-8)
+
+
 def test_a_users_straddle_is_a_call_and_a_put():
     straddle = nc.Option(lambda spot: abs(spot - 105), 1, breaks=(105,))
     expected = sum(nc.closed_form(side(105, 1), OU, MARKET).value for side in (nc.Call, nc.Put))

@@ -74,8 +74,7 @@ class _Simulation:
         if isinstance(contract, Struck) and isinstance(contract.reset, Ladder):
             self.parts = list(ladder_as_knock_outs(contract))
         self.resets = contract.reset.times if isinstance(contract.reset, ResetDates) else ()
-        # The holder exercises before a dividend that falls on the expiry.
-        self.dividends = [pair for pair in market.dividends if pair[0] < self.expiry * (1 - SAME_DATE)]
+        self.dividends = [pair for pair in market.dividends if pair[0] <= self.expiry * (1 + SAME_DATE)]
         self.legs = self._legs(contract.barrier or contract.reset, model, steps)
 
     def batch(self, noise: Noise) -> tuple[float, float, float]:

@@ -54,7 +54,9 @@ def delta_gaps() -> Table:
         below, above = (
             closed_form(call, model, Market(x, RATE)).delta for x in (levels, levels * (1 + 1e-10))
         )
-        ours[rows] = ladder_gaps(call, model, Market(80.0, RATE)).delta_gaps[::-1]  # the table's levels rise
+        ours[rows] = ladder_gaps(call, model, Market(80.0, RATE), tol=1e-3).delta_gaps[
+            ::-1
+        ]  # the table's levels rise
         exact[rows] = np.asarray(below - above)[::-1]
     by_beta = ours[np.lexsort((inputs["beta"], inputs["level"]))].reshape(len(levels), -1)
     rises = np.maximum(np.diff(by_beta), 0.0).ravel()
