@@ -72,7 +72,7 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     margins *= 1.0 if moving else max(1.0, travel / 20)
     low, high = _ends(terms, floor, ceiling, np.array([min(needed), max(needed)]) + margins, deviation)
     round_path = Crowd(float(visited.mean()), deviation + float(np.ptp(visited)) / 2, 0.5)
-    crowds = (crowd for crowd in _crowds(frame, terms) if low < crowd.centre < high)
+    crowds = (crowd for crowd in _crowds(frame, terms) if low <= crowd.centre <= high)
     across, up = Axis(low, high, (round_path, *crowds)), _velocities(frame, terms, reach, power, walled)
     domain = Domain(across, up, floor, ceiling, motion.turning_distance(expiry))
     return Layout(moving, frame.origin, domain, power, deviation, 0.0 if moving else travel)
@@ -117,7 +117,6 @@ def _crowds(frame: Frame, terms: Terms) -> list[Crowd]:
     motion, expiry = frame.motion, terms.expiry
     deviation, crowds = motion.deviation(expiry), []
     strikes = [terms.strike] if terms.strike > 0 else []
-    barriers = [level for level in (terms.floor, terms.ceiling) if 0 < level < math.inf]
 
     def round_level(level: float, times: list[float], width: float, weight: float) -> Crowd:
         places = [frame.place(level, time) for time in times]
@@ -127,12 +126,15 @@ def _crowds(frame: Frame, terms: Terms) -> list[Crowd]:
     # A kink spreads this far before the next date.
     blur = max(math.sqrt(motion.variance_given_speed(terms.shortest_span)), 1e-3 * deviation)
     for what, levels, weight in (
-        ("watch", barriers, 0.5),
+        ("watch", terms.barriers, 0.5),
         ("reset", strikes, 1.0),
         ("exercise", strikes, 0.5),
     ):
         if times := [time for time in terms.times_of(what) if time > 0]:
             crowds += [round_level(level, times, blur, weight) for level in levels]
+    if terms.exercises_at_a_wall:  # each jump runs in from the barrier until the next date
+        run = motion.speed_deviation(expiry) * float(motion.memory(terms.shortest_span))
+        crowds += [round_level(level, [0.0, expiry], 2 * run + blur, 3.0) for level in terms.barriers]
     for strike in strikes:
         crowds.append(round_level(strike, [expiry], deviation, 0.5))
         if terms.american:

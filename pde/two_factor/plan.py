@@ -34,7 +34,11 @@ class TwoFactorPlan:
     steps: tuple[int, ...]
     probes: Floats
     noise: float
-    smooth: bool
+
+    @property
+    def smooth(self) -> bool:
+        """The errors in x, v and time fall at different rates, and may cancel at one level."""
+        return False
 
     @property
     def last_level(self) -> int:

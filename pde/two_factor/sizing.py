@@ -22,23 +22,23 @@ def plan_grids(job: Job, tol: float) -> TwoFactorPlan:
     layout = lay_out(motion, terms, spot, reach)
     # The first term is for the cut-off tails, the second for rounding in a matrix of size 1/τ.
     noise = stake * (math.exp(-((reach - 0.25) ** 2) / 2) + 1e-14 * (100 + terms.expiry / motion.tau))
-    kind = partial(FreeBoundaryPlan, job=job) if terms.stops_often else TwoFactorPlan
+    irregular = terms.stops_often or terms.exercises_at_a_wall
+    kind = partial(FreeBoundaryPlan, job=job) if irregular else TwoFactorPlan
     return kind(
         layout=layout,
         terms=terms,
         nodes=_first_nodes(layout, terms),
-        velocities=_first_velocities(layout, motion, terms),
-        steps=_first_steps(layout, terms),
+        velocities=_first_velocities(motion, terms),
+        steps=_first_steps(layout, motion, terms),
         probes=_probes(layout, motion, terms, spot),
         noise=noise,
-        smooth=layout.moving and not (terms.stops_early or terms.has_dates) and terms.expiry > motion.tau,
     )
 
 
 def _stake(motion: Motion, terms: Terms, spot: float) -> float:
     """About how much the value differs from one path to another."""
     deviation = motion.deviation(terms.expiry)
-    jumps = terms.is_digital or terms.floor > 0 or terms.ceiling < math.inf
+    jumps = terms.is_digital or bool(terms.barriers)
     at_spot = abs(terms.constant + terms.slope * spot)
     return abs(terms.slope) * spot * deviation + terms.rebate + (at_spot if jumps else 0.0)
 
@@ -50,18 +50,25 @@ def _first_nodes(layout: Layout, terms: Terms) -> int:
     return min(round(nodes), MOST_FIRST_NODES)
 
 
-def _first_velocities(layout: Layout, motion: Motion, terms: Terms) -> int:
-    velocities = 16 if terms.stops_early else 14 if layout.domain.walls or terms.has_dates else 12
-    # The longer V lasts, the more sharply the value turns on it.
-    lasting = 1 + math.log1p(motion.tau / terms.expiry) / 4
-    return round(velocities * min(lasting, 1.8 if motion.averaged else 1.2))
+def _first_velocities(motion: Motion, terms: Terms) -> int:
+    velocities = 16 if terms.stops_early else 14
+    return round(velocities * _sharpness(motion, terms) ** 0.5)
 
 
-def _first_steps(layout: Layout, terms: Terms) -> tuple[int, ...]:
+def _first_steps(layout: Layout, motion: Motion, terms: Terms) -> tuple[int, ...]:
     shares = terms.spans / terms.expiry
-    total = (6 if not terms.american else 16 if layout.moving else 8) * _difficulty(layout)
+    total = 6 * _sharpness(motion, terms)
+    if terms.american:
+        total = 16 if layout.moving else 8
+    total *= _difficulty(layout)
     least = 3 if len(shares) <= 3 else 2 if len(shares) <= 30 else 1
+    least *= 3 if terms.exercises_at_a_wall else 1
     return tuple(max(least, round(total * share)) for share in shares)
+
+
+def _sharpness(motion: Motion, terms: Terms) -> float:
+    """The longer V lasts, the narrower a front stays beside the distance that V carries it."""
+    return min(1 + 0.8 * math.log1p(motion.tau / terms.expiry), 3.2 if motion.averaged else 1.4)
 
 
 def _difficulty(layout: Layout) -> float:

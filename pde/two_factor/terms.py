@@ -100,6 +100,16 @@ class Terms:
         return self.american or len(self.times_of("exercise")) > FEW_DATES
 
     @property
+    def exercises_at_a_wall(self) -> bool:
+        """Whether exercise dates renew a jump at a continuous barrier: the slowest case to converge."""
+        jumps = any(self.pays(level) > self.rebate for level in self.barriers)
+        return jumps and not self.knocks_in and any(date.exercise and date.walled for date in self.dates[1:])
+
+    @property
+    def barriers(self) -> list[float]:
+        return [level for level in (self.floor, self.ceiling) if 0 < level < math.inf]
+
+    @property
     def has_dates(self) -> bool:
         """Whether anything happens between today and expiry, or a barrier is checked at expiry."""
         return len(self.dates) > 2 or self.dates[-1].watch
