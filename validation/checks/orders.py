@@ -14,6 +14,7 @@ from validation.checks.check import Check, describe
 from validation.convergence import Convergence, Recipe, option_subject, run_study
 
 MARKET, OU = Market(100.0, 0.05), OUNoise(0.2, 0.1)
+SPOTS = (95.0, 100.0, 105.0)
 
 # Each family, and the least order it must show.
 FAMILIES: dict[str, tuple[Contract, float]] = {
@@ -43,7 +44,10 @@ def studies() -> Iterator[Study]:
         least, most = (0.9, 1.1) if scheme.order == 1 else (1.9, np.inf)
         yield _study("One factor", name, european, Recipe(scheme=name), least, most)
     for name, (contract, least) in FAMILIES.items():
-        yield _study("Contracts", name, Job(contract, OU, MARKET), Recipe(), least)
+        # At one spot the leading error may cancel, leaving no order to see. So follow the largest error.
+        jobs = [Job(contract, OU, Market(spot, MARKET.rate)) for spot in SPOTS]
+        at_spots = [_study("Contracts", name, job, Recipe(), least) for job in jobs]
+        yield at_spots[np.argmax([study.convergence.value.errors[-1] for study in at_spots])]
     two_factor = Job(Put(100.0, 1.0), OUVelocity(0.2, 0.1), MARKET)
     for name in ("crank-nicolson", "tr-bdf2"):
         yield _study("Two factors", name, two_factor, Recipe(scheme=name), 1.9)
