@@ -53,7 +53,7 @@ class ImplicitSolver:
             self._factorise(step, exercised)
 
     def _factorise(self, step: float, exercised: Bools) -> None:
-        offsets, size = self.matrix.offsets, len(exercised)
+        offsets, size = self.matrix.offsets.tolist(), len(exercised)
         steps = np.where(exercised, 0.0, step)
         # With a diagonal of ones LAPACK seldom swaps rows, which would widen the band.
         self.row_scale = 1 / (1 + steps * np.abs(self.matrix.diagonal()))

@@ -7,12 +7,13 @@ import numpy as np
 
 from grids.columns import Floats
 from pde.job import Job
+from pde.two_factor.implicit import bytes_needed
 from pde.two_factor.layout import Layout, lay_out
 from pde.two_factor.motion import Motion
-from pde.two_factor.plan import FreeBoundaryPlan, TwoFactorPlan
+from pde.two_factor.plan import MOST_BYTES, FreeBoundaryPlan, TwoFactorPlan
 from pde.two_factor.terms import Terms
 
-MOST_FIRST_NODES = 250  # so that the three levels of an error estimate always fit
+MOST_FIRST_NODES = 250
 
 
 def plan_grids(job: Job, tol: float) -> TwoFactorPlan:
@@ -22,13 +23,14 @@ def plan_grids(job: Job, tol: float) -> TwoFactorPlan:
     layout = lay_out(motion, terms, spot, reach)
     # The first term is for the cut-off tails, the second for rounding in a matrix of size 1/τ.
     noise = stake * (math.exp(-((reach - 0.25) ** 2) / 2) + 1e-14 * (100 + terms.expiry / motion.tau))
+    nodes, velocities = _first_sizes(layout, motion, terms)
     irregular = terms.stops_often or terms.exercises_at_a_wall
     kind = partial(FreeBoundaryPlan, job=job) if irregular else TwoFactorPlan
     return kind(
         layout=layout,
         terms=terms,
-        nodes=_first_nodes(layout, terms),
-        velocities=_first_velocities(motion, terms),
+        nodes=nodes,
+        velocities=velocities,
         steps=_first_steps(layout, motion, terms),
         probes=_probes(layout, motion, terms, spot),
         noise=noise,
@@ -43,16 +45,16 @@ def _stake(motion: Motion, terms: Terms, spot: float) -> float:
     return abs(terms.slope) * spot * deviation + terms.rebate + (at_spot if jumps else 0.0)
 
 
-def _first_nodes(layout: Layout, terms: Terms) -> int:
-    """More for each crowd. An American has several, and gains more from velocities."""
-    length = layout.domain.across(40).pinned().length()[0]
+def _first_sizes(layout: Layout, motion: Motion, terms: Terms) -> tuple[int, int]:
+    """The nodes and the velocities. Each crowd adds nodes, but an American gains more from velocities."""
+    length, sharpness = layout.domain.across(40).pinned().length()[0], _sharpness(motion, terms)
     nodes = max(32, 10 + (2.8 if terms.american else 4.5) * length) * _difficulty(layout)
-    return min(round(nodes), MOST_FIRST_NODES)
-
-
-def _first_velocities(motion: Motion, terms: Terms) -> int:
-    velocities = 16 if terms.stops_early else 14
-    return round(velocities * _sharpness(motion, terms) ** 0.5)
+    velocities = (16 if terms.stops_early else 14) * sharpness**0.5
+    if layout.domain.walls and not terms.american:  # the front from a barrier is a jump, not just a kink
+        nodes, velocities = nodes * sharpness**0.5, velocities * sharpness**0.2
+    # The three levels of an error estimate must always fit, also for the two layers of a knock-in.
+    largest = MOST_BYTES / (2 * bytes_needed(2, 2 * round(velocities) + 1))
+    return int(min(round(nodes), largest, MOST_FIRST_NODES)), round(velocities)
 
 
 def _first_steps(layout: Layout, motion: Motion, terms: Terms) -> tuple[int, ...]:
