@@ -12,12 +12,14 @@ from pde.job import Job
 from pde.market import Market
 from pde.models import Model
 from pde.pricing import Prices, price_job
-from pde.refinement import solve_to_level
+from pde.refinement import extrapolate
+from pde.schemes import TR_BDF2
 from pde.solver import DELTA, GAMMA
 
 # Shares of the life. The scan finds the highest hill, of which an MA model's kinks can make several.
 # It stops short of expiry, when a reset is worth nothing.
 SCANNED = np.array([1e-6, *np.arange(1, 16) / 16, 0.999])
+SLOPES = [DELTA, GAMMA]
 DATE_PRECISION = 1e-4
 JUST_SHORT = 1e-10  # of a level; the solver reads such a spot from its own side of the wall only
 MOST_UNSETTLED = 0.02  # the share of a delta gap by which it may still move on a finer grid
@@ -125,10 +127,12 @@ def _slopes(job: Job, spots: Floats, tol: float | None) -> tuple[Floats, Floats]
         _, valuation, exercised = prices.sources[-1]
         message = "the model has too little variance: at {:g} the value itself jumps. Give a larger vol."
         require(valuation.plan is not None, message, spot)
-        if valuation.plan is not None and valuation.level is not None and not exercised[0]:
-            finer = solve_to_level(valuation.plan, valuation.job, int(valuation.level[0]) + 1)
-            moves[:, index] = np.abs(finer[[DELTA, GAMMA], 0] - slopes[:, index])
-            slopes[:, index] = finer[[DELTA, GAMMA], 0]
+        if (plan := valuation.plan) is not None and valuation.level is not None and not exercised[0]:
+            # TR-BDF2 needs no implicit Euler steps, whose error gathers in gamma right at the wall.
+            grids = (replace(plan.grid(int(valuation.level[0]) + n), scheme=TR_BDF2) for n in (-1, 0, 1))
+            coarse, middle, fine = (plan.solve(valuation.job, grid) for grid in grids)
+            best, earlier = extrapolate(middle, fine), extrapolate(coarse, middle)
+            slopes[:, index], moves[:, index] = best[SLOPES, 0], np.abs(best - earlier)[SLOPES, 0]
     return slopes, moves
 
 

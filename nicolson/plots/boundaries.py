@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from grids.errors import InputError
 from nicolson.plots.axes import axes_or_new, label_of, show_legend
-from nicolson.plots.window import Window, window_of
+from nicolson.plots.window import Window, levels_of, mark_levels, window_of
 from nicolson.result import Result
-from pde.contracts import Bermudan, Shouts, Struck
+from pde.contracts import Bermudan, Shouts
 from pde.solver import FreeBoundary, Surface
 
 FURTHEST = 6.0  # deviations from the spot and the strike, to which the view follows a boundary
@@ -19,15 +19,17 @@ def plot_boundary(result: Result, ax: Axes | None, window: Window | None, style:
     boundary = result.exercise_boundary or result.reset_boundary
     if boundary is None:
         raise InputError(
-            "this option has no boundary to draw. It takes early exercise, reset rights or shouts, on an "
-            "option that is alive today: not a knock-in that is yet to be hit, nor a touch."
+            "this option has no boundary to draw. That takes early exercise, reset rights or shouts, and "
+            "some variance. A touch has none, nor has a knock-in before its hit or a knock-out after it."
         )
     low, high = window or _window_around(result, boundary)
     ax = axes_or_new(ax)
     is_first = not ax.lines
-    if is_first and isinstance(result.contract, Struck):
-        ax.axhline(float(result.contract.strike), color="0.6", linestyle="--", linewidth=1, label="strike")
-    elif not is_first and window is None:
+    if is_first:
+        mark_levels(ax.axhline, levels_of(result.contract))
+        if strike := getattr(result.contract, "strike", None):
+            ax.axhline(strike, color="0.6", linestyle="--", linewidth=1, label="strike")
+    elif window is None:
         low, high = min(low, ax.get_ylim()[0]), max(high, ax.get_ylim()[1])
     # Several boundaries on one pair of axes are told apart by their labels, and shading would hide them.
     shaded = is_first and "label" not in style
@@ -37,6 +39,8 @@ def plot_boundary(result: Result, ax: Axes | None, window: Window | None, style:
     label_plane(ax, boundary, (low, high))
     if boundary.velocities is None:
         ax.set_xlim(0, float(result.contract.expiry) * 1.01)
+    else:
+        ax.set_xlim(boundary.velocities[0], boundary.velocities[-1])
     show_legend(ax)
     return ax
 
@@ -82,7 +86,7 @@ def _window_around(result: Result, boundary: FreeBoundary) -> Window:
     edges = edges[(edges > 0) & np.isfinite(edges)]
     if len(edges) == 0:
         return window_of(result)
-    near, (lowest, highest) = window_of(result, margin=0.25), window_of(result, FURTHEST)
+    near, (lowest, highest) = window_of(result, 0.25, with_spot=False), window_of(result, FURTHEST)
     # The view widens to the nearest edge in any case, lest it be empty.
     low = min(near[0], max(edges.min(), min(lowest, edges.max())))
     high = max(near[1], min(edges.max(), max(highest, edges.min())))

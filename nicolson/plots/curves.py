@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from grids.columns import Floats, amend
+from grids.columns import Floats, Number, amend
 from nicolson.plots.axes import axes_or_new, label_of, show_legend
-from nicolson.plots.window import Window, levels_of, window_of
+from nicolson.plots.window import Window, levels_of, mark_levels, window_of
 from nicolson.pricing import InexactWarning
 from nicolson.result import Result
 from pde import greeks
@@ -20,8 +20,7 @@ from pde.pricing import price_job
 from pde.solver import Grid
 
 CURVES = ("value", "delta", "gamma", "theta", "vega", "rho")
-POINTS, TWO_FACTOR_POINTS = 161, 25
-LOOSER = 10  # than the default tolerance, and still far finer than a line is wide
+POINTS, TWO_FACTOR_POINTS = 121, 21
 BESIDE = 1e-7  # how close to a level, as a share of it, the curve is drawn on each side
 
 
@@ -40,8 +39,7 @@ def plot_curve(
         if what == "value":
             fine = np.linspace(low, high, 1001)
             ax.plot(fine, result.contract.pays(fine), "--", color="0.6", linewidth=1, label="payoff")
-        for level in levels:
-            ax.axvline(level, color="0.6", linestyle=":", linewidth=1)
+        mark_levels(ax.axvline, levels)
     (line,) = ax.plot(spots, curve, **style)
     if low <= result.market.spot <= high:
         ax.plot(result.market.spot, getattr(result, what), "o", color=line.get_color())
@@ -79,10 +77,18 @@ def _priced(result: Result, what: str, low: float, high: float, levels: list[flo
     spots = np.union1d(np.setdiff1d(spots, levels), np.outer(levels, [1 - BESIDE, 1 + BESIDE]))
     job = Job(result.contract, result.model, amend(result.market, spot=spots), len(spots))
     grid = _own_grid(result)
-    prices = price_job(job, None if grid else LOOSER * job.default_tol(), grid=grid)
+    prices = price_job(job, None if grid else _tolerance(job, what), grid=grid)
     if not prices.reached.all():
         message = f"the plotted prices are in error by up to {prices.error.max():.2g}"
         warnings.warn(message, InexactWarning, stacklevel=5)
     curve = getattr(prices, what) if what in CURVES[:3] else prices.derivative(getattr(greeks, what))
     breaks = np.searchsorted(spots, levels)
     return np.insert(spots, breaks, np.nan), np.insert(curve, breaks, np.nan)
+
+
+def _tolerance(job: Job, what: str) -> Number:
+    """Even the loosest, a thousandth of the strike, is about the width of a line."""
+    if isinstance(job.model, OUVelocity):
+        return 100 * job.default_tol()
+    # Near a barrier or a free boundary, the higher Greeks need finer grids than the value does.
+    return (10 if what in ("value", "delta") else 1) * job.default_tol()

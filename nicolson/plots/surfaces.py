@@ -12,6 +12,7 @@ from nicolson.plots.axes import axes_or_new, label_of
 from nicolson.plots.boundaries import draw_boundary, label_plane
 from nicolson.plots.window import Window, window_of
 from nicolson.result import Result
+from pde.contracts import Option
 from pde.solver import Surface
 
 SAMPLES = 300  # in each direction: about what a picture can show
@@ -24,17 +25,22 @@ def plot_surface(result: Result, ax: Axes | None, window: Window | None, style: 
     window = window or _on_mesh(surface, window_of(result))
     across, spots = _across(surface), np.linspace(*window, SAMPLES)
     rows = np.unique(np.searchsorted(across, np.linspace(across[0], across[-1], SAMPLES)))
+    if result.contract.barrier is not None and surface.velocities is None and len(rows) > 3:
+        rows = rows[:-1]  # the payoff precedes the last check of the barrier, and would stretch the colours
     values = np.array(
         [np.interp(spots, surface.spots[row], surface.values[row], left=np.nan, right=np.nan) for row in rows]
     )
     require(
         np.isfinite(values).any(), "the mesh has no live node from {:g} to {:g}. Give other spots.", *window
     )
+    if not isinstance(result.contract, Option):  # an undershoot of zero would get a colour of its own
+        values = np.maximum(values, 0.0)
 
     ax = axes_or_new(ax)
     if hasattr(ax, "plot_surface"):
         ax.plot_surface(*np.meshgrid(across[rows], spots), values.T, **({"cmap": "viridis"} | style))
         ax.set(zlabel=label_of("value"))
+        ax.set_box_aspect(None, zoom=0.85)  # type: ignore[call-arg]  # else the value's label is cut off
     else:
         style.setdefault("levels", 20)
         contours = ax.contourf(across[rows], spots, values.T, **style)
@@ -61,7 +67,7 @@ def plot_mesh(result: Result, ax: Axes | None, window: Window | None, style: dic
     ax.vlines(across[rows], spots[rows, 0], spots[rows, -1], **style)
     label_plane(ax, surface, window)
     lines = "times" if surface.velocities is None else "velocities"
-    ax.set_title(f"The mesh: {_share(node_stride)} spots and {_share(row_stride)} {lines}")
+    ax.set_title(f"{_share(node_stride)} spots and {_share(row_stride)} {lines} shown", fontsize="medium")
     ax.set_xlim(across[0], across[-1])
     return ax
 
@@ -71,8 +77,9 @@ def _across(surface: Surface) -> Floats:
 
 
 def _on_mesh(surface: Surface, window: Window) -> Window:
-    """The part of the window that the mesh covers."""
-    return max(window[0], float(surface.spots.min())), min(window[1], float(surface.spots.max()))
+    """The part of the window that the mesh always covers; or all of a mesh that drifts right through it."""
+    low, high = max(window[0], surface.spots[:, 0].max()), min(window[1], surface.spots[:, -1].min())
+    return (low, high) if low < high else (surface.spots.min(), surface.spots.max())
 
 
 def _share(stride: int) -> str:

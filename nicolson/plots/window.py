@@ -1,6 +1,7 @@
 """The spots that are worth showing: around today's, the strike and the contract's levels."""
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ from grids.errors import numbers, require
 from nicolson.result import Result
 from pde.contracts import Contract, Ladder, Struck
 from pde.models import LocalVolatility, OUNoise, OUVelocity
+from pde.one_factor.layers import is_touch
 
 Window: TypeAlias = tuple[float, float]
 
@@ -25,10 +27,10 @@ def checked_window(spots: Any) -> Window:
     return ends[0], ends[1]
 
 
-def window_of(result: Result, margin: float = MARGIN) -> Window:
+def window_of(result: Result, margin: float = MARGIN, with_spot: bool = True) -> Window:
     contract, spot, deviation = result.contract, float(result.market.spot), _deviation(result)
-    centres = [spot, float(contract.strike)] if isinstance(contract, Struck) else [spot]
-    low, high = min(centres), max(centres)
+    strike = float(contract.strike) if isinstance(contract, Struck) else spot
+    low, high = sorted((strike, spot if with_spot else strike))
     reach, beside = math.exp(FAR * deviation), math.exp(deviation / 3)
     near = [level for level in levels_of(contract) if low / reach < level < high * reach]
     wider = math.exp(margin * deviation)
@@ -39,11 +41,18 @@ def window_of(result: Result, margin: float = MARGIN) -> Window:
 
 
 def levels_of(contract: Contract) -> list[float]:
-    """Of its barriers or its ladder, rising."""
+    """Of its barriers, its ladder or its touch, rising."""
     if isinstance(contract.reset, Ladder):
         return sorted(map(float, contract.reset.levels))
-    barrier = contract.barrier
-    return [float(level) for level in (barrier.floor, barrier.ceiling) if level] if barrier else []
+    levels = [contract.barrier.floor, contract.barrier.ceiling] if contract.barrier else []
+    if isinstance(contract, Struck) and is_touch(contract):
+        levels.append(contract.strike)
+    return sorted(float(level) for level in levels if level is not None)
+
+
+def mark_levels(draw_line: Callable[..., object], levels: list[float]) -> None:
+    for level in levels:
+        draw_line(level, color="0.6", linestyle=":", linewidth=1)
 
 
 def _deviation(result: Result) -> float:

@@ -3,12 +3,16 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from nicolson.studies.tabular import Tabular
 from validation.convergence import FIGURES, Convergence
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+UNSETTLED = 0.4
 
 
 class Study(Tabular):
@@ -24,7 +28,7 @@ class Study(Tabular):
 
     @property
     def order(self) -> float:
-        """The value's observed order over the last few levels; NaN if its errors are those of rounding."""
+        """The value's observed order, at and near the spot; NaN if its errors are those of rounding."""
         return self._record.order
 
     def to_frame(self) -> "pd.DataFrame":
@@ -74,6 +78,8 @@ class Study(Tabular):
         remarks = [f"Observed order: {value} (delta {delta}, gamma {gamma})."]
         if math.isnan(self.order):
             remarks.append("The value moves by no more than rounding, so it has no order.")
+        elif np.any(np.abs(self.value.orders[-2:] - self.order) > UNSETTLED):
+            remarks.append("That is over the point and four near it. At the point alone it has not settled.")
         return [*remarks, *remarks_on_errors(self._record)]
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from grids.columns import Floats
 from grids.errors import numbers, require
 from pde.equation import Equation, EquationPlan
-from pde.solver import DELTA, GAMMA, VALUE, Grid
+from pde.solver import DELTA, GAMMA, PROBES, VALUE, Grid
 from validation.convergence.subject import Subject
 
 DEFAULT_LEVELS = 5
@@ -16,7 +16,7 @@ def equation_subject(equation: Equation, at: float, exact: object = None) -> Sub
     plan = EquationPlan.of(equation, at)
 
     def solve(grid: Grid) -> Floats:
-        return plan.solve(grid)[[VALUE, DELTA, GAMMA], 0]
+        return plan.solve(grid)[np.r_[VALUE, DELTA, GAMMA, PROBES], 0]
 
     known = None if exact is None else np.array(numbers("exact", exact, 3))
     require(known is None or len(known) == 3, "exact is {!r}. Give (u, u_x, u_xx) at the point.", exact)

@@ -8,7 +8,7 @@ from pde.contracts import Cash, Struck
 from pde.job import Job
 from pde.models import OUVelocity
 from pde.pricing import price_job
-from pde.solver import Grid, Plan
+from pde.solver import PROBES, Grid, Plan
 from validation.convergence.subject import Subject
 from validation.formulas import NoClosedForm, closed_form
 
@@ -20,7 +20,8 @@ def option_subject(job: Job) -> Subject:
 
     def solve(grid: Grid) -> Floats:
         prices = price_job(job, grid=grid)
-        return np.concatenate((prices.value, prices.delta, prices.gamma))
+        nearby = prices.sources[-1][1].reading[PROBES, 0]
+        return np.concatenate((prices.value, prices.delta, prices.gamma, nearby))
 
     plan, two_factors = _plan_of(job), isinstance(job.model, OUVelocity)
     if two_factors:

@@ -17,7 +17,7 @@ class Series:
     """Each array has an entry for each level, and NaN where too little is known.
 
     `errors` are distances from `reference`, and `changes` from the level before. `order` is fitted
-    to the last few levels, which evens out the jitter that a free boundary leaves in `orders`.
+    to the last few levels' largest changes at and near the point, and so is steadier than `orders`.
     """
 
     values: Floats
@@ -35,20 +35,26 @@ def richardson(values: Floats, gain: float) -> Floats:
 
 
 def series_of(
-    values: Floats, reference: float, rounding: Floats, ratio: float, expected: float, by_errors: bool
+    figures: Floats, reference: float, rounding: Floats, ratio: float, expected: float, by_errors: bool
 ) -> Series:
-    """Each level is `ratio` times as fine as the last, and theory promises the order `expected`.
+    """`figures[level]` is the figure at the point, then at any points nearby.
 
-    Orders come from the errors, or else from the changes. These need no reference, and lose any
-    error that all levels share.
+    Each level is `ratio` times as fine as the last, and theory promises the order `expected`. A
+    level's order comes from the errors, or else from the changes. These need no reference, and lose
+    any error that all levels share.
     """
-    errors, changes = np.abs(values - reference), np.abs(np.diff(values, prepend=np.nan))
-    falling = errors if by_errors else changes
-    digits = -np.log(np.where(falling > rounding, falling, np.nan)) / math.log(ratio)
-    order = _slope(digits)
+
+    def digits(sizes: Floats) -> Floats:
+        return -np.log(np.where(sizes > rounding, sizes, np.nan)) / math.log(ratio)
+
+    values, changes = figures[:, 0], np.abs(np.diff(figures, axis=0, prepend=np.nan))
+    errors = np.abs(values - reference)
+    orders = np.diff(digits(errors if by_errors else changes[:, 0]), prepend=np.nan)
+    # At any one point the leading error may happen to vanish, and the order there is then erratic.
+    order = _slope(digits(changes.max(axis=1))) if np.isfinite(orders).any() else math.nan
     trusted = order if abs(order - expected) > NEAR_EXPECTED else expected
-    extrapolated = richardson(values, ratio**trusted if trusted > SLOWEST_ORDER else math.nan)
-    return Series(values, errors, changes, np.diff(digits, prepend=np.nan), extrapolated, order, reference)
+    gain = ratio**trusted if trusted > SLOWEST_ORDER else math.nan
+    return Series(values, errors, changes[:, 0], orders, richardson(values, gain), order, reference)
 
 
 def _slope(digits: Floats) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from grids.columns import Floats
 from grids.errors import InputError, count, one_of, require, settle
 from pde.schemes import Scheme, scheme_named
-from pde.solver import Grid
+from pde.solver import DELTA, GAMMA, VALUE, Grid
 from validation.convergence.series import Series, richardson, series_of
 from validation.convergence.subject import Subject
 
@@ -94,9 +94,10 @@ def run_study(subject: Subject, recipe: Recipe, finer_limit: bool = False) -> Co
         grids, expected = grids[1:], 2 * expected
     rounding = np.array([subject.rounding(grid) for grid in grids])
     by_errors = subject.exact is not None and recipe.refine == "both"
+    nearby = range(len(FIGURES), figures.shape[1])
     value, delta, gamma = (
-        series_of(figures[:, line], float(reference[line]), rounding[:, line], ratio, expected, by_errors)
-        for line in range(len(FIGURES))
+        series_of(figures[:, lines], float(reference[n]), rounding[:, n], ratio, expected, by_errors)
+        for n, lines in enumerate(([VALUE, *nearby], [DELTA], [GAMMA]))
     )
     return Convergence(recipe, tuple(grids), seconds, value, delta, gamma, limit_error)
 

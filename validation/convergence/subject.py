@@ -15,8 +15,9 @@ LEAST_TIMED = 0.005  # seconds; a quicker solve is repeated, since one run of it
 
 @dataclass(frozen=True, slots=True)
 class Subject:
-    """`solve` gives [value, delta, gamma] on a grid, and refuses one that is too large before it works.
+    """`solve` gives [value, delta, gamma, *values nearby] on a grid.
 
+    It must refuse a grid that is too large before it does any work.
     `first` is the coarsest grid, and `levels` a count that is quick and reaches the asymptotic order.
     Where only time is refined, the nodes are held `spare_levels` finer than the last of those.
     `size` and `length` are typical of the value and of the space coordinate.
