@@ -39,7 +39,7 @@ def draw_convergence() -> None:
         left.set_title("European put under OU noise")
         right.set_title("American put under OU noise")
         for ax in (left, right):
-            ax.set_ylim(1e-11, 0.1)
+            ax.set_ylim(1e-12, 0.1)
             ax.legend(loc="lower right", fontsize="small")
 
 
