@@ -41,13 +41,15 @@ def lay_out(motion: Motion, terms: Terms, spot: float, reach: float) -> Layout:
     """Meshes that extend `reach` deviations from wherever the mean path goes."""
     expiry = terms.expiry
     _require_resolvable(motion, expiry)
-    deviation, power = motion.deviation(expiry), _growth(terms)
+    deviation, power = motion.deviation(expiry), float(terms.sign > 0 and terms.slope > 0)
     path = np.asarray(motion.mean_return(expiry * np.linspace(0, 1, 33) ** 2))
     # A value that grows like S weighs the paths that end higher by their variance.
     margins = np.array([-reach * deviation, reach * deviation + power * deviation**2])
     visited = np.array([path.min(), path.max()])
     floor, ceiling = _walls_within(terms, spot, visited + margins)
     walled = floor is not None or ceiling is not None
+    if ceiling is not None and terms.dates[-2].walled and not terms.knocks_in:
+        power = 0.0  # the barrier caps the payoff
 
     travel = float(np.ptp(path)) / deviation
     velocity_travel = abs(motion.speed_change(expiry)) / motion.speed_deviation(expiry)
@@ -84,11 +86,6 @@ def _require_resolvable(motion: Motion, expiry: float) -> None:
     require(deviation <= MOST_DEVIATION, message + " Times are years.", deviation, MOST_DEVIATION)
     message = "tau is {:g}, so short beside the expiry that rounding swamps the second factor. "
     require(expiry <= MOST_MEMORIES * motion.tau, message + "Use OU noise or Black-Scholes.", motion.tau)
-
-
-def _growth(terms: Terms) -> float:
-    capped = terms.ceiling < math.inf and not terms.knocks_in and terms.dates[-2].walled
-    return 1.0 if terms.sign > 0 and terms.slope > 0 and not capped else 0.0
 
 
 def _walls_within(terms: Terms, spot: float, bounds: Floats) -> tuple[float | None, float | None]:

@@ -18,7 +18,7 @@ from pde.two_factor.motion import Motion
 from pde.two_factor.terms import Terms
 from pde.two_factor.today import Today
 
-MOST_BYTES = 280e6
+MOST_BYTES = 200e6  # of factors, which keeps the whole process under 500 MB
 MOST_WORK = 3e11  # multiplications in one solve, which take about half a minute
 SURFACE_REACH = 2.0  # in deviations
 

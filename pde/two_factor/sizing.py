@@ -58,6 +58,7 @@ def _first_sizes(layout: Layout, motion: Motion, terms: Terms) -> tuple[int, int
 
 
 def _first_steps(layout: Layout, motion: Motion, terms: Terms) -> tuple[int, ...]:
+    """For each span between dates, which needs a few of its own to smooth what the date has left."""
     shares = terms.spans / terms.expiry
     total = 6 * _sharpness(motion, terms)
     if terms.american:
