@@ -5,14 +5,17 @@ single column when all the columns of `values` share it.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
+
+import numpy as np
 
 from grids.columns import Floats, Number
 from grids.smoothing import larger, step_above
 
 
 class Payoff(Protocol):
-    def at_expiry(self, spots: Floats, smooth: bool = True) -> Floats: ...
+    def at_expiry(self, spots: Floats, smooth: bool = True, dips: bool = True) -> Floats:
+        """Smoothing is best with `dips` below the payoff, where nothing will cut them off."""
 
     def exercise(self, spots: Floats, held: Floats, smooth: bool = True) -> Floats:
         """The better of holding on and taking the payoff."""
@@ -25,11 +28,14 @@ class Line:
     constant: Number
     slope: Number = 0.0
 
-    def at_expiry(self, spots: Floats, smooth: bool = True) -> Floats:
+    def at(self, spots: Any) -> Any:
         return self.constant + self.slope * spots
 
+    def at_expiry(self, spots: Floats, smooth: bool = True, dips: bool = True) -> Floats:
+        return self.at(spots)
+
     def exercise(self, spots: Floats, held: Floats, smooth: bool = True) -> Floats:
-        return larger(held, self.at_expiry(spots), smooth)
+        return larger(held, self.at(spots), smooth)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,8 +47,10 @@ class InTheMoney:
     line: Line
     jumps: bool
 
-    def at_expiry(self, spots: Floats, smooth: bool = True) -> Floats:
-        return self._inside(spots, smooth) * self.line.at_expiry(spots)
+    def at_expiry(self, spots: Floats, smooth: bool = True, dips: bool = True) -> Floats:
+        if dips or self.jumps:
+            return self._inside(spots, smooth) * self.line.at(spots)
+        return larger(np.zeros(spots.shape), self.line.at(spots), smooth)
 
     def exercise(self, spots: Floats, held: Floats, smooth: bool = True) -> Floats:
         better = self.line.exercise(spots, held, smooth)

@@ -16,8 +16,8 @@ class Shaped:
     function: Callable[[Floats], Floats]
     breaks: tuple[float, ...]
 
-    def at_expiry(self, spots: Floats, smooth: bool = True) -> Floats:
-        return self._joined(self.function, spots, smooth)
+    def at_expiry(self, spots: Floats, smooth: bool = True, dips: bool = True) -> Floats:
+        return self._joined(self.function, spots, smooth and dips)
 
     def exercise(self, spots: Floats, held: Floats, smooth: bool = True) -> Floats:
         if not (smooth and self.breaks):

@@ -64,6 +64,19 @@ def stack(size: int, *numbers: Number | Flag) -> Floats:
     return table
 
 
+def lesser(a: Number, b: Number) -> Any:
+    """`np.minimum`, but ten times as quick on two floats, which is most of planning a single option."""
+    return (a if a < b else b) if isinstance(a, float) and isinstance(b, float) else np.minimum(a, b)
+
+
+def greater(a: Number, b: Number) -> Any:
+    return (a if a > b else b) if isinstance(a, float) and isinstance(b, float) else np.maximum(a, b)
+
+
+def clamp(number: Number, low: Number, high: Number) -> Any:
+    return lesser(greater(number, low), high)
+
+
 def anywhere(flag: Flag) -> bool:
     return bool(flag.any() if isinstance(flag, np.ndarray) else flag)
 

@@ -59,14 +59,12 @@ def compiled(function: F) -> F:
     return cast(F, dispatcher)
 
 
+def subroutine(function: F, inline: bool = False) -> F:
+    """Compile for compiled callers only. It may not allocate, and so need not count references."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, njit(error_model="numpy", forceinline=inline, **options)(function))
+
+
 def inlined(function: F) -> F:
-    """Compile into each caller: for the body of an inner loop, where a call would cost more than the work."""
-    return cast(
-        F,
-        njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function),
-    )
-
-
-def subroutine(function: F) -> F:
-    """Compile for compiled callers only, which is quicker as it needs no Python entry."""
-    return cast(F, njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    """A subroutine in an inner loop, where a call would cost more than the work."""
+    return subroutine(function, inline=True)

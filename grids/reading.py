@@ -3,12 +3,12 @@
 import numpy as np
 
 from grids.columns import Floats, Ints
-from grids.compiled import compiled
+from grids.compiled import compiled, subroutine
 
 STENCIL = 6
 
 
-@compiled
+@subroutine
 def cell_of(nodes: Floats, row: int, point: float, first: int, last: int) -> int:
     """The cell among nodes `first` to `last` that holds `point`, or the nearest one."""
     while last - first > 1:
@@ -20,7 +20,7 @@ def cell_of(nodes: Floats, row: int, point: float, first: int, last: int) -> int
     return first
 
 
-@compiled
+@subroutine
 def polynomial(knots: Floats, heights: Floats, size: int, point: float) -> tuple[float, float, float]:
     """Value, slope and curvature of the polynomial through `size` points. Overwrites `heights`."""
     for order in range(1, size):  # Newton's divided differences
@@ -73,6 +73,6 @@ def whole_span(nodes: int, columns: int) -> Ints:
 
 def spread(lines: Floats, columns: int) -> Floats:
     """`lines[line, 1 or column]` in the one layout that the loops are compiled for."""
-    if lines.shape[1] == columns and lines.flags.c_contiguous and lines.flags.writeable:
+    if lines.shape[1] == columns and lines.flags.carray:
         return lines
     return np.broadcast_to(lines, (len(lines), columns)).copy()

@@ -51,7 +51,8 @@ def step_above(spots: Floats, level: Number, smooth: bool = True) -> Floats:
     """1 above `level` and 0 below, on rising positive `spots[node, row]`."""
     if not smooth:
         return np.where(np.abs(spots - level) <= 1e-13 * spots, 0.5, spots > level)
-    levels = np.full(max(spots.shape[1], np.size(level)), level)
+    levels = np.empty(len(level) if isinstance(level, np.ndarray) and level.ndim else spots.shape[1])
+    levels[:] = level
     return _step_weights(spread(spots, len(levels)), levels)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.columns import Floats, Ints
-from grids.compiled import compiled, subroutine
+from grids.compiled import compiled, inlined, subroutine
 
 CENTRE, WIDTH, WEIGHT = 0, 1, 2
 
@@ -34,7 +34,7 @@ class Mesh:
         return _nodes(self.pins, self.foci, cells, coarse_cells)
 
 
-@subroutine
+@inlined
 def _stretched(foci: Floats, row: int, y: float) -> tuple[float, float]:
     """ξ(y) and its slope."""
     position = density = 0.0
@@ -123,9 +123,10 @@ def _invert(nodes: Floats, foci: Floats, row: int, first: int, last: int) -> Non
         return
     y = nodes[first, row]
     position, density = _stretched(foci, row, y)
+    trend = 1.0  # of the density from node to node, which makes the first guess good enough as a rule
     for i in range(first + 1, last):
-        target, low, high = nodes[i, row], y, nodes[last, row]
-        close = 1e-3 * (target - position)
+        target, low, high, before = nodes[i, row], y, nodes[last, row], density
+        close, density = 0.01 * (target - position), density * math.sqrt(trend)
         for _ in range(100):  # Newton's method, inside a bracket
             y += (target - position) / density
             if not low < y < high:
@@ -134,4 +135,4 @@ def _invert(nodes: Floats, foci: Floats, row: int, first: int, last: int) -> Non
             if abs(target - position) < close:
                 break
             low, high = (y, high) if position < target else (low, y)
-        nodes[i, row] = y + (target - position) / density
+        nodes[i, row], trend = y + (target - position) / density, density / before

@@ -1,11 +1,13 @@
 """Time meshes: the stages of a scheme, laid over the stretches between dates."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from grids.columns import Floats, Ints, Number
+from grids.columns import Floats, Ints
+from grids.compiled import compiled
 
 Stages: TypeAlias = tuple[tuple[float, float], ...]
 
@@ -18,18 +20,29 @@ class TimeMesh(NamedTuple):
 
     stretch: Ints  # which stretch the stage lies in
     progress: Floats  # from 0 to 1 across that stretch, before grading
+    log_progress: Floats
     explicit: Floats  # the share of the stage that is taken explicitly
     ends: tuple[int, ...]  # the point at which each stretch starts, then the last point
 
-    def times(self, dates: Floats, powers: Floats, end_power: Number | None = None) -> Floats:
-        """`[point, row]`, crowded after each of `dates[date, row]` as progress ** `powers[stretch, row]`.
+    def times(self, dates: Floats, powers: Floats) -> Floats:
+        """`[point, row]` between `dates[date, row]`.
 
-        With `end_power` they also crowd before the last date.
+        They crowd after each date as progress ** `powers[stretch, row]`, and before the last date
+        by the power in one more line of `powers`.
         """
-        shares = self.progress[:, None] ** powers[self.stretch]
-        if end_power is not None:
-            shares[self.ends[-2] + 1 :] = 1 - (1 - shares[self.ends[-2] + 1 :]) ** end_power
-        return dates[self.stretch] * (1 - shares) + dates[self.stretch + 1] * shares
+        return _times(self.stretch, self.log_progress, dates, powers)
+
+
+@compiled
+def _times(stretches: Ints, log_progress: Floats, dates: Floats, powers: Floats) -> Floats:
+    times = np.empty((len(stretches), dates.shape[1]))
+    for point, stretch in enumerate(stretches):
+        for row in range(dates.shape[1]):
+            share = math.exp(log_progress[point] * powers[stretch, row])
+            if stretch == len(dates) - 2 and powers[-1, row] != 1:
+                share = 1 - (1 - share) ** powers[-1, row]
+            times[point, row] = dates[stretch, row] * (1 - share) + dates[stretch + 1, row] * share
+    return times
 
 
 @lru_cache(maxsize=256)
@@ -54,4 +67,5 @@ def time_mesh(steps: tuple[int, ...], stages: Stages, damped_steps: int, damped_
                 explicit.append(e / (e + i))
         progress[-1] = 1.0
         ends.append(len(progress) - 1)
-    return TimeMesh(np.array(stretch), np.array(progress), np.array(explicit), tuple(ends))
+    logs = np.array([-np.inf, *np.log(progress[1:])])
+    return TimeMesh(np.array(stretch), np.array(progress), logs, np.array(explicit), tuple(ends))

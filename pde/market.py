@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from grids.columns import Number
+from grids.columns import Floats, Number
 from grids.errors import InputError, not_negative, number, numbers, positive, require, settle
 
 MOST_POINTS = 1000
@@ -79,6 +79,14 @@ class Market:
     def carry(self, time: Number) -> Number:
         """∫(r − q) from today to `time`."""
         return accrued(self.rate, time) - accrued(self.dividend_yield, time)
+
+    def last_years(self, years: Floats, expiry: Number) -> tuple[Floats, Floats]:
+        """∫r and ∫(r − q) over the last `years` before `expiry`."""
+        rate, dividend_yield = self.rate, self.dividend_yield
+        if not isinstance(rate, Curve) and not isinstance(dividend_yield, Curve):
+            return rate * years, (rate - dividend_yield) * years
+        interest = self.interest(expiry) - self.interest(expiry - years)
+        return np.asarray(interest), np.asarray(self.carry(expiry) - self.carry(expiry - years))
 
     def kinks(self) -> tuple[float, ...]:
         """The times at which a forward rate jumps."""

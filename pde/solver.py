@@ -8,11 +8,13 @@ import numpy as np
 
 from grids.columns import Floats, Rows
 from grids.errors import count, require, settle
+from grids.time import TimeMesh, time_mesh
 from pde.job import Job
-from pde.schemes import Scheme, scheme_named
+from pde.schemes import CRANK_NICOLSON, Scheme, scheme_named
 
 MOST_NODES = 100_000
 MOST_STEPS = 1_000_000
+MOST_NODE_STEPS = 4e9
 
 # A reading is an array with these lines, and a column for each row of the job.
 VALUE, DELTA, GAMMA = 0, 1, 2
@@ -52,6 +54,20 @@ class Grid:
         if self.velocities is not None:
             settle(self, velocities=count("velocities", self.velocities, MOST_NODES, 9))
         require(self.mesh is None or callable(self.mesh), "mesh is {!r}. Give a function.", self.mesh)
+
+    def time_mesh(self, shares: tuple[int, ...], damped_finish: bool) -> TimeMesh:
+        """The steps, shared among the stretches between dates. The scheme is by default Crank-Nicolson."""
+        work = self.nodes * self.steps
+        require(
+            work <= MOST_NODE_STEPS,
+            "the grid has {:.2g} node-steps; the limit is {:.0g}.",
+            work,
+            MOST_NODE_STEPS,
+        )
+        scheme, scale = scheme_named(self.scheme or CRANK_NICOLSON), self.steps / sum(shares)
+        steps = tuple([max(1, round(share * scale)) for share in shares])
+        damped_steps = scheme.damped_steps if self.damping else 0
+        return time_mesh(steps, scheme.stages, damped_steps, damped_finish and damped_steps > 0)
 
 
 @dataclass(frozen=True, slots=True)

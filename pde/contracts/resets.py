@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 from grids.columns import Number
 from grids.errors import count, numbers, positive, require, settle
@@ -55,6 +55,8 @@ class ResetRights:
 
     count: int = 1
 
+    side: ClassVar[int] = -1  # it is used out of the money
+
     def __post_init__(self) -> None:
         settle(self, count=count("reset_rights", self.count, MOST_RIGHTS))
 
@@ -64,6 +66,8 @@ class Shouts:
     """The holder may lock in the gain so far, paid at expiry, at up to `count` times of their choice."""
 
     count: int = 1
+
+    side: ClassVar[int] = 1  # it is used in the money
 
     def __post_init__(self) -> None:
         settle(self, count=count("shouts", self.count, MOST_RIGHTS))

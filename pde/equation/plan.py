@@ -12,11 +12,9 @@ from grids.errors import number, require
 from grids.reading import interpolate
 from grids.regions import as_arrays, stopping_regions
 from grids.space import Mesh
-from grids.time import time_mesh
 from pde.equation.description import Equation
 from pde.equation.marching import march_equation
 from pde.refinement import judge
-from pde.schemes import CRANK_NICOLSON, scheme_named
 from pde.solver import DELTA, GAMMA, NOISE, PROBES, READING_LINES, THETA, VALUE, FreeBoundary, Grid, Surface
 from pde.sweeps.layout import SHAPE, System
 
@@ -140,19 +138,17 @@ class EquationPlan:
             nodes = self.mesh.nodes(grid.nodes - 1, self.cells)[0]
         else:
             nodes = custom_nodes(grid.mesh, pins[[0, -1]], pins[1:-1], grid.nodes)[0]
-        scheme = scheme_named(grid.scheme or CRANK_NICOLSON)
-        damped_steps = scheme.damped_steps if grid.damping else 0
-        steps = tuple(max(1, round(count * grid.steps / sum(self.steps))) for count in self.steps)
-        mesh = time_mesh(steps, scheme.stages, damped_steps, damped_steps > 0)
-        times = mesh.times(_dates(equation), np.full((len(steps), 1), 2.0 if grid.grading else 1.0))[:, 0]
+        mesh = grid.time_mesh(self.steps, damped_finish=True)
+        powers = np.array([[2.0 if grid.grading else 1.0]] * len(self.steps) + [[1.0]])
+        times = mesh.times(_dates(equation), powers)[:, 0]
 
         shift = equation.domain[1] - 2 * equation.domain[0]  # a payoff is smoothed on positive spots
         payoff = Shaped(lambda x: equation.final_values(x - shift), tuple(x + shift for x in self.breaks))
-        values = payoff.at_expiry(nodes + shift, grid.smoothing and equation.obstacle is None)
+        values = payoff.at_expiry(nodes + shift, grid.smoothing, dips=equation.obstacle is None)
         system = march_equation(equation, nodes[:, 0], values, mesh, times, keep_history)
         require(np.isfinite(values).all(), "the solution overflowed. Check the coefficients and the edges.")
         return system, values, times
 
 
 def _dates(equation: Equation) -> Floats:
-    return np.unique([0.0, *equation.time_breaks, equation.expiry])[::-1, None]
+    return np.unique([0.0, *equation.time_breaks, equation.expiry])[::-1, None].copy()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grids.columns import Floats, Number
+from grids.columns import ALL, Floats, Number
 from grids.time import TimeMesh
 from pde.job import Job
 from pde.models import LocalVolatility, VarianceModel
@@ -18,38 +18,31 @@ class Clock(NamedTuple):
     """Each array is [point, row], from expiry back to today, and counts from expiry."""
 
     mesh: TimeMesh
-    times: Floats  # but these are years from today
-    variance: Floats  # exact, so that no variance is lost however the rate varies within a step
-    drift: Number  # ∫(r − q) on a mesh that stands still, else 0
+    left: Floats  # years
+    variance: Number  # exact, so that no variance is lost however the rate varies within a step
+    carry: Floats  # ∫(r − q)
     growth: Floats  # e^(∫r)
-    shift: Number  # the spot at a node, over its spot at expiry
+    forward: bool
     refills: Floats
+
+    def shift(self, points: int | slice = ALL) -> Number:
+        """The spot at a node, over its spot at expiry."""
+        return np.exp(-self.carry[points]) if self.forward else 1.0
 
 
 def clock_of(job: Job, setting: Setting, grid: Grid, nodes: Floats, damped_finish: bool) -> Clock:
     market, model, expiry = job.market, job.model, job.contract.expiry
     mesh = setting.time(grid, damped_finish)
     # Counting from expiry keeps the first, tiny steps from being lost to rounding.
-    dates = expiry - setting.timeline.times(job)
-    grading = (setting.powers, setting.end_power) if grid.grading else (np.ones_like(setting.powers), None)
-    left = mesh.times(dates, *grading)
-    times = expiry - left
-    if market.is_flat:
-        interest, carry = market.interest(left), market.carry(left)
-    else:
-        interest, carry = (
-            market.interest(expiry) - market.interest(times),
-            market.carry(expiry) - market.carry(times),
-        )
-    drift, shift = (0.0, np.exp(-carry)) if setting.method.forward else (carry, 1.0)
+    powers = setting.powers if grid.grading else np.ones_like(setting.powers)
+    left = mesh.times(setting.timeline.time_left(job), powers)
+    interest, carry = market.last_years(left, expiry)
     if isinstance(model, VarianceModel):
-        return Clock(
-            mesh, times, model.variance_left(left, expiry), drift, np.exp(interest), shift, NO_REFILLS
-        )
-    assert isinstance(model, LocalVolatility)
-    return Clock(
-        mesh, times, left, drift, np.exp(interest), shift, _local_refills(job, model, mesh, nodes, times)
-    )
+        variance, refills = model.variance_left(left, expiry), NO_REFILLS
+    else:
+        assert isinstance(model, LocalVolatility)
+        variance, refills = left, _local_refills(job, model, mesh, nodes, expiry - left)
+    return Clock(mesh, left, variance, carry, np.exp(interest), setting.method.forward, refills)
 
 
 def _local_refills(job: Job, model: LocalVolatility, mesh: TimeMesh, nodes: Floats, times: Floats) -> Floats:

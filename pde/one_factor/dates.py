@@ -25,11 +25,9 @@ from pde.sweeps.layout import NOWHERE
 def cross_date(job: Job, setting: Setting, grid: Grid, clock: Clock, sheets: list[Sheet], date: int) -> None:
     contract, happenings = job.contract, setting.timeline.dates[date]
     kinds = {kind for kind, _ in happenings}
-    if date == 0 and kinds <= {Kind.EXPIRY, Kind.EXERCISE, Kind.WINDOW_END, Kind.KINK}:
-        return
     point = clock.mesh.ends[date]
     growth = clock.growth[point]
-    spots = sheets[0].system.nodes * (clock.shift[point] if isinstance(clock.shift, np.ndarray) else 1.0)
+    spots = sheets[0].system.nodes * clock.shift(point)
     smooth = grid.smoothing
     # An obstacle would cut the dips of a smoothed jump; with one, the levels lie on nodes instead.
     smooth_jumps = smooth and setting.method.binds == NOWHERE
@@ -56,8 +54,7 @@ def cross_date(job: Job, setting: Setting, grid: Grid, clock: Clock, sheets: lis
             held = before_dividend(spots, held, amount, sheet.span, smooth)
             checked = [wall for _, wall in sheet.live_walls(on_after)] + checked
         outcomes = [
-            below if wall.pays is None else wall.pays.at_expiry(np.maximum(spots - amount, 0.0))
-            for wall in checked
+            below if wall.pays is None else wall.pays.at(np.maximum(spots - amount, 0.0)) for wall in checked
         ]
         below = _checked(spots, held, checked, amount, outcomes, smooth_jumps or bool(paid))
         if may_exercise and sheet.layer.exercisable:

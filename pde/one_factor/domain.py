@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from grids.columns import Number
+from grids.columns import Number, clamp, greater, lesser
 from pde.contracts import European, ResetDates, ResetRights, Shouts, Struck
 from pde.job import Job
 from pde.models import BlackScholes, OUNoise
@@ -29,33 +29,29 @@ class Domain:
 
 def domain_of(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales) -> Domain:
     contract, deviation = job.contract, scales.deviation
-    falls, rises = np.minimum(scales.carry, 0.0), np.maximum(scales.carry, 0.0)
+    falls, rises = lesser(scales.carry, 0.0), greater(scales.carry, 0.0)
     start = scales.log_spot + (scales.carry if method.forward else 0.0)
     path_low, path_high = (start, start) if method.forward else (start + falls, start + rises)
     if isinstance(contract, Struck) and isinstance(contract.reset, ResetDates | ResetRights | Shouts):
         # A reset reads the value at the strike, so paths start from there too.
         path_low, path_high = (
-            np.minimum(path_low, scales.log_strike + falls),
-            np.maximum(path_high, scales.log_strike + rises),
+            lesser(path_low, scales.log_strike + falls),
+            greater(path_high, scales.log_strike + rises),
         )
     lowest, highest = path_low - scales.down, path_high + scales.up
     if job.market.dividends:
         lowest, path_low = _less_dividends(job, scales, method, lowest, path_low)
 
     bends_low, bends_high = _bends(job, layers, method, scales, falls, rises)
-    low = (lowest + np.minimum(np.maximum(bends_low, lowest), path_high + scales.up)) / 2
-    high = (highest + np.maximum(np.minimum(bends_high, highest), lowest)) / 2
-    low, high = np.minimum(low, path_low - deviation), np.maximum(high, path_high + deviation)
+    low = (lowest + clamp(bends_low, lowest, path_high + scales.up)) / 2
+    high = (highest + greater(lesser(bends_high, highest), lowest)) / 2
+    low, high = lesser(low, path_low - deviation), greater(high, path_high + deviation)
     if _has_perpetual_bound(job, method):
         edge = _perpetual_boundary(job, scales, method)
         if method.binds < 0:
-            low = np.maximum(
-                low, np.minimum(edge + (falls if method.forward else 0.0), start) - 0.1 * deviation
-            )
+            low = greater(low, lesser(edge + (falls if method.forward else 0.0), start) - 0.1 * deviation)
         else:
-            high = np.minimum(
-                high, np.maximum(edge + (rises if method.forward else 0.0), start) + 0.1 * deviation
-            )
+            high = lesser(high, greater(edge + (rises if method.forward else 0.0), start) + 0.1 * deviation)
     return Domain(low, high, path_low, path_high)
 
 
@@ -70,7 +66,7 @@ def _bends(
         return scales.log_strike, scales.log_strike
     levels = [np.log(wall.level) for layer in layers for wall in layer.walls]
     levels += [np.log(strike) for strike in getattr(contract.reset, "strikes", ())]
-    low, high = reduce(np.minimum, levels, scales.log_strike), reduce(np.maximum, levels, scales.log_strike)
+    low, high = reduce(lesser, levels, scales.log_strike), reduce(greater, levels, scales.log_strike)
     low, high = (low + falls, high + rises) if method.forward else (low - rises, high - falls)
     if isinstance(contract.reset, ResetRights | Shouts):
         return -np.inf, np.inf
@@ -83,17 +79,17 @@ def _less_dividends(
     job: Job, scales: Scales, method: Method, lowest: Number, path_low: Number
 ) -> tuple[Number, Number]:
     paid = [amount * (time <= job.contract.expiry * (1 + 1e-9)) for time, amount in job.market.dividends]
-    total = sum(paid) * np.exp(np.maximum(scales.carry, 0.0))
+    total = sum(paid) * np.exp(greater(scales.carry, 0.0))
     # Dividends can take the spot to zero, but well below the smallest of them the value is a line.
-    smallest = reduce(np.minimum, (np.where(amount > 0, amount, np.inf) for amount in paid))
-    floor = np.minimum(np.log(np.maximum(smallest, 1e-3 * total)), np.minimum(scales.log_strike, path_low))
+    smallest = reduce(lesser, (np.where(amount > 0, amount, np.inf) for amount in paid))
+    floor = lesser(np.log(greater(smallest, 1e-3 * total)), lesser(scales.log_strike, path_low))
     floor = floor - scales.down / 2 - np.abs(scales.carry)
 
     def dropped(log_spot: Number, least: Number) -> Number:
-        return np.log(np.maximum(np.exp(log_spot) - total, np.exp(np.minimum(least, log_spot))))
+        return np.log(greater(np.exp(log_spot) - total, np.exp(lesser(least, log_spot))))
 
     lowest = dropped(lowest, floor)
-    return lowest, dropped(path_low, np.maximum(path_low - 2.0, lowest + scales.deviation))
+    return lowest, dropped(path_low, greater(path_low - 2.0, lowest + scales.deviation))
 
 
 def _has_perpetual_bound(job: Job, method: Method) -> bool:
@@ -110,5 +106,5 @@ def _perpetual_boundary(job: Job, scales: Scales, method: Method) -> Number:
     drift = -method.binds * scales.carry / expiry
     earned = (scales.interest if method.binds < 0 else scales.interest - scales.carry) / expiry
     tilt = drift / square - 0.5
-    exponent = tilt + np.sqrt(tilt**2 + 2 * np.maximum(earned, 0.0) / square)
-    return scales.log_strike + method.binds * np.log1p(1 / (np.maximum(exponent, 0.0) + 1e-300))
+    exponent = tilt + np.sqrt(tilt**2 + 2 * greater(earned, 0.0) / square)
+    return scales.log_strike + method.binds * np.log1p(1 / (greater(exponent, 0.0) + 1e-300))

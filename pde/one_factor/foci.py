@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grids.columns import Floats, Number
+from grids.columns import Floats, Number, clamp, greater, lesser
 from pde.contracts import ResetDates
 from pde.job import Job
 from pde.models import OUNoise, TotalVariance
@@ -22,7 +22,7 @@ def thickness(method: Method, scales: Scales) -> Number:
     """How far diffusion reaches from an edge: a deviation, or less against a strong drift."""
     if method.forward:
         return scales.deviation
-    return np.minimum(scales.deviation, 1.5 * scales.deviation**2 / (np.abs(scales.carry) + 1e-300))
+    return lesser(scales.deviation, 1.5 * scales.deviation**2 / (np.abs(scales.carry) + 1e-300))
 
 
 def calm_today(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales) -> Number | None:
@@ -34,7 +34,7 @@ def calm_today(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scal
     if not (has_edge and isinstance(job.model, OUNoise | TotalVariance) and job.model.anchor == "inception"):
         return None
     early = job.model.variance(job.contract.expiry * 1e-6) / (1e-6 * scales.deviation**2)
-    return np.maximum(1 - 4 * early, 0.0)
+    return greater(1 - 4 * early, 0.0)
 
 
 def foci_of(
@@ -49,8 +49,8 @@ def foci_of(
 ) -> list[Focus]:
     contract, deviation = job.contract, scales.deviation
     has_walls, stops = bool(layers[-1].walls), method.binds != NOWHERE or layers[-1].right is not None
-    dated = [date for date in range(1, len(timeline.dates) - 1) if timeline.eventful(date)]
-    strike = np.minimum(np.maximum(scales.log_strike, domain.low), domain.high)
+    dated = [date for date in range(1, len(timeline.dates) - 1) if timeline.eventful[date]]
+    strike = clamp(scales.log_strike, domain.low, domain.high)
     start = scales.log_spot + (scales.carry if method.forward else 0.0)
     width = 0.85 if method.binds != NOWHERE else 1.5
     crowding = np.sqrt(max(1.0, (len(dated) + 1) / 9))  # many dates leave less time to smooth each one
@@ -60,7 +60,7 @@ def foci_of(
         # One focus covers the whole path, with as many more nodes as that is longer than the spread.
         middle, half_path = (domain.path_high + domain.path_low) / 2, (domain.path_high - domain.path_low) / 2
         broad = np.hypot(width * deviation, half_path)
-        centre = np.minimum(np.maximum(strike, middle - deviation), middle + deviation)
+        centre = clamp(strike, middle - deviation, middle + deviation)
         foci.append((centre, broad, crowding * broad / (width * deviation)))
         if not method.forward:
             foci += _at_walls(job, layers, method, scales, domain, variances)
@@ -72,12 +72,12 @@ def foci_of(
 
     if dated:  # what happens soon after today, or just before expiry, has little time to spread
         for centre, stretches in ((start, variances[dated[-1] :]), (strike, variances[: dated[0]])):
-            spread = np.sqrt(np.maximum(stretches.sum(axis=0), 1e-5 * deviation**2))
-            foci.append((centre, 1.5 * spread, 0.7 * np.maximum(1 - 3 * crowding * spread / deviation, 0.0)))
+            spread = np.sqrt(greater(stretches.sum(axis=0), 1e-5 * deviation**2))
+            foci.append((centre, 1.5 * spread, 0.7 * greater(1 - 3 * crowding * spread / deviation, 0.0)))
     if calm is not None:
         width = 0.05 * deviation
         for wall in layers[-1].walls:
-            width = np.minimum(width, np.maximum(np.abs(np.log(wall.level) - start), 1e-5 * deviation))
+            width = lesser(width, greater(np.abs(np.log(wall.level) - start), 1e-5 * deviation))
         foci.append((start, width, 0.3 * calm))
     return foci
 
@@ -87,12 +87,10 @@ def _at_walls(
 ) -> Iterator[Focus]:
     watch = watch_of(job.contract)
     for wall in (wall for layer in layers for wall in layer.walls):
-        level = np.minimum(np.maximum(np.log(wall.level), domain.low), domain.high)
-        away = (
-            np.maximum(np.maximum(domain.path_low - level, level - domain.path_high), 0.0) / scales.deviation
-        )
+        level = clamp(np.log(wall.level), domain.low, domain.high)
+        away = greater(greater(domain.path_low - level, level - domain.path_high), 0.0) / scales.deviation
         if watch is not None and not watch.is_continuous and not wall.always:
-            width, weight = np.minimum(0.3 * thickness(method, scales), np.sqrt(variances.mean(axis=0))), 0.5
+            width, weight = lesser(0.3 * thickness(method, scales), np.sqrt(variances.mean(axis=0))), 0.5
         else:  # narrow, for the corner where a payoff jumps at the wall just as OU's diffusion dies out
             width, weight = 0.03 * thickness(method, scales), 0.25
         yield level, width, weight * np.exp(-(away**2) / 12)

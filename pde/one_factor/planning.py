@@ -71,17 +71,17 @@ def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
             meshing = meshing_of(part, layers, timeline, method, sizes)
             for same_counts in alike(meshing.counts):
                 setting = Setting.of(timeline, method, meshing, sizes, same_counts)
-                yield within(rows, same_counts), _plan(part, setting, layers)
+                yield within(rows, same_counts), _plan(part, setting, layers, meshing.calm)
 
 
-def _plan(job: Job, setting: Setting, layers: tuple[Layer, ...]) -> OneFactorPlan:
+def _plan(job: Job, setting: Setting, layers: tuple[Layer, ...], calm: bool) -> OneFactorPlan:
     binds, timeline, top = setting.method.binds, setting.timeline, layers[-1]
     rough = binds == ANYWHERE or bool(job.contract.events) or top.right is not None
     gradual = (
         rough
-        or setting.end_power is not None
+        or calm
         or (binds != NOWHERE and (bool(top.walls) or not setting.method.forward))
-        or any(map(timeline.eventful, range(1, len(timeline.live))))
+        or any(timeline.eventful[:-1])
     )
     most = MOST_REFILLS if isinstance(job.model, LocalVolatility) else MOST_WORK / (4 if rough else 1)
     work, level = setting.cells * sum(setting.steps) * len(layers) ** 0.5, 2 + gradual

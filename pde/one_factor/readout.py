@@ -31,12 +31,12 @@ class Today(NamedTuple):
 
 
 def read_today(job: Job, setting: Setting, solution: Solution) -> Floats:
-    top, clock = solution.sheets[-1], solution.clock
+    top, clock = solution.top, solution.clock
     nodes, shape = top.system.nodes, top.system.shape
-    shift = clock.shift[-1] if isinstance(clock.shift, np.ndarray) else clock.shift
     today = Today(nodes, top.values, top.span, top.system.schedule, shape, top.system.binds, shape is nodes)
     return _read(
-        today, stack(job.size, job.market.spot, shift, clock.growth[-1], setting.probe, setting.floor)
+        today,
+        stack(job.size, job.market.spot, clock.shift(-1), clock.growth[-1], setting.probe, setting.floor),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.breaks import find_breaks
-from grids.columns import Floats, Number
+from grids.columns import Flag, Floats, Number, greater, lesser
 from grids.errors import require
 from pde.contracts import Cash, Option, Struck
 from pde.job import Job
@@ -25,6 +25,7 @@ class Scales:
     down: Number  # how far noise can take the log spot, with any chance that matters
     up: Number
     floor: Number  # the error that the cut-off and rounding leave
+    fine: Flag  # whether the tolerance is a small share of what is at stake
     clock: VarianceModel  # the model, or one of like size, for spacing the time steps
     lognormal: bool
     breaks: tuple[float, ...] = ()  # of a user's payoff
@@ -37,8 +38,8 @@ def scales_of(job: Job, tol: Number) -> Scales:
     variance = clock.variance(expiry)
     deviation, interest, carry = np.sqrt(variance), market.interest(expiry), market.carry(expiry)
     log_spot = np.log(market.spot)
-    stake = _stake(job) * np.exp(np.maximum(np.maximum(-interest, carry - interest), 0.0))
-    floor = np.maximum(np.minimum(CUT_OFF * tol, 1e-8 * stake), 1e-14 * stake)
+    stake = _stake(job) * np.exp(greater(greater(-interest, carry - interest), 0.0))
+    floor = greater(lesser(CUT_OFF * tol, 1e-8 * stake), 1e-14 * stake)
     # The chance of ever going z deviations is below e^(−z²/2), by a factor of about z.
     reach = np.sqrt(2 * np.log(stake / floor) - 3)
     down = up = reach * deviation + variance / 2
@@ -51,7 +52,18 @@ def scales_of(job: Job, tol: Number) -> Scales:
         breaks = find_breaks(contract.pays, *ends) if contract.breaks is None else contract.breaks  # type: ignore[assignment]
     log_strike = np.log(contract.strike) if isinstance(contract, Struck) else log_spot
     return Scales(
-        log_spot, log_strike, deviation, interest, carry, down, up, floor, clock, clock is model, breaks
+        log_spot,
+        log_strike,
+        deviation,
+        interest,
+        carry,
+        down,
+        up,
+        floor,
+        tol < 2e-6 * stake,
+        clock,
+        clock is model,
+        breaks,
     )
 
 
@@ -63,7 +75,7 @@ def _stake(job: Job) -> Number:
     elif isinstance(contract, Cash) or contract.payoff == "cash-or-nothing":
         stake = contract.cash + 1e-100
     else:
-        stake = np.maximum(contract.strike, spot)
+        stake = greater(contract.strike, spot)
     return stake if contract.barrier is None else stake + contract.barrier.rebate
 
 

@@ -1,6 +1,7 @@
 """All that is fixed about a solve before its level is known, and the meshes of each level."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -8,15 +9,14 @@ from grids.columns import ALL, Floats, Ints, Number, Rows, amend, take
 from grids.custom_mesh import custom_nodes
 from grids.errors import require
 from grids.space import Mesh
-from grids.time import TimeMesh, time_mesh
+from grids.time import TimeMesh
 from pde.one_factor.meshing import Meshing
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
 from pde.one_factor.timeline import Timeline
-from pde.schemes import CRANK_NICOLSON, scheme_named
 from pde.solver import Grid
 
-MOST_NODE_STEPS = 4e9
+_plain_grid = cache(Grid)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,6 @@ class Setting:
     mesh: Mesh
     levels: Floats
     powers: Floats
-    end_power: Number | None
     probe: Number
     floor: Number
 
@@ -38,20 +37,19 @@ class Setting:
         cls, timeline: Timeline, method: Method, meshing: Meshing, scales: Scales, rows: Rows
     ) -> "Setting":
         cells, *steps = meshing.counts[:, rows][:, 0].tolist()
-        columns = meshing.mesh, meshing.levels, meshing.powers, meshing.end_power, meshing.probe, scales.floor
+        columns = meshing.mesh, meshing.levels, meshing.powers, meshing.probe, scales.floor
         return cls(timeline, method, scales.breaks, cells, tuple(steps), *take(columns, rows))
 
     def part(self, rows: Rows) -> "Setting":
         if rows is ALL:
             return self
         columns = {
-            name: take(getattr(self, name), rows)
-            for name in ("mesh", "levels", "powers", "end_power", "probe", "floor")
+            name: take(getattr(self, name), rows) for name in ("mesh", "levels", "powers", "probe", "floor")
         }
         return amend(self, **columns)
 
     def grid(self, level: int) -> Grid:
-        return Grid((self.cells << level) + 1, sum(self.steps) << level)
+        return _plain_grid((self.cells << level) + 1, sum(self.steps) << level)
 
     def space(self, grid: Grid) -> tuple[Floats, Ints]:
         """The spots `[node, row]` as of expiry, and the node of each of the levels."""
@@ -69,15 +67,4 @@ class Setting:
         return np.exp(logs), level_nodes
 
     def time(self, grid: Grid, damped_finish: bool) -> TimeMesh:
-        scheme = scheme_named(grid.scheme or CRANK_NICOLSON)
-        scale = grid.steps / sum(self.steps)
-        steps = tuple(max(1, round(count * scale)) for count in self.steps)
-        work = grid.nodes * sum(steps)
-        require(
-            work <= MOST_NODE_STEPS,
-            "the grid has {:.2g} node-steps; the limit is {:.0g}.",
-            work,
-            MOST_NODE_STEPS,
-        )
-        damped_steps = scheme.damped_steps if grid.damping else 0
-        return time_mesh(steps, scheme.stages, damped_steps, damped_finish and damped_steps > 0)
+        return grid.time_mesh(self.steps, damped_finish)

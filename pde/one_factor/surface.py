@@ -28,9 +28,9 @@ def surface_of(job: Job, setting: Setting, grid: Grid) -> Surface:
         entries <= MOST_ENTRIES, "the surface has {:.2g} points; the limit is {:.0g}.", entries, MOST_ENTRIES
     )
     solution = solve(job, setting, grid, keep_history=True)
-    clock, top = solution.clock, solution.sheets[-1]
-    times = np.maximum(clock.times[:, 0], 0.0)
-    spots = top.system.nodes[:, 0] * (clock.shift * np.ones_like(clock.times))
+    clock, top = solution.clock, solution.top
+    times = np.maximum(job.contract.expiry - clock.left[:, 0], 0.0)
+    spots = top.system.nodes[:, 0] * (clock.shift() * np.ones_like(clock.left))
     values = top.system.trace[:, :, 0] / clock.growth
     values[0] = top.layer.payoff.at_expiry(top.system.nodes, smooth=False)[:, 0]
     for stretch, live in enumerate(setting.timeline.live):
@@ -52,7 +52,7 @@ def surface_of(job: Job, setting: Setting, grid: Grid) -> Surface:
 
 
 def _on_obstacle(solution: Solution, spots: Floats, values: Floats) -> dict[int, Regions]:
-    system, growth = solution.sheets[-1].system, solution.clock.growth
+    system, growth = solution.top.system, solution.clock.growth
     if system.binds == NOWHERE:
         return {point: [] for point in range(1, len(values))}
     sloping = system.schedule[SLOPE] * system.shape[:, 0] / growth

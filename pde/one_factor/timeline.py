@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from grids.columns import ALL, Floats, Number, Rows, alike, stack
+from grids.columns import ALL, Floats, Number, Rows, alike, anywhere, stack
 from pde.contracts import Bermudan, ResetDates
 from pde.contracts.dates import SAME_DATE
 from pde.job import Job
@@ -37,16 +37,14 @@ class Timeline:
     dates: tuple[tuple[tuple[Kind, int], ...], ...]
     picks: tuple[int, ...]  # for each date, the entry that gives its time
     live: tuple[bool, ...]  # for each stretch between two dates, whether the watch is continuous and on
+    eventful: tuple[bool, ...]  # for each date, whether a handler has work there
 
-    def times(self, job: Job) -> Floats:
-        """[date, row], in years from today."""
+    def time_left(self, job: Job) -> Floats:
+        """[date, row], in years before expiry."""
         if len(self.picks) == 2:
-            return stack(job.size, job.contract.expiry, 0.0)
+            return stack(job.size, 0.0, job.contract.expiry)
         known = entries(job)
-        return stack(job.size, *(known[pick][2] for pick in self.picks))
-
-    def eventful(self, date: int) -> bool:
-        return any(kind not in (Kind.EXPIRY, Kind.TODAY, Kind.KINK) for kind, _ in self.dates[date])
+        return job.contract.expiry - stack(job.size, *(known[pick][2] for pick in self.picks))
 
 
 def entries(job: Job) -> list[Entry]:
@@ -76,9 +74,15 @@ def entries(job: Job) -> list[Entry]:
 
 def timelines(job: Job) -> Iterator[tuple[Rows, Timeline]]:
     """The groups of rows whose dates come in the same order."""
-    known = entries(job)
+    known, watch = entries(job), watch_of(job.contract)
     if len(known) == 2:
         yield ALL, PLAIN
+        return
+    whole_life = (
+        watch and watch.is_continuous and watch.window_end is None and not anywhere(watch.window_start > 0)
+    )
+    if whole_life and len(known) == 4:
+        yield ALL, ALWAYS_WATCHED
         return
     # The share of the life that is left, which is negative for what falls after expiry.
     left = 1 - stack(job.size, *(time for _, _, time in known)) / job.contract.expiry
@@ -100,10 +104,17 @@ def _timeline(known: list[Entry], date_of: list[int]) -> Timeline:
     window = [date for (kind, _, _), date in zip(known, date_of, strict=True) if kind in _WINDOW]
     return Timeline(
         dates=tuple(tuple(known[entry][:2] for entry in group) for group in on_date),
+        eventful=tuple(
+            any(known[entry][0] not in (_QUIET if date else _QUIET_AT_EXPIRY) for entry in group)
+            for date, group in enumerate(on_date)
+        ),
         picks=tuple(group[0] for group in on_date),
         live=tuple(bool(window) and window[1] <= stretch < window[0] for stretch in range(len(on_date) - 1)),
     )
 
 
 _WINDOW = (Kind.WINDOW_START, Kind.WINDOW_END)
+_QUIET = (Kind.TODAY, Kind.KINK)
+_QUIET_AT_EXPIRY = (Kind.EXPIRY, Kind.EXERCISE, Kind.WINDOW_END, Kind.KINK)
 PLAIN = _timeline([(Kind.EXPIRY, 0, 1.0), (Kind.TODAY, 0, 0.0)], [0, 1])
+ALWAYS_WATCHED = _timeline([(kind, 0, 0.0) for kind in (Kind.EXPIRY, Kind.TODAY, *_WINDOW)], [0, 1, 1, 0])

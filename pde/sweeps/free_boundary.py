@@ -27,10 +27,12 @@ Pair = tuple[float, float]
 
 @inlined
 def first_free_node(work: Floats, lane: int, span: tuple[int, int], obstacle: Pair) -> int:
+    """A first guess; rounding in the obstacle must not decide it."""
     node = span[0] + 1
-    while (
-        node < span[1] - 1 and work[VALUE, node, lane] <= obstacle[0] + obstacle[1] * work[SHAPE, node, lane]
-    ):
+    while node < span[1] - 1:
+        sloping = obstacle[1] * work[SHAPE, node, lane]
+        if work[VALUE, node, lane] > obstacle[0] + sloping + 1e-13 * abs(sloping):
+            break
         node += 1
     return node
 
@@ -86,4 +88,5 @@ def _parabola(work: Floats, lane: int, node: int, weights: Pair, slope: float, g
     excess = mass * (growth[0] + growth[1] * work[SHAPE, node, lane]) - slope * (
         upper * above - lower * below
     )
-    return lower / pivot, max(excess, 0.0) * below**2 / (lower * below**2 + upper * above**2)
+    below, above = below * below, above * above
+    return lower / pivot, max(excess, 0.0) * below / (lower * below + upper * above)

@@ -97,13 +97,21 @@ def push(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -> None:
 
 @subroutine
 def eliminate(f: Fields, k: Lanes, m: Lanes) -> None:
-    """Sweep down, leaving u = VALUE + RATIO·u₋ at each node."""
-    inverse = lower_above = value = f.value[0]
+    """Sweep down, leaving u = VALUE + RATIO·u₋ at each node.
+
+    Each pivot is the ratio of two successive minors. Recurring on the minors, not on the pivots,
+    means that no node waits for the division at the node before.
+    """
+    lower_above = value = previous = f.value[0]
+    minor = previous + 1.0
     for i in range(f.size, 0, -1):
         lower, centre, upper, known = _row(f, i, k, m)
-        inverse = 1.0 / (centre - (upper * lower_above) * inverse)
-        value = (known + upper * value) * inverse
+        minor, previous = centre * minor - (upper * lower_above) * previous, minor
+        inverse = previous / minor
+        value = known * inverse + (upper * inverse) * value
         f.ratio[i], f.value[i], lower_above = lower * inverse, value, lower
+        if i % 8 == 0:  # keep the minors in range
+            minor, previous = f.value[0] + 1.0, inverse
 
 
 @subroutine
