@@ -15,7 +15,7 @@ from grids.reading import cell_of, polynomial, spread
 
 
 @compiled
-def _smoothed_step(cells: float) -> float:
+def smoothed_step(cells: float) -> float:
     """The weight of the upper piece, this many cells above the joint."""
     z = min(abs(cells), 2.0)
     if z < 1:
@@ -43,7 +43,7 @@ def _step_weights(nodes: Floats, levels: Floats) -> Floats:
         joint = min(max(polynomial(knots, indices, 4, 0.0)[0], cell), cell + 1)
         # The two outer nodes at each end stay sharp: the far field takes its slope from them.
         for i in range(max(cell - 1, 2), min(cell + 3, count - 2)):
-            weights[i, row] = _smoothed_step(i - joint)
+            weights[i, row] = smoothed_step(i - joint)
     return weights
 
 

@@ -46,10 +46,12 @@ def _times(stretches: Ints, log_progress: Floats, dates: Floats, powers: Floats)
 
 
 @lru_cache(maxsize=256)
-def time_mesh(steps: tuple[int, ...], stages: Stages, damped_steps: int, damped_finish: bool) -> TimeMesh:
+def time_mesh(
+    steps: tuple[int, ...], stages: Stages, damped_steps: int, damped_finish: tuple[bool, ...]
+) -> TimeMesh:
     """`steps[k]` steps in stretch k, each made of the (explicit, implicit) `stages`.
 
-    A stretch begins with `damped_steps` implicit steps. A damped finish ends the last step with
+    A stretch begins with `damped_steps` implicit steps. A stretch with a damped finish ends with
     three short implicit stages, which remove the ripples left by a barrier or a free boundary.
     """
     stretch, progress, explicit, ends = [0], [0.0], [0.0], [0]
@@ -57,7 +59,7 @@ def time_mesh(steps: tuple[int, ...], stages: Stages, damped_steps: int, damped_
     for index, count in enumerate(steps):
         for step in range(count):
             parts = IMPLICIT if step < damped_steps else stages
-            if damped_finish and (index, step) == (len(steps) - 1, count - 1):
+            if damped_finish[index] and step == count - 1:
                 parts = (*((e * rest, i * rest) for e, i in parts), *FINISH)
             done = float(step)
             for e, i in parts:

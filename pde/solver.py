@@ -55,7 +55,7 @@ class Grid:
             settle(self, velocities=count("velocities", self.velocities, MOST_NODES, 9))
         require(self.mesh is None or callable(self.mesh), "mesh is {!r}. Give a function.", self.mesh)
 
-    def time_mesh(self, shares: tuple[int, ...], damped_finish: bool) -> TimeMesh:
+    def time_mesh(self, shares: tuple[int, ...], damped_finish: tuple[bool, ...]) -> TimeMesh:
         """The steps, shared among the stretches between dates. The scheme is by default Crank-Nicolson."""
         work = self.nodes * self.steps
         require(
@@ -67,7 +67,9 @@ class Grid:
         scheme, scale = scheme_named(self.scheme or CRANK_NICOLSON), self.steps / sum(shares)
         steps = tuple([max(1, round(share * scale)) for share in shares])
         damped_steps = scheme.damped_steps if self.damping else 0
-        return time_mesh(steps, scheme.stages, damped_steps, damped_finish and damped_steps > 0)
+        return time_mesh(
+            steps, scheme.stages, damped_steps, damped_finish if damped_steps else (False,) * len(steps)
+        )
 
 
 @dataclass(frozen=True, slots=True)

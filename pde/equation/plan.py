@@ -138,7 +138,7 @@ class EquationPlan:
             nodes = self.mesh.nodes(grid.nodes - 1, self.cells)[0]
         else:
             nodes = custom_nodes(grid.mesh, pins[[0, -1]], pins[1:-1], grid.nodes)[0]
-        mesh = grid.time_mesh(self.steps, damped_finish=True)
+        mesh = grid.time_mesh(self.steps, damped_finish=(True,) * len(self.steps))
         powers = np.array([[2.0 if grid.grading else 1.0]] * len(self.steps) + [[1.0]])
         times = mesh.times(_dates(equation), powers)[:, 0]
 

@@ -30,9 +30,9 @@ class Clock(NamedTuple):
         return np.exp(-self.carry[points]) if self.forward else 1.0
 
 
-def clock_of(job: Job, setting: Setting, grid: Grid, nodes: Floats, damped_finish: bool) -> Clock:
+def clock_of(job: Job, setting: Setting, grid: Grid, nodes: Floats, damped_finish: tuple[bool, ...]) -> Clock:
     market, model, expiry = job.market, job.model, job.contract.expiry
-    mesh = setting.time(grid, damped_finish)
+    mesh = grid.time_mesh(setting.steps, damped_finish)
     # Counting from expiry keeps the first, tiny steps from being lost to rounding.
     powers = setting.powers if grid.grading else np.ones_like(setting.powers)
     left = mesh.times(setting.timeline.time_left(job), powers)

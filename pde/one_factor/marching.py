@@ -3,6 +3,7 @@
 Values are held as of expiry, u = V·e^(∫r), so that the equation has no discounting term.
 """
 
+from operator import and_
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,9 @@ def solve(job: Job, setting: Setting, grid: Grid, keep_history: bool = False) ->
     layers, method, timeline = layers_of(job.contract, setting.breaks), setting.method, setting.timeline
     nodes, level_nodes = setting.space(grid)
     ripples = method.binds != NOWHERE or len(layers) > 1 or bool(layers[0].walls)
-    clock = clock_of(job, setting, grid, nodes, damped_finish=ripples)
+    # Ripples must be gone by today, and wherever a window opens or a date reads across a wall.
+    finishes = (*map(and_, timeline.live[:-1], timeline.eventful[1:]), ripples)
+    clock = clock_of(job, setting, grid, nodes, finishes)
     sheets = list(sheets_at_expiry(layers, method, nodes, level_nodes, clock, grid.smoothing, keep_history))
     ends = clock.mesh.ends
     for stretch, live in enumerate(timeline.live):

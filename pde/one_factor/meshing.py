@@ -21,6 +21,7 @@ CELLS_A_UNIT = 3.6  # on the coarsest level, for each unit of the stretched coor
 # Few sizes, so that many rows share one and can go through the sweep together.
 CELL_COUNTS = np.array([16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512])
 LONGEST_MESHES = 1.15 * CELL_COUNTS[:-1] / CELLS_A_UNIT
+QUARTERS = np.array([4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32])
 STEP_COUNTS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256])
 
 
@@ -55,8 +56,7 @@ def meshing_of(
     mesh = Mesh(pins, stack(job.size, *(part for focus in foci for part in focus)).reshape(len(foci), 3, -1))
     counts = _counts(mesh, left, variances, timeline)
     if len(left) == 2 and calm is None:
-        # At a fine tolerance the coarsest level would only cost time, and could only mislead.
-        counts <<= scales.fine
+        counts = counts * _head_start(scales, stops, bool(layers[-1].walls)) // 4
     return Meshing(mesh, levels, powers, calm is not None, probe, counts)
 
 
@@ -102,6 +102,17 @@ def _grading(
     variances = np.maximum(at_dates[1:] - at_dates[:-1], 0.0)
     powers[:-1] = power / np.log2(clamp(variances / (np.abs(halfway - at_dates[:-1]) + 1e-300), 2.0, 4.0))
     return variances, powers
+
+
+def _head_start(scales: Scales, stops: bool, has_walls: bool) -> Ints:
+    """In quarters, how much finer to begin so that the third level is likely to be the last.
+
+    Doubling from a fixed start overshoots by up to four times the work. This is only a guess at the
+    cost: the error is judged in the same way wherever the levels begin.
+    """
+    # Extrapolated errors fall as the cube of the cells with an edge, and as the fourth power without.
+    rate, power = (0.135, 1 / 3) if stops else (0.115, 1 / 3) if has_walls else (0.28, 1 / 4)
+    return QUARTERS[QUARTERS[:-1].searchsorted(rate * scales.demand**power)]
 
 
 def _counts(mesh: Mesh, left: Floats, variances: Floats, timeline: Timeline) -> Ints:

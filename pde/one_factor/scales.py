@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.breaks import find_breaks
-from grids.columns import Flag, Floats, Number, greater, lesser
+from grids.columns import Floats, Number, greater, lesser
 from grids.errors import require
 from pde.contracts import Cash, Option, Struck
 from pde.job import Job
@@ -25,7 +25,7 @@ class Scales:
     down: Number  # how far noise can take the log spot, with any chance that matters
     up: Number
     floor: Number  # the error that the cut-off and rounding leave
-    fine: Flag  # whether the tolerance is a small share of what is at stake
+    demand: Number  # the size of the option's time value, in tolerances
     clock: VarianceModel  # the model, or one of like size, for spacing the time steps
     lognormal: bool
     breaks: tuple[float, ...] = ()  # of a user's payoff
@@ -60,7 +60,7 @@ def scales_of(job: Job, tol: Number) -> Scales:
         down,
         up,
         floor,
-        tol < 2e-6 * stake,
+        stake * deviation / tol,
         clock,
         clock is model,
         breaks,

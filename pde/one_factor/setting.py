@@ -9,7 +9,6 @@ from grids.columns import ALL, Floats, Ints, Number, Rows, amend, take
 from grids.custom_mesh import custom_nodes
 from grids.errors import require
 from grids.space import Mesh
-from grids.time import TimeMesh
 from pde.one_factor.meshing import Meshing
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
@@ -65,6 +64,3 @@ class Setting:
         if len(self.levels) > 1:  # the pins are the levels in rising order
             level_nodes = np.take_along_axis(level_nodes, self.levels.argsort(axis=0).argsort(axis=0), axis=0)
         return np.exp(logs), level_nodes
-
-    def time(self, grid: Grid, damped_finish: bool) -> TimeMesh:
-        return grid.time_mesh(self.steps, damped_finish)

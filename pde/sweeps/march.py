@@ -81,7 +81,7 @@ def _march_lanes(
             substitute(f, carry)
         else:
             if binds != layout.ANYWHERE:
-                _place_boundaries(work, ends, schedule, n, implicit)
+                _place_boundaries(work, ends, schedule, n, implicit, system.nodes.shape[1] - row)
             ahead = (
                 constant[n] + next_explicit * _change(constant, n + 1),
                 slope[n] + next_explicit * _change(slope, n + 1),
@@ -121,8 +121,8 @@ def _set_edges(work: Floats, ends: Ints, schedule: Floats, n: int, flipped: bool
 
 
 @inlined
-def _place_boundaries(work: Floats, ends: Ints, schedule: Floats, n: int, implicit: float) -> None:
-    for lane in range(work.shape[2]):
+def _place_boundaries(work: Floats, ends: Ints, schedule: Floats, n: int, implicit: float, rows: int) -> None:
+    for lane in range(min(work.shape[2], rows)):
         span = (ends[0, lane], ends[1, lane])
         obstacle = (schedule[CONSTANT, n, lane], schedule[SLOPE, n, lane])
         before = (schedule[CONSTANT, n - 1, lane], schedule[SLOPE, n - 1, lane])

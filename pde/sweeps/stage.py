@@ -4,21 +4,25 @@ START is the old value plus the stage's explicit part. Here the obstacle binds f
 projecting on it while substituting upwards solves the constrained problem (Brennan and Schwartz).
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from grids.columns import Floats
 from grids.compiled import inlined, subroutine
 from pde.sweeps import layout
 from pde.sweeps.lanes import LaneArray, Lanes, Width, any_nonzero, if_greater, lane_array
 
+# Whether there is drift, a compact stencil, and decay and a source.
+Terms: TypeAlias = tuple[bool, bool, bool]
+PLAIN, DRIFTING, COMPACT = (False, False, False), (True, False, False), (False, True, False)
+
+RUN = 12  # nodes between rescalings of the minors, which would otherwise overflow
+
 
 class Fields(NamedTuple):
     """The workspace by name. Nodes count from 1, with a blank at each end."""
 
     size: int
-    drifts: bool
-    compact: bool
-    general: bool  # with decay, a source, and an obstacle that changes shape
+    terms: Terms
     lower: LaneArray
     upper: LaneArray
     decay: LaneArray
@@ -39,9 +43,7 @@ class Fields(NamedTuple):
 def name_fields(work: Floats, width: Width, drifts: bool, compact: bool, general: bool) -> Fields:
     return Fields(
         work.shape[1] - 2,
-        drifts,
-        compact,
-        general,
+        (drifts, compact, general),
         lane_array(work[layout.LOWER], width),
         lane_array(work[layout.UPPER], width),
         lane_array(work[layout.DECAY], width),
@@ -60,23 +62,24 @@ def name_fields(work: Floats, width: Width, drifts: bool, compact: bool, general
 
 
 @inlined
-def _pulls(f: Fields, i: int, k: Lanes, m: Lanes) -> tuple[Lanes, Lanes]:
+def _pulls(f: Fields, i: int, k: Lanes, m: Lanes, drifts: bool) -> tuple[Lanes, Lanes]:
     """The weights of (u₋ − u) and (u₊ − u)."""
     lower, upper = k * f.lower[i], k * f.upper[i]
-    if f.drifts:
+    if drifts:
         return lower + m * f.lower_drift[i], upper + m * f.upper_drift[i]
     return lower, upper
 
 
 @inlined
-def _row(f: Fields, i: int, k: Lanes, m: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _row(f: Fields, i: int, k: Lanes, m: Lanes, terms: Terms) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Node i's equation: centre·u − lower·u₋ − upper·u₊ = known."""
-    lower, upper = _pulls(f, i, k, m)
+    drifts, compact, general = terms
+    lower, upper = _pulls(f, i, k, m, drifts)
     centre, known = 1.0 + lower + upper, f.start[i]
-    if f.compact:
+    if compact:
         known = known + f.lower_mass[i] * f.start[i - 1] + f.upper_mass[i] * f.start[i + 1]
         lower, upper = lower - f.lower_mass[i], upper - f.upper_mass[i]
-    if f.general:
+    if general:
         centre, known = centre + k * f.decay[i], known + k * f.source[i]
     return lower, centre, upper, known
 
@@ -84,34 +87,48 @@ def _row(f: Fields, i: int, k: Lanes, m: Lanes) -> tuple[Lanes, Lanes, Lanes, La
 @subroutine
 def push(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -> None:
     """Add an explicit part to START, at the nodes that are above the obstacle."""
+    drifts, compact, general = f.terms
     for i in range(1, f.size + 1):
-        lower, upper = _pulls(f, i, k, m)
+        lower, upper = _pulls(f, i, k, m, drifts)
         value = f.value[i]
         change = lower * (f.value[i - 1] - value) + upper * (f.value[i + 1] - value)
-        if f.compact:
-            change = change / (1.0 + f.lower_mass[i] + f.upper_mass[i])
-        if f.general:
+        if general:
             change = change + k * (f.source[i] - f.decay[i] * value)
+        if compact:
+            change = change / (1.0 + f.lower_mass[i] + f.upper_mass[i])
         f.start[i] = f.start[i] + if_greater(value, obstacle[0] + obstacle[1] * f.shape[i], change, 0.0)
 
 
 @subroutine
 def eliminate(f: Fields, k: Lanes, m: Lanes) -> None:
-    """Sweep down, leaving u = VALUE + RATIO·u₋ at each node.
+    """Sweep down, leaving u = VALUE + RATIO·u₋ at each node."""
+    # Spelling out the usual cases lets the compiler drop the absent terms from each copy of the loop.
+    drifts, compact, general = f.terms
+    if general:
+        _eliminate(f, k, m, f.terms)
+    elif compact:
+        _eliminate(f, k, m, COMPACT)
+    elif drifts:
+        _eliminate(f, k, m, DRIFTING)
+    else:
+        _eliminate(f, k, m, PLAIN)
 
-    Each pivot is the ratio of two successive minors. Recurring on the minors, not on the pivots,
-    means that no node waits for the division at the node before.
+
+@inlined
+def _eliminate(f: Fields, k: Lanes, m: Lanes, terms: Terms) -> None:
+    """Each pivot is the ratio of two successive minors.
+
+    Recurring on the minors, not on the pivots, means that no node waits for the last one's division.
     """
-    lower_above = value = previous = f.value[0]
-    minor = previous + 1.0
-    for i in range(f.size, 0, -1):
-        lower, centre, upper, known = _row(f, i, k, m)
-        minor, previous = centre * minor - (upper * lower_above) * previous, minor
-        inverse = previous / minor
-        value = known * inverse + (upper * inverse) * value
-        f.ratio[i], f.value[i], lower_above = lower * inverse, value, lower
-        if i % 8 == 0:  # keep the minors in range
-            minor, previous = f.value[0] + 1.0, inverse
+    lower_above = value = inverse = f.value[0]
+    for top in range(f.size, 0, -RUN):
+        minor, previous = f.value[0] + 1.0, inverse
+        for i in range(top, max(top - RUN, 0), -1):
+            lower, centre, upper, known = _row(f, i, k, m, terms)
+            minor, previous = centre * minor - (upper * lower_above) * previous, minor
+            inverse = previous / minor
+            value = (known + upper * value) * inverse
+            f.ratio[i], f.value[i], lower_above = lower * inverse, value, lower
 
 
 @subroutine
@@ -149,7 +166,7 @@ def eliminate_by_policy(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, La
     for _ in range(f.size):  # policy iteration ends within as many rounds as there are nodes
         ratio = value = zero
         for i in range(f.size, 0, -1):
-            lower, centre, upper, known = _row(f, i, k, m)
+            lower, centre, upper, known = _row(f, i, k, m, f.terms)
             inverse = 1.0 / (centre - upper * ratio)
             value = if_greater(
                 f.stopped[i], 0.0, obstacle[0] + obstacle[1] * f.shape[i], (known + upper * value) * inverse
@@ -166,7 +183,7 @@ def eliminate_by_policy(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, La
 def _mend_policy(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -> bool:
     changes = f.value[0]
     for i in range(1, f.size + 1):
-        lower, centre, upper, known = _row(f, i, k, m)
+        lower, centre, upper, known = _row(f, i, k, m, f.terms)
         held = (known + lower * f.value[i - 1] + upper * f.value[i + 1]) / centre
         loss = held - (obstacle[0] + obstacle[1] * f.shape[i])
         # A tie within rounding keeps its choice, or it could flip for ever.

@@ -4,7 +4,7 @@ import numpy as np
 
 from grids.columns import Floats
 from grids.compiled import compiled
-from grids.smoothing import _smoothed_step, step_above
+from grids.smoothing import smoothed_step, step_above
 from pde.two_factor.terms import Terms
 
 
@@ -28,5 +28,5 @@ def _smoothed_steps(cells: Floats) -> Floats:
     steps = np.empty(cells.shape)
     for i in range(cells.shape[0]):
         for j in range(cells.shape[1]):
-            steps[i, j] = _smoothed_step(cells[i, j])
+            steps[i, j] = smoothed_step(cells[i, j])
     return steps
