@@ -31,15 +31,15 @@ def draw_convergence() -> None:
     variants = {
         "implicit Euler": {"scheme": "implicit-euler"},
         "Crank-Nicolson": {},
-        "extrapolated": {"extrapolation": True, "levels": 4},
+        "extrapolated": {"extrapolation": True, "levels": 5},
     }
     with picture("convergence", 1, 2) as (left, right):
-        nc.compare(nc.Put(100, 1.0), OU, MARKET, variants).plot("nodes", left)
-        nc.compare(AMERICAN_PUT, OU, MARKET, variants).plot("nodes", right)
+        nc.compare(nc.Put(100, 1.0), OU, MARKET, variants, nodes=33, steps=16).plot("nodes", left)
+        nc.compare(AMERICAN_PUT, OU, MARKET, variants, nodes=33, steps=16).plot("nodes", right)
         left.set_title("European put under OU noise")
         right.set_title("American put under OU noise")
         for ax in (left, right):
-            ax.set_ylim(1e-12, 0.1)
+            ax.set_ylim(1e-12, 0.3)
             ax.legend(loc="lower right", fontsize="small")
 
 

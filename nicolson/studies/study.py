@@ -79,7 +79,7 @@ class Study(Tabular):
         if math.isnan(self.order):
             remarks.append("The value moves by no more than rounding, so it has no order.")
         elif np.any(np.abs(self.value.orders[-2:] - self.order) > UNSETTLED):
-            remarks.append("That is over the point and four near it. At the point alone it has not settled.")
+            remarks.append("That is over the point and four near it. The orders at the point alone differ.")
         return [*remarks, *remarks_on_errors(self._record)]
 
 

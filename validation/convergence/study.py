@@ -83,10 +83,11 @@ def run_study(subject: Subject, recipe: Recipe, finer_limit: bool = False) -> Co
         raise InputError(f"a study of {levels} levels is refused: {error} Try fewer levels.") from None
 
     figures, seconds = map(np.array, zip(*map(subject.timed, grids), strict=True))
+    near_point = [VALUE, *range(len(FIGURES), figures.shape[1])]
     reference, limit_error = subject.exact, None
     if reference is None:
         _, earlier, reference = richardson(np.array([subject.timed(grid)[0] for grid in for_limit]), 4)
-        limit_error = float(abs(reference[0] - earlier[0]))
+        limit_error = float(np.abs(reference - earlier)[near_point].max())  # at one point they may just agree
 
     ratio, expected = _pace(subject, recipe)
     if recipe.extrapolation:  # each level then needs the solve before it too
@@ -94,10 +95,9 @@ def run_study(subject: Subject, recipe: Recipe, finer_limit: bool = False) -> Co
         grids, expected = grids[1:], 2 * expected
     rounding = np.array([subject.rounding(grid) for grid in grids])
     by_errors = subject.exact is not None and recipe.refine == "both"
-    nearby = range(len(FIGURES), figures.shape[1])
     value, delta, gamma = (
         series_of(figures[:, lines], float(reference[n]), rounding[:, n], ratio, expected, by_errors)
-        for n, lines in enumerate(([VALUE, *nearby], [DELTA], [GAMMA]))
+        for n, lines in enumerate((near_point, [DELTA], [GAMMA]))
     )
     return Convergence(recipe, tuple(grids), seconds, value, delta, gamma, limit_error)
 
