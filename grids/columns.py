@@ -23,8 +23,12 @@ ALL = slice(None)
 T = TypeVar("T")
 
 
+def field_names(record: Any) -> tuple[str, ...]:
+    return _field_names(record if isinstance(record, type) else record.__class__)
+
+
 @cache
-def field_names(kind: type) -> tuple[str, ...]:
+def _field_names(kind: type) -> tuple[str, ...]:
     """The fields of a record. An event is the user's own object, and is never looked into."""
     return (
         tuple(field.name for field in fields(kind))
@@ -36,7 +40,7 @@ def field_names(kind: type) -> tuple[str, ...]:
 def amend(record: T, **changes: Any) -> T:
     """A changed copy of a frozen dataclass, without the cost and the input checks of `replace`."""
     copy = object.__new__(type(record))
-    for name in field_names(type(record)):
+    for name in field_names(record):
         object.__setattr__(copy, name, changes[name] if name in changes else getattr(record, name))
     return copy
 
@@ -51,7 +55,7 @@ def take(record: T, rows: Rows | Bools | int) -> T:
         part = np.ascontiguousarray(part) if part.ndim else part.item()
     elif isinstance(record, tuple):
         part = tuple(take(item, rows) for item in record)
-    elif not callable(record) and (names := field_names(type(record))):
+    elif not callable(record) and (names := field_names(record)):
         part = amend(record, **{name: take(getattr(record, name), rows) for name in names})
     return part
 
@@ -101,10 +105,11 @@ def first_column(record: Any, name: str = "") -> str | None:
     """The name of the first field inside `record` that holds a column, if any does."""
     if isinstance(record, np.ndarray):
         return name
-    parts = ((name, part) for part in record) if isinstance(record, tuple) else ()
-    if not callable(record) and (names := field_names(type(record))):
-        parts = ((field, getattr(record, field)) for field in names)
-    for field, part in parts:
-        if not isinstance(part, float | str | None) and (found := first_column(part, field)):
+    is_list = isinstance(record, tuple)
+    for field in record if is_list else () if callable(record) else field_names(record):
+        part = field if is_list else getattr(record, field)
+        if part is None or isinstance(part, (float, str)):
+            continue
+        if found := first_column(part, name if is_list else field):
             return found
     return None

@@ -11,7 +11,7 @@ from grids.errors import require
 def custom_nodes(
     mesh: Callable[[float, float, int], Floats], ends: Floats, pins: Floats, count: int
 ) -> tuple[Floats, Ints]:
-    """`nodes[node, row]` from `mesh(low, high, count)`, stretched so that each of `pins[k, row]` is a node."""
+    """`nodes[node, row]` from `mesh(low, high, count)`, stretched to put `pins[k, row]` on nodes."""
     nodes, pin_nodes = np.empty((count, ends.shape[1])), np.empty(pins.shape, np.int64)
     for row, (low, high) in enumerate(ends.T.tolist()):
         given = np.asarray(mesh(low, high, count), dtype=np.float64)

@@ -11,8 +11,12 @@ from grids.compiled import compiled
 
 Stages: TypeAlias = tuple[tuple[float, float], ...]
 
-IMPLICIT: Stages = ((0.0, 1.0),)
-FINISH: Stages = ((0.0, 1 / 24),) * 3
+DAMPED: Stages = ((0.0, 0.5),) * 2  # Rannacher's halves, which damp twice as hard as one whole step
+# Implicit stages that end a stretch. A free boundary keeps making small ripples; a jump at an edge
+# makes large ones, which would spoil gamma next to it.
+NO_FINISH: Stages = ()
+LIGHT_FINISH: Stages = ((0.0, 1 / 24),) * 3
+HEAVY_FINISH: Stages = ((0.0, 1 / 8),) * 4
 
 
 class TimeMesh(NamedTuple):
@@ -47,20 +51,19 @@ def _times(stretches: Ints, log_progress: Floats, dates: Floats, powers: Floats)
 
 @lru_cache(maxsize=256)
 def time_mesh(
-    steps: tuple[int, ...], stages: Stages, damped_steps: int, damped_finish: tuple[bool, ...]
+    steps: tuple[int, ...], stages: Stages, damped_steps: int, finishes: tuple[Stages, ...]
 ) -> TimeMesh:
     """`steps[k]` steps in stretch k, each made of the (explicit, implicit) `stages`.
 
-    A stretch begins with `damped_steps` implicit steps. A stretch with a damped finish ends with
-    three short implicit stages, which remove the ripples left by a barrier or a free boundary.
+    A stretch begins with `damped_steps` implicit steps, and its last step ends with its `finishes`.
     """
     stretch, progress, explicit, ends = [0], [0.0], [0.0], [0]
-    rest = 1 - sum(implicit for _, implicit in FINISH)
     for index, count in enumerate(steps):
         for step in range(count):
-            parts = IMPLICIT if step < damped_steps else stages
-            if damped_finish[index] and step == count - 1:
-                parts = (*((e * rest, i * rest) for e, i in parts), *FINISH)
+            parts = DAMPED if step < damped_steps else stages
+            if step == count - 1:
+                rest = 1 - sum(implicit for _, implicit in finishes[index])
+                parts = (*((e * rest, i * rest) for e, i in parts), *finishes[index])
             done = float(step)
             for e, i in parts:
                 done += e + i

@@ -20,7 +20,7 @@ DEFAULT_TOL = 1e-6
 
 @dataclass(frozen=True)
 class Solution:
-    """u, u_x and u_xx at one point and t = 0. `error` bounds that of `value`; it is NaN on a grid of your own."""
+    """u, u_x and u_xx at one point and t = 0. `error` is that of `value`; NaN on a grid of your own."""
 
     value: float
     error: float

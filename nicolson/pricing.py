@@ -1,13 +1,11 @@
 """Pricing one option."""
 
 import warnings
-from typing import Any
 
-from grids.columns import first_column
-from grids.errors import InputError, require
+from grids.errors import require
 from nicolson.result import Result
 from pde.contracts import Contract
-from pde.job import Job
+from pde.job import single_job
 from pde.market import Market
 from pde.models import Model
 from pde.pricing import price_job
@@ -38,14 +36,3 @@ def price(
     if not prices.reached[0]:
         warnings.warn(prices.notes[0], InexactWarning, stacklevel=2)
     return Result(job, prices)
-
-
-def single_job(contract: Any, model: Any, market: Any) -> Job:
-    """A checked job of one row."""
-    require(isinstance(contract, Contract), "contract is {!r}. Give a Call, Put, Cash or Option.", contract)
-    require(isinstance(model, Model), "model is {!r}. Give one such as BlackScholes(vol=0.2).", model)
-    require(isinstance(market, Market), "market is {!r}. Give one as in Market(spot=100, rate=0.05).", market)
-    job = Job(contract, model, market)
-    if name := first_column(job):
-        raise InputError(f"{name} is an array. Give one number, or use price_book for many options.")
-    return job

@@ -22,7 +22,9 @@ def follow(job: Job, spot: float) -> float:
     happenings: dict[float, list[tuple[Kind, int]]] = {}
     for kind, index, time in entries(job):
         if 0 <= time <= expiry * (1 + 1e-11):
-            same = (date for date in (expiry, *list(happenings)[-1:]) if abs(date - time) <= 1e-11 * expiry)
+            same = (
+                date for date in (expiry, *list(happenings)[-1:]) if abs(date - float(time)) <= 1e-11 * expiry
+            )
             happenings.setdefault(next(same, float(time)), []).append((kind, index))
     dates = sorted(happenings)
     walk.cross(0.0, happenings[0.0])

@@ -31,7 +31,7 @@ def theta(valuation: Valuation) -> Floats:
     job, reading = valuation.job, valuation.reading
     if not np.isnan(reading[THETA]).any():
         return reading[THETA]
-    if valuation.plan is None or not _equation_gives_theta(job):
+    if valuation.plan is None or not valuation.plan.smooth or not _equation_gives_theta(job):
         return _slope(valuation, bumps.dates_closer)
     assert isinstance(job.model, VarianceModel)
     spot, rate, carry = job.market.spot, job.market.interest(1.0), job.market.carry(1.0)

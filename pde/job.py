@@ -1,10 +1,12 @@
 """What is to be priced: one option, or rows of options that differ only in their numbers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from grids.columns import ALL, Number, Rows, take
+from grids.columns import ALL, Number, Rows, first_column, take
+from grids.errors import InputError, require
 from pde.contracts import Cash, Contract, Struck
 from pde.market import Market
 from pde.models import Model, OUVelocity
@@ -38,3 +40,14 @@ class Job:
             rebate = self.contract.barrier.rebate if self.contract.barrier else 0.0
             return share * np.maximum(np.maximum(self.contract.cash, rebate), 1.0)
         return share * self.market.spot
+
+
+def single_job(contract: Any, model: Any, market: Any) -> Job:
+    """A checked job of one row."""
+    require(isinstance(contract, Contract), "contract is {!r}. Give a Call, Put, Cash or Option.", contract)
+    require(isinstance(model, Model), "model is {!r}. Give one such as BlackScholes(vol=0.2).", model)
+    require(isinstance(market, Market), "market is {!r}. Give one as in Market(spot=100, rate=0.05).", market)
+    job = Job(contract, model, market)
+    if name := first_column(job):
+        raise InputError(f"{name} is an array. Give one number, or use price_book for many options.")
+    return job

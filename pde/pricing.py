@@ -41,7 +41,8 @@ class Prices:
 def price_job(job: Job, tol: Number | None = None, greeks: bool = False, grid: Grid | None = None) -> Prices:
     """Refine each row to `tol`, or solve once on `grid`."""
     tols = np.full(job.size, job.default_tol() if tol is None else positive("tol", tol))
-    prices = Prices(*np.full((7, job.size), np.nan), reached=np.ones(job.size, bool))
+    value, error, delta, gamma, theta, vega, rho = np.full((7, job.size), np.nan)
+    prices = Prices(value, error, delta, gamma, theta, vega, rho, np.ones(job.size, bool))
     for settled_rows, settled in settle_today(job):
         try:
             for rows, valuation in valuations(settled.job, tols[settled_rows], grid):
@@ -51,7 +52,7 @@ def price_job(job: Job, tol: Number | None = None, greeks: bool = False, grid: G
         if settled.note:
             prices.notes |= dict.fromkeys(np.arange(job.size)[settled_rows].tolist(), settled.note)
     require(
-        np.isfinite(prices.value),
+        np.isfinite(value + delta + gamma),
         "the solution overflowed. Check the size of the inputs, and any grid or scheme of your own.",
     )
     prices.reached = ~(prices.error > tols)
@@ -79,8 +80,11 @@ def _record(prices: Prices, rows: Rows, valuation: Valuation, settled: Settled, 
         payoff = contract.pays(spot)
         exercised = payoff > value
         if exercised.any():
-            slope = (contract.pays(spot * (1 + 1e-6)) - contract.pays(spot * (1 - 1e-6))) / (2e-6 * spot)
-            slope = contract.line()[1] if isinstance(contract, Struck) else slope
+            slope = np.array(
+                (contract.pays(spot * (1 + 1e-6)) - contract.pays(spot * (1 - 1e-6))) / (2e-6 * spot)
+            )
+            if isinstance(contract, Struck):
+                slope[...] = contract.line()[1]
             value, delta, gamma = (
                 np.maximum(value, payoff),
                 np.where(exercised, slope, delta),

@@ -10,6 +10,7 @@ from pde.job import Job
 from pde.solver import GAMMA, NOISE, PROBES, READING_LINES, VALUE, Plan
 
 FIRST_PROBE = PROBES.start
+ROUNDING = 1e-12  # finer grids cannot take the error below this share of the value
 
 # Multiples of the gap between extrapolants that cover the true error.
 # benchmarks/coverage.py measures how often they do.
@@ -83,7 +84,7 @@ def refine(plan: Plan, job: Job, tol: Floats) -> Refined:
         if (verdict := judge(plan, readings)) is None:
             continue
         result.reading[:, rows], result.error[rows], result.level[rows] = *verdict, level
-        (unfinished,) = np.nonzero(verdict[1] > tol)
+        (unfinished,) = np.nonzero(verdict[1] > np.maximum(tol, ROUNDING * np.abs(verdict[0][VALUE])))
         if len(unfinished) == 0:
             break
         if len(unfinished) < len(rows):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grids.columns import Floats, Number, amend, first_column
+from grids.columns import Floats, Number, amend
 from grids.errors import positive, require
 from pde.contracts import Ladder, ResetDates, Struck
 from pde.contracts.dates import SAME_DATE
-from pde.job import Job
+from pde.job import Job, single_job
 from pde.market import Market
 from pde.models import Model
 from pde.pricing import Prices, price_job
@@ -137,13 +137,5 @@ def _slopes(job: Job, spots: Floats, tol: float | None) -> tuple[Floats, Floats]
 
 
 def _one_option(contract: Struck, model: Model, market: Market) -> Job:
-    for name, given, kind, example in (
-        ("contract", contract, Struck, "a Call or a Put"),
-        ("model", model, Model, "one such as BlackScholes(vol=0.2)"),
-        ("market", market, Market, "one as in Market(spot=100, rate=0.05)"),
-    ):
-        require(isinstance(given, kind), "{} is {!r}. Give {}.", name, given, example)
-    job = Job(contract, model, market)
-    column = first_column(job)
-    require(column is None, "{} is an array. Give one number.", column)
-    return job
+    require(isinstance(contract, Struck), "contract is {!r}. Give a Call or a Put.", contract)
+    return single_job(contract, model, market)

@@ -15,7 +15,7 @@ from grids.errors import count, one_of, require, settle
 class Scheme:
     """`stages` are (explicit, implicit) shares of a step, and add up to 1.
 
-    The first `damped_steps` steps after each new kink or jump are implicit Euler instead.
+    The first `damped_steps` steps after each new kink or jump are implicit half steps instead.
     """
 
     name: str

@@ -8,7 +8,7 @@ import numpy as np
 
 from grids.columns import Floats, Rows
 from grids.errors import count, require, settle
-from grids.time import TimeMesh, time_mesh
+from grids.time import NO_FINISH, Stages, TimeMesh, time_mesh
 from pde.job import Job
 from pde.schemes import CRANK_NICOLSON, Scheme, scheme_named
 
@@ -55,7 +55,7 @@ class Grid:
             settle(self, velocities=count("velocities", self.velocities, MOST_NODES, 9))
         require(self.mesh is None or callable(self.mesh), "mesh is {!r}. Give a function.", self.mesh)
 
-    def time_mesh(self, shares: tuple[int, ...], damped_finish: tuple[bool, ...]) -> TimeMesh:
+    def time_mesh(self, shares: tuple[int, ...], finishes: tuple[Stages, ...]) -> TimeMesh:
         """The steps, shared among the stretches between dates. The scheme is by default Crank-Nicolson."""
         work = self.nodes * self.steps
         require(
@@ -68,7 +68,7 @@ class Grid:
         steps = tuple([max(1, round(share * scale)) for share in shares])
         damped_steps = scheme.damped_steps if self.damping else 0
         return time_mesh(
-            steps, scheme.stages, damped_steps, damped_finish if damped_steps else (False,) * len(steps)
+            steps, scheme.stages, damped_steps, finishes if damped_steps else (NO_FINISH,) * len(steps)
         )
 
 
@@ -77,7 +77,8 @@ class FreeBoundary:
     """Stopping is best for spots between `lower` and `upper`; both are NaN where it never is.
 
     The arrays run over `times` for one factor, and over `velocities`, today, for two. A region that
-    is open below has `lower` 0, and one open above has `upper` infinity. Where there are several
+    is open below has `lower` 0, and one open above has `upper` infinity; an edge that lies
+    past the mesh is NaN. Where there are several
     regions at once, as for a strangle, the arrays have a second axis.
     """
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,8 +35,8 @@ def settle_today(job: Job) -> Iterator[tuple[Rows, Settled]]:
 
     # The order is exercise, dividend, barrier; but a continuous barrier was live before all that.
     spot = np.maximum(market.spot - sum(amount * (time <= now) for time, amount in market.dividends), 0.0)
-    before: Number = 0
-    after: Number = 0
+    before: Any = 0
+    after: Any = 0
     if watch is not None and watch.is_continuous:
         before = (watch.window_start <= now) * _levels_past(contract, market.spot)
         after = np.maximum(before, (watch.window_start <= now) * _levels_past(contract, spot))
@@ -58,10 +59,16 @@ def settle_today(job: Job) -> Iterator[tuple[Rows, Settled]]:
         )
 
 
-def _levels_past(contract: Contract, spot: Number) -> Number:
+def _levels_past(contract: Contract, spot: Number) -> Any:
     """How many of the barrier's or the ladder's levels the spot is on or past."""
     if isinstance(contract, Struck) and isinstance(contract.reset, Ladder):
-        return sum(contract.sign * (level - spot) >= 0 for level in contract.reset.levels)
+        return np.sum(
+            [
+                contract.sign * (level - spot) >= 0
+                for level in np.broadcast_arrays(spot, *contract.reset.levels)[1:]
+            ],
+            axis=0,
+        )
     assert contract.barrier is not None
     floor, ceiling = contract.barrier.floor, contract.barrier.ceiling
     return 1 * (floor is not None and spot <= floor) + 1 * (ceiling is not None and spot >= ceiling)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.columns import ALL, Floats, Ints, Number, Rows, alike, anywhere, take, within
+from grids.columns import ALL, Flag, Floats, Ints, Number, Rows, alike, anywhere, take, within
 from grids.errors import InputError, require
 from pde import one_factor
 from pde.characteristic import follow, noise_bound
@@ -17,6 +17,7 @@ from pde.solver import DELTA, GAMMA, READING_LINES, THETA, VALUE, Grid, Plan
 UNRESOLVABLE = 1e-9  # a smaller deviation is lost in the rounding of a mesh's nodes
 MOST_DEVIATION = 12.0  # beyond this, and the next, the spots of a mesh overflow
 MOST_INTEREST = 100.0
+LARGEST_SPOT = 1e30
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,26 +113,32 @@ def _part(valuation: Valuation, rows: Ints) -> Valuation:
 def _deviation(job: Job) -> Number:
     """Of the log spot at expiry, where the model tells; else 1 for any life at all."""
     expiry, market = job.contract.expiry, job.market
-    reach = abs(market.interest(expiry)) + abs(market.carry(expiry))
+    reach = np.abs(market.interest(expiry)) + np.abs(market.carry(expiry))
     require(
         reach <= MOST_INTEREST,
         "rate, dividend_yield and expiry compound to e^{:.0f}. Rates are decimals and times are years.",
         reach,
     )
+    require(
+        market.spot < LARGEST_SPOT,
+        "spot is {:g}; the limit is {:g}. Use a larger unit.",
+        market.spot,
+        LARGEST_SPOT,
+    )
     if not isinstance(job.model, VarianceModel):
-        return 1.0 * (expiry > 0)
+        return np.sign(expiry)
     deviation = np.sqrt(job.model.variance(expiry))
     message = "vol and expiry give a deviation of {:.3g} in the log spot; the limit is {:g}. Times are years."
     require(deviation <= MOST_DEVIATION, message, deviation, MOST_DEVIATION)
     return deviation
 
 
-def _nearly_still(job: Job, deviation: Number) -> Number:
+def _nearly_still(job: Job, deviation: Number) -> Flag:
     market = job.market
     if job.contract.events or not isinstance(job.model, VarianceModel):
         return (deviation < UNRESOLVABLE) | (market.spot == 0)
     drops = sum(amount * (time <= job.contract.expiry) for time, amount in market.dividends)
-    travel = abs(market.carry(job.contract.expiry)) * market.spot + drops
+    travel = np.abs(market.carry(job.contract.expiry)) * market.spot + drops
     return (
         (deviation < 1e-6)
         | ((travel >= 40 * deviation * market.spot) & (deviation < 0.01))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from grids.errors import one_of, require
-from nicolson.cli.fit import save_plot
+from nicolson.cli.figures import save_plot
 from nicolson.cli.flags import Cells, job_from, with_book_flags
 from pde.schemes import SCHEMES
 

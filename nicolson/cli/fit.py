@@ -1,19 +1,16 @@
 """`nicolson fit`: the OU and MA models of a price history."""
 
-from collections.abc import Callable
 from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from grids.errors import require
+from nicolson.cli.figures import save_plot
 from nicolson.cli.flags import with_reading_flags
 from nicolson.cli.output import say
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from nicolson.tables import Reading
 
 
@@ -46,14 +43,3 @@ def command(
         for note in found.notes:
             say(f"note: {note}")
     print(dumps(found.to_dict(), indent=2) if json else found)
-
-
-def save_plot(draw: Callable[["Axes"], object], path: Path) -> None:
-    """Draw on a figure that belongs to no window, so that no display is needed."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(8, 5), layout="constrained")
-    known = path.suffix[1:].lower() in ("png", "svg", "pdf", "jpg", "jpeg")
-    require(known, "--plot is {}. End its name with .png, .svg, .pdf or .jpg.", path)
-    draw(figure.add_subplot())
-    figure.savefig(path, dpi=150)

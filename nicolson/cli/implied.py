@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from nicolson.books.columns import COLUMNS
-from nicolson.cli.fit import save_plot
+from nicolson.cli.figures import save_plot
 from nicolson.cli.flags import with_reading_flags
 from nicolson.cli.output import progress_bar, say, show
 

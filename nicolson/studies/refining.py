@@ -5,11 +5,11 @@ from typing import Any
 
 from grids.columns import field_names
 from grids.errors import one_of, require
-from nicolson.pricing import single_job
 from nicolson.studies.comparison import Comparison
 from nicolson.studies.study import Study
 from pde.contracts import Contract
 from pde.equation import Equation
+from pde.job import single_job
 from pde.market import Market
 from pde.models import Model
 from pde.schemes import SCHEMES, Scheme, scheme_named

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from grids.errors import InputError, one_of, require
-from nicolson.pricing import InexactWarning, single_job
+from nicolson.pricing import InexactWarning
 from nicolson.studies.tabular import Tabular
 from pde.contracts import Contract, ResetRights, Shouts
+from pde.job import single_job
 from pde.market import Curve, Market
 from pde.models import Model
 from pde.pricing import price_job

@@ -44,7 +44,7 @@ class TableWriter:
                 suffix = path.suffix.lower()
                 known = "{} names a format that is not written. Use .csv, .tsv, .xlsx or .parquet."
                 require(suffix in _FORMATS or not re.fullmatch(r"\.[a-z]+\d?", suffix), known, path)
-                file = stack.enter_context(_whole_file(path))
+                file = stack.enter_context(whole_file(path))
             else:
                 suffix, file = ".csv", self._target
             self.write: Write = stack.enter_context(_FORMATS.get(suffix, _delimited)(file))
@@ -61,7 +61,7 @@ def write_table(frame: pd.DataFrame, target: str | os.PathLike[str] | BinaryIO) 
 
 
 @contextmanager
-def _whole_file(path: Path) -> Iterator[BinaryIO]:
+def whole_file(path: Path) -> Iterator[BinaryIO]:
     require(not path.is_dir(), "{} is a folder. Give a file name.", path)
     if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
         with path.open("wb") as file:

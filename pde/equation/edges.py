@@ -14,7 +14,7 @@ InTime: TypeAlias = float | Callable[[float], float]
 
 
 class End(NamedTuple):
-    """One end of the mesh. Arrays are [time, node], with the nodes counted inwards, and are filled in place."""
+    """One end of the mesh. Arrays are [time, node], counted inwards, and are filled in place."""
 
     times: Floats
     nodes: Floats

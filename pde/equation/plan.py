@@ -12,6 +12,7 @@ from grids.errors import number, require
 from grids.reading import interpolate
 from grids.regions import as_arrays, stopping_regions
 from grids.space import Mesh
+from grids.time import HEAVY_FINISH
 from pde.equation.description import Equation
 from pde.equation.marching import march_equation
 from pde.refinement import judge
@@ -138,7 +139,7 @@ class EquationPlan:
             nodes = self.mesh.nodes(grid.nodes - 1, self.cells)[0]
         else:
             nodes = custom_nodes(grid.mesh, pins[[0, -1]], pins[1:-1], grid.nodes)[0]
-        mesh = grid.time_mesh(self.steps, damped_finish=(True,) * len(self.steps))
+        mesh = grid.time_mesh(self.steps, (HEAVY_FINISH,) * len(self.steps))
         powers = np.array([[2.0 if grid.grading else 1.0]] * len(self.steps) + [[1.0]])
         times = mesh.times(_dates(equation), powers)[:, 0]
 

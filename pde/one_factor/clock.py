@@ -30,9 +30,9 @@ class Clock(NamedTuple):
         return np.exp(-self.carry[points]) if self.forward else 1.0
 
 
-def clock_of(job: Job, setting: Setting, grid: Grid, nodes: Floats, damped_finish: tuple[bool, ...]) -> Clock:
+def clock_of(job: Job, setting: Setting, grid: Grid, nodes: Floats) -> Clock:
     market, model, expiry = job.market, job.model, job.contract.expiry
-    mesh = grid.time_mesh(setting.steps, damped_finish)
+    mesh = grid.time_mesh(setting.steps, setting.finishes)
     # Counting from expiry keeps the first, tiny steps from being lost to rounding.
     powers = setting.powers if grid.grading else np.ones_like(setting.powers)
     left = mesh.times(setting.timeline.time_left(job), powers)
@@ -50,5 +50,5 @@ def _local_refills(job: Job, model: LocalVolatility, mesh: TimeMesh, nodes: Floa
     spots, moments = nodes[:, 0].copy(), nudged_inside(times[:, 0], mesh)
     vols = np.array([model.volatility(spots, time) for time in moments.tolist()])
     tick = 1e-9 * job.contract.expiry
-    carry_rates = (job.market.carry(moments + tick) - job.market.carry(moments - tick)) / (2 * tick)
+    carry_rates = np.asarray(job.market.carry(moments + tick) - job.market.carry(moments - tick)) / (2 * tick)
     return tabulate(spots, (vols * spots) ** 2 / 2, carry_rates[:, None] * spots)

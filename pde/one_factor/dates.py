@@ -45,7 +45,7 @@ def cross_date(job: Job, setting: Setting, grid: Grid, clock: Clock, sheets: lis
         for kind, index in reversed(happenings):
             if kind is Kind.EVENT and sheet is sheets[0]:
                 held, untouched = _apply(contract.events[index], spots, held), False
-            if kind is Kind.RESET and isinstance(contract, Struck):
+            if kind is Kind.RESET and date > 0 and isinstance(contract, Struck):
                 held, untouched = reset_strike(spots, held, contract.sign, contract.strike, smooth), False
         checked = [wall for wall in sheet.layer.walls if Kind.MONITOR in kinds and not wall.always]
         amount: Number = 0.0

@@ -75,10 +75,10 @@ def foci_of(
             spread = np.sqrt(greater(stretches.sum(axis=0), 1e-5 * deviation**2))
             foci.append((centre, 1.5 * spread, 0.7 * greater(1 - 3 * crowding * spread / deviation, 0.0)))
     if calm is not None:
-        width = 0.05 * deviation
+        reach = 0.05 * deviation
         for wall in layers[-1].walls:
-            width = lesser(width, greater(np.abs(np.log(wall.level) - start), 1e-5 * deviation))
-        foci.append((start, width, 0.3 * calm))
+            reach = lesser(reach, greater(np.abs(np.log(wall.level) - start), 1e-5 * deviation))
+        foci.append((start, reach, 0.3 * calm))
     return foci
 
 

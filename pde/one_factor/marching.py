@@ -3,7 +3,6 @@
 Values are held as of expiry, u = V·e^(∫r), so that the equation has no discounting term.
 """
 
-from operator import and_
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from pde.one_factor.layers import layers_of
 from pde.one_factor.setting import Setting
 from pde.one_factor.sheet import Sheet, sheets_at_expiry
 from pde.solver import Grid
-from pde.sweeps.layout import CONSTANT, DRIFT, LOW_EDGE, NOWHERE, SLOPE
+from pde.sweeps.layout import CONSTANT, DRIFT, LOW_EDGE, SLOPE
 from pde.sweeps.march import march
 
 
@@ -31,12 +30,11 @@ class Solution(NamedTuple):
 
 
 def solve(job: Job, setting: Setting, grid: Grid, keep_history: bool = False) -> Solution:
-    layers, method, timeline = layers_of(job.contract, setting.breaks), setting.method, setting.timeline
+    method, timeline = setting.method, setting.timeline
+    # The layers hold the contract's numbers, which differ once rows are dropped or dates moved.
+    layers = setting.layers if job.contract is setting.contract else layers_of(job.contract, setting.breaks)
     nodes, level_nodes = setting.space(grid)
-    ripples = method.binds != NOWHERE or len(layers) > 1 or bool(layers[0].walls)
-    # Ripples must be gone by today, and wherever a window opens or a date reads across a wall.
-    finishes = (*map(and_, timeline.live[:-1], timeline.eventful[1:]), ripples)
-    clock = clock_of(job, setting, grid, nodes, finishes)
+    clock = clock_of(job, setting, grid, nodes)
     sheets = list(sheets_at_expiry(layers, method, nodes, level_nodes, clock, grid.smoothing, keep_history))
     ends = clock.mesh.ends
     for stretch, live in enumerate(timeline.live):

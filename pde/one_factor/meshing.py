@@ -63,7 +63,7 @@ def meshing_of(
 def _levels(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales) -> list[Number]:
     walls = [] if method.forward else [np.log(wall.level) for layer in layers for wall in layer.walls]
     if method.binds == NOWHERE and layers[-1].right is None:
-        return walls
+        return [*walls]
     # An obstacle would cut the dips of a smoothed kink, unless the kink is on a node.
     kinks = [scales.log_strike] if isinstance(job.contract, Struck) else np.log(scales.breaks).tolist()
     for wall in walls:  # but a kink all but on a wall must not make a sliver of a cell

@@ -70,7 +70,7 @@ def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
             layers = layers_of(part.contract, sizes.breaks)
             meshing = meshing_of(part, layers, timeline, method, sizes)
             for same_counts in alike(meshing.counts):
-                setting = Setting.of(timeline, method, meshing, sizes, same_counts)
+                setting = Setting.of(part.contract, layers, timeline, method, meshing, sizes, same_counts)
                 yield within(rows, same_counts), _plan(part, setting, layers, meshing.calm)
 
 

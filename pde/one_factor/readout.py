@@ -118,7 +118,7 @@ def _read_point(
 
 @subroutine
 def _departure(today: Today, row: int, node: int, outward: int) -> tuple[bool, float]:
-    """Whether the value leaves the obstacle at a tangent, from this first free node on; and its rise in a cell.
+    """Whether the value leaves the obstacle at a tangent, at this free node; and its rise in a cell.
 
     It leaves at an angle where diffusion has died out, or the obstacle itself has a corner.
     """

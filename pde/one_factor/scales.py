@@ -48,8 +48,12 @@ def scales_of(job: Job, tol: Number) -> Scales:
     breaks: tuple[float, ...] = ()
     if isinstance(contract, Option):
         down, up = _payoff_reach(contract, log_spot + carry, deviation, floor, down, up)
-        ends = np.exp(log_spot - down - abs(carry)), np.exp(log_spot + up + abs(carry))
-        breaks = find_breaks(contract.pays, *ends) if contract.breaks is None else contract.breaks  # type: ignore[assignment]
+        low, high = np.exp([log_spot - down - np.abs(carry), log_spot + up + np.abs(carry)]).ravel().tolist()
+        breaks = (
+            find_breaks(contract.pays, low, high)
+            if contract.breaks is None
+            else tuple(map(float, contract.breaks))
+        )
     log_strike = np.log(contract.strike) if isinstance(contract, Struck) else log_spot
     return Scales(
         log_spot,

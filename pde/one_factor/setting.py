@@ -9,22 +9,29 @@ from grids.columns import ALL, Floats, Ints, Number, Rows, amend, take
 from grids.custom_mesh import custom_nodes
 from grids.errors import require
 from grids.space import Mesh
+from grids.time import HEAVY_FINISH, LIGHT_FINISH, NO_FINISH, Stages
+from pde.contracts import Contract
+from pde.one_factor.layers import Layer
 from pde.one_factor.meshing import Meshing
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
 from pde.one_factor.timeline import Timeline
 from pde.solver import Grid
+from pde.sweeps.layout import NOWHERE
 
 _plain_grid = cache(Grid)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Setting:
+    contract: Contract
+    layers: tuple[Layer, ...]  # of that contract
     timeline: Timeline
     method: Method
     breaks: tuple[float, ...]
     cells: int  # on level 0
     steps: tuple[int, ...]  # on level 0, in each stretch
+    finishes: tuple[Stages, ...]
     mesh: Mesh
     levels: Floats
     powers: Floats
@@ -33,11 +40,31 @@ class Setting:
 
     @classmethod
     def of(
-        cls, timeline: Timeline, method: Method, meshing: Meshing, scales: Scales, rows: Rows
+        cls,
+        contract: Contract,
+        layers: tuple[Layer, ...],
+        timeline: Timeline,
+        method: Method,
+        meshing: Meshing,
+        scales: Scales,
+        rows: Rows,
     ) -> "Setting":
         cells, *steps = meshing.counts[:, rows][:, 0].tolist()
-        columns = meshing.mesh, meshing.levels, meshing.powers, meshing.probe, scales.floor
-        return cls(timeline, method, scales.breaks, cells, tuple(steps), *take(columns, rows))
+        # Ripples must be gone by today, and wherever a window opens or a date reads across a wall.
+        walled = (
+            live and eventful
+            for live, eventful in zip(timeline.live[:-1], timeline.eventful[1:], strict=False)
+        )
+        last = (
+            HEAVY_FINISH
+            if layers[-1].walls
+            else LIGHT_FINISH
+            if method.binds != NOWHERE or len(layers) > 1
+            else NO_FINISH
+        )
+        finishes = (*(HEAVY_FINISH if at_wall else NO_FINISH for at_wall in walled), last)
+        columns = take((meshing.mesh, meshing.levels, meshing.powers, meshing.probe, scales.floor), rows)
+        return cls(contract, layers, timeline, method, scales.breaks, cells, tuple(steps), finishes, *columns)
 
     def part(self, rows: Rows) -> "Setting":
         if rows is ALL:

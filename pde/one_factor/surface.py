@@ -3,12 +3,13 @@
 import numpy as np
 
 from boundary.dividend import before_dividend
-from grids.columns import Floats
+from grids.columns import Floats, amend
 from grids.errors import require
 from grids.reading import whole_span
 from grids.regions import as_arrays, stopping_regions
-from pde.contracts import American, European
+from pde.contracts import American, European, Struck
 from pde.job import Job
+from pde.market import accrued
 from pde.one_factor.layers import is_touch
 from pde.one_factor.marching import Solution, solve
 from pde.one_factor.readout import ROUNDING
@@ -47,7 +48,9 @@ def surface_of(job: Job, setting: Setting, grid: Grid) -> Surface:
         and not is_touch(job.contract)
     ):
         regions = _on_obstacle(solution, spots, values) if isinstance(job.contract.exercise, American) else {}
-        exercise = _boundary(times, regions | _on_dates(job, setting, solution, spots, values))
+        exercise = _closed_where_due(
+            job, _boundary(times, regions | _on_dates(job, setting, solution, spots, values))
+        )
     return Surface(times[::-1], spots[::-1], values[::-1], exercise_boundary=exercise, reset_boundary=reset)
 
 
@@ -86,6 +89,20 @@ def _on_dates(
         excess = held[:, 0] - payoff
         regions[point] = stopping_regions(nodes[:, 0], excess, (excess < 0) & (payoff > 0), tangent=False)
     return regions
+
+
+def _closed_where_due(job: Job, boundary: FreeBoundary) -> FreeBoundary:
+    """Where the strike or the share earns less than nothing, the region ends somewhere past the mesh."""
+    contract, market = job.contract, job.market
+    if not isinstance(contract, Struck) or contract.payoff != "vanilla":
+        return boundary
+    earned = market.rate if contract.sign < 0 else market.dividend_yield
+    if accrued(earned, contract.expiry) >= 0:
+        return boundary
+    edge, name, open_end = (
+        (boundary.lower, "lower", 0.0) if contract.sign < 0 else (boundary.upper, "upper", np.inf)
+    )
+    return amend(boundary, **{name: np.where(edge == open_end, np.nan, edge)})
 
 
 def _boundary(times: Floats, regions: dict[int, Regions]) -> FreeBoundary:

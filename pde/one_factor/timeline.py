@@ -115,6 +115,6 @@ def _timeline(known: list[Entry], date_of: list[int]) -> Timeline:
 
 _WINDOW = (Kind.WINDOW_START, Kind.WINDOW_END)
 _QUIET = (Kind.TODAY, Kind.KINK)
-_QUIET_AT_EXPIRY = (Kind.EXPIRY, Kind.EXERCISE, Kind.WINDOW_END, Kind.KINK)
+_QUIET_AT_EXPIRY = (Kind.EXPIRY, Kind.EXERCISE, Kind.WINDOW_END, Kind.RESET, Kind.KINK)
 PLAIN = _timeline([(Kind.EXPIRY, 0, 1.0), (Kind.TODAY, 0, 0.0)], [0, 1])
 ALWAYS_WATCHED = _timeline([(kind, 0, 0.0) for kind in (Kind.EXPIRY, Kind.TODAY, *_WINDOW)], [0, 1, 1, 0])

@@ -1,0 +1,185 @@
+"""Seeded random options of each family, and a way to find the true price of each."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+import nicolson as nc
+from validation.quadrature import quadrature_value
+
+STRIKE = 100.0
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def any_model(rng, vol):
+    anchor = str(rng.choice(["expiry", "inception"]))
+    kind = rng.integers(4)
+    if kind < 2:
+        return nc.BlackScholes(vol)
+    if kind == 2:
+        return nc.OUNoise(vol, log_uniform(rng, 0.002, 1.0), anchor)
+    betas = tuple(rng.uniform(-0.3, 0.4, rng.integers(1, 4)))
+    return nc.MovingAverage(vol, betas, log_uniform(rng, 1 / 365, 0.1), anchor)
+
+
+def vanilla(rng, black_scholes=False):
+    """Vol from 3% to 100%, a day to ten years, and a spot within 2.5 deviations of the strike."""
+    vol, expiry = log_uniform(rng, 0.03, 1.0), log_uniform(rng, 1 / 365, 10.0)
+    model = nc.BlackScholes(vol) if black_scholes else any_model(rng, vol)
+    spot = STRIKE * np.exp(np.clip(rng.uniform(-2.5, 2.5) * deviation(model, expiry), -0.7, 0.7))
+    market = nc.Market(spot, rng.uniform(-0.01, 0.12), rng.uniform(0, 0.1) * (rng.random() < 0.7))
+    return (nc.Call if rng.random() < 0.5 else nc.Put)(STRIKE, expiry), model, market
+
+
+def deviation(model, expiry):
+    return float(np.sqrt(model.variance(expiry)))
+
+
+def digital(rng):
+    contract, model, market = vanilla(rng)
+    if rng.random() < 0.5:
+        return replace(contract, payoff="asset-or-nothing"), model, market
+    return replace(contract, payoff="cash-or-nothing", cash=10.0), model, market
+
+
+def american(rng):
+    contract, model, market = vanilla(rng)
+    return replace(contract, exercise=nc.American()), model, market
+
+
+def near_boundary(rng):
+    while True:
+        contract, model, market = american(rng)
+        edge = nc.price(contract, model, market, tol=1e-2).exercise_boundary.spots[0]
+        if np.ndim(edge) == 0 and np.isfinite(edge):
+            away = -contract.sign * rng.uniform(-0.02, 0.15) * deviation(model, contract.expiry)
+            return contract, model, replace(market, spot=float(edge * np.exp(away)))
+
+
+def bermudan(rng):
+    contract, model, market = vanilla(rng)
+    return replace(contract, exercise=nc.Bermudan(count=int(rng.choice([2, 4, 12])))), model, market
+
+
+def with_dividends(rng):
+    contract, model, market = vanilla(rng)
+    times = np.sort(rng.uniform(0, contract.expiry, rng.integers(1, 5)))
+    exercise = nc.American() if rng.random() < 0.6 else nc.European()
+    dividends = [(time, rng.uniform(0.2, 4)) for time in times]
+    return replace(contract, exercise=exercise), model, replace(market, dividends=dividends)
+
+
+def add_barrier(rng, contract, model, market, kinds=("down", "up", "double"), **watch):
+    """A fifth of the levels are within 0.1% of the spot."""
+    spread = deviation(model, contract.expiry)
+    down, up = (
+        log_uniform(rng, 1e-5, 1e-3) if rng.random() < 0.2 else rng.uniform(0.05, 3) * spread for _ in "du"
+    )
+    side = str(rng.choice(kinds))
+    levels = {"lower": market.spot * np.exp(-down), "upper": market.spot * np.exp(up)}
+    if side != "double":
+        levels = {"level": levels["lower" if side == "down" else "upper"]}
+    kind, rebate = f"{side}-{rng.choice(['in', 'out'])}", rng.uniform(0, 5) * (rng.random() < 0.4)
+    return replace(contract, barrier=nc.Barrier(kind, rebate=rebate, **levels, **watch)), model, market
+
+
+def barrier(rng):
+    contract, model, market = vanilla(rng, black_scholes=True)
+    if rng.random() < 0.25:
+        contract = replace(contract, payoff="cash-or-nothing", cash=10.0)
+    return add_barrier(rng, contract, model, market)
+
+
+def barrier_without_carry(rng):
+    contract, model, market = vanilla(rng)
+    contract, model, market = add_barrier(rng, contract, model, replace(market, dividend_yield=market.rate))
+    return replace(contract, barrier=replace(contract.barrier, rebate=0.0)), model, market
+
+
+def barrier_any_model(rng):
+    return add_barrier(rng, *vanilla(rng))
+
+
+def window_barrier(rng):
+    contract, model, market = vanilla(rng, black_scholes=True)
+    start, end = np.sort(rng.uniform(0, contract.expiry, 2))
+    window = [{"window_start": start}, {"window_end": end}, {"window_start": start, "window_end": end}]
+    return add_barrier(rng, contract, model, market, ("down", "up"), **window[rng.integers(3)])
+
+
+def dated_barrier(rng):
+    count = int(rng.choice([1, 4, 12, 50, 250], p=[0.15, 0.3, 0.3, 0.15, 0.1]))
+    return add_barrier(rng, *vanilla(rng), monitoring_count=count)
+
+
+def american_barrier(rng):
+    return add_barrier(rng, *american(rng))
+
+
+def touch(rng):
+    contract, model, market = vanilla(rng, black_scholes=True)
+    return replace(contract, exercise=nc.American(), payoff="cash-or-nothing", cash=10.0), model, market
+
+
+def reset(rng):
+    contract, model, market = vanilla(rng)
+    times = np.sort(rng.uniform(0, contract.expiry, rng.integers(1, 4)))
+    return replace(contract, reset=nc.ResetDates(times)), model, market
+
+
+def ladder(rng):
+    contract, model, market = vanilla(rng, black_scholes=True)
+    steps = np.cumsum(rng.uniform(0.1, 1, rng.integers(1, 4))) * deviation(model, contract.expiry)
+    levels, strikes = (start * np.exp(-contract.sign * steps) for start in (market.spot, STRIKE))
+    end = contract.expiry * min(1.0, rng.uniform(0.1, 1.5))
+    return replace(contract, reset=nc.Ladder(levels, strikes, window_end=end)), model, market
+
+
+def rights(rng):
+    contract, model, market = vanilla(rng)
+    kind = nc.ResetRights if rng.random() < 0.5 else nc.Shouts
+    return replace(contract, reset=kind(int(rng.integers(1, 4)))), model, market
+
+
+def by_formula(*option):
+    return nc.closed_form(*option).value
+
+
+def by_finer_grids(*option):
+    """Where there is no formula: three levels past the one that `tol=1e-4` needs, on a wider domain."""
+    from pde.job import Job
+    from pde.refinement import refine, solve_to_level
+    from pde.today import settle_today
+    from pde.valuation import plans
+
+    ((_, settled),) = settle_today(Job(*option))
+    if settled.job.contract.expiry == 0:
+        return nc.price(*option).value
+    ((_, plan),) = plans(settled.job, 1e-6)
+    level = min(int(refine(plan, settled.job, np.array([1e-4])).level[0]) + 3, plan.last_level)
+    value = float(solve_to_level(plan, settled.job, level)[0, 0])
+    return max(value, float(settled.exercisable.pays(settled.spot)) if settled.exercisable else value)
+
+
+FAMILIES: dict[str, tuple[Callable, Callable]] = {
+    "european": (vanilla, by_formula),
+    "digital": (digital, by_formula),
+    "american": (american, by_finer_grids),
+    "near-boundary": (near_boundary, by_finer_grids),
+    "bermudan": (bermudan, quadrature_value),
+    "dividends": (with_dividends, by_finer_grids),
+    "barrier": (barrier, by_formula),
+    "barrier-no-carry": (barrier_without_carry, by_formula),
+    "barrier-any-model": (barrier_any_model, by_finer_grids),
+    "window-barrier": (window_barrier, by_formula),
+    "dated-barrier": (dated_barrier, quadrature_value),
+    "american-barrier": (american_barrier, by_finer_grids),
+    "touch": (touch, by_formula),
+    "reset": (reset, by_formula),
+    "ladder": (ladder, by_formula),
+    "rights": (rights, by_finer_grids),
+}
