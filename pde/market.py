@@ -38,6 +38,11 @@ class Curve:
         inside = np.interp(time, times, times * (0.0, *self.zero_rates))
         return inside + self.zero_rates[-1] * np.maximum(time - times[-1], 0.0)
 
+    def forward_rates(self, times: Floats) -> Floats:
+        knots = np.array((0.0, *self.times))
+        rates = np.append(np.diff(self.accrued(knots)) / np.diff(knots), self.zero_rates[-1])
+        return rates[np.searchsorted(self.times, times)]
+
     def __add__(self, shift: float) -> "Curve":
         return Curve(self.times, tuple(rate + shift for rate in self.zero_rates))
 
@@ -79,6 +84,14 @@ class Market:
     def carry(self, time: Number) -> Number:
         """∫(r − q) from today to `time`."""
         return accrued(self.rate, time) - accrued(self.dividend_yield, time)
+
+    def carry_rates(self, times: Floats) -> Floats:
+        """r − q at these times."""
+        rate, dividend_yield = (
+            given.forward_rates(times) if isinstance(given, Curve) else np.full(times.shape, given)
+            for given in (self.rate, self.dividend_yield)
+        )
+        return rate - dividend_yield
 
     def last_years(self, years: Floats, expiry: Number) -> tuple[Floats, Floats]:
         """∫r and ∫(r − q) over the last `years` before `expiry`."""

@@ -13,7 +13,7 @@ FIRST_PROBE = PROBES.start
 ROUNDING = 1e-12  # finer grids cannot take the error below this share of the value
 
 # Multiples of the gap between extrapolants that cover the true error.
-# benchmarks/coverage.py measures how often they do.
+# benchmarks/error_coverage.py measures how often they do.
 SAFETY, SLOW_SAFETY, ROUGH_SAFETY = 0.5, 1.5, 1.0
 EARLIER_SHARE = 1 / 12  # of the estimate one level down, for an error that falls as the third or fourth power
 

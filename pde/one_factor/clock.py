@@ -49,6 +49,4 @@ def _local_refills(job: Job, model: LocalVolatility, mesh: TimeMesh, nodes: Floa
     require_room(len(nodes), len(times))
     spots, moments = nodes[:, 0].copy(), nudged_inside(times[:, 0], mesh)
     vols = np.array([model.volatility(spots, time) for time in moments.tolist()])
-    tick = 1e-9 * job.contract.expiry
-    carry_rates = np.asarray(job.market.carry(moments + tick) - job.market.carry(moments - tick)) / (2 * tick)
-    return tabulate(spots, (vols * spots) ** 2 / 2, carry_rates[:, None] * spots)
+    return tabulate(spots, (vols * spots) ** 2 / 2, job.market.carry_rates(moments)[:, None] * spots)

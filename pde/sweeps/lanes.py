@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, overload, register_model
 
 Lanes: TypeAlias = Any  # inside compiled code: one float for each lane
@@ -69,8 +70,7 @@ def _on_lanes(kinds: tuple[Any, ...], emit: Callable[..., Any], result: Any = No
 def _define(symbol: Any, instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        # "contract" lets a multiply and an add fuse; nothing is reordered.
-        return _on_lanes((left, right), lambda b, x, y: getattr(b, instruction)(x, y, flags=("contract",)))
+        return _on_lanes((left, right), lambda b, x, y: getattr(b, instruction)(x, y))
 
     @overload(symbol)
     def on_lanes(left: Any, right: Any) -> Any:
@@ -84,6 +84,24 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
+
+
+@intrinsic
+def fused(_: Any, left: Any, right: Any, added: Any) -> Any:
+    """`left * right + added` in one instruction.
+
+    The compiler could fuse these itself, but chooses differently for different lane counts, and a
+    row must have the same bits alone as in a book.
+    """
+
+    def emit(builder: Any, *vectors: Any) -> Any:
+        kind = vectors[0].type
+        function = get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind] * 3), f"llvm.fmuladd.v{kind.count}f64"
+        )
+        return builder.call(function, vectors)
+
+    return _on_lanes((left, right, added), emit)
 
 
 @intrinsic

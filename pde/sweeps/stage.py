@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from grids.columns import Floats
 from grids.compiled import inlined, subroutine
 from pde.sweeps import layout
-from pde.sweeps.lanes import LaneArray, Lanes, Width, any_nonzero, if_greater, lane_array
+from pde.sweeps.lanes import LaneArray, Lanes, Width, any_nonzero, fused, if_greater, lane_array
 
 # Whether there is drift, a compact stencil, and decay and a source.
 Terms: TypeAlias = tuple[bool, bool, bool]
@@ -62,11 +62,16 @@ def name_fields(work: Floats, width: Width, drifts: bool, compact: bool, general
 
 
 @inlined
+def _height(obstacle: tuple[Lanes, Lanes], shape: Lanes) -> Lanes:
+    return fused(obstacle[1], shape, obstacle[0])
+
+
+@inlined
 def _pulls(f: Fields, i: int, k: Lanes, m: Lanes, drifts: bool) -> tuple[Lanes, Lanes]:
     """The weights of (u₋ − u) and (u₊ − u)."""
     lower, upper = k * f.lower[i], k * f.upper[i]
     if drifts:
-        return lower + m * f.lower_drift[i], upper + m * f.upper_drift[i]
+        return fused(m, f.lower_drift[i], lower), fused(m, f.upper_drift[i], upper)
     return lower, upper
 
 
@@ -77,7 +82,7 @@ def _row(f: Fields, i: int, k: Lanes, m: Lanes, terms: Terms) -> tuple[Lanes, La
     lower, upper = _pulls(f, i, k, m, drifts)
     centre, known = 1.0 + lower + upper, f.start[i]
     if compact:
-        known = known + f.lower_mass[i] * f.start[i - 1] + f.upper_mass[i] * f.start[i + 1]
+        known = fused(f.lower_mass[i], f.start[i - 1], fused(f.upper_mass[i], f.start[i + 1], known))
         lower, upper = lower - f.lower_mass[i], upper - f.upper_mass[i]
     if general:
         centre, known = centre + k * f.decay[i], known + k * f.source[i]
@@ -91,12 +96,12 @@ def push(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -> None:
     for i in range(1, f.size + 1):
         lower, upper = _pulls(f, i, k, m, drifts)
         value = f.value[i]
-        change = lower * (f.value[i - 1] - value) + upper * (f.value[i + 1] - value)
+        change = fused(lower, f.value[i - 1] - value, upper * (f.value[i + 1] - value))
         if general:
             change = change + k * (f.source[i] - f.decay[i] * value)
         if compact:
             change = change / (1.0 + f.lower_mass[i] + f.upper_mass[i])
-        f.start[i] = f.start[i] + if_greater(value, obstacle[0] + obstacle[1] * f.shape[i], change, 0.0)
+        f.start[i] = f.start[i] + if_greater(value, _height(obstacle, f.shape[i]), change, 0.0)
 
 
 @subroutine
@@ -127,7 +132,7 @@ def _eliminate(f: Fields, k: Lanes, m: Lanes, terms: Terms) -> None:
             lower, centre, upper, known = _row(f, i, k, m, terms)
             minor, previous = centre * minor - (upper * lower_above) * previous, minor
             inverse = previous / minor
-            value = (known + upper * value) * inverse
+            value = fused(upper, value, known) * inverse
             f.ratio[i], f.value[i], lower_above = lower * inverse, value, lower
 
 
@@ -136,8 +141,8 @@ def substitute(f: Fields, carry: Lanes) -> None:
     """Sweep up. The next stage's explicit part is `carry` times this one's implicit part, u − START."""
     value = f.value[0]
     for i in range(1, f.size + 1):
-        value = f.value[i] + f.ratio[i] * value
-        f.value[i], f.start[i] = value, value + carry * (value - f.start[i])
+        value = fused(f.ratio[i], value, f.value[i])
+        f.value[i], f.start[i] = value, fused(carry, value - f.start[i], value)
 
 
 @subroutine
@@ -147,12 +152,12 @@ def substitute_above(
     """The same, kept above the obstacle. A stopped node follows it, to where it will be `ahead`."""
     value = f.value[0]
     for i in range(1, f.size + 1):
-        held = f.value[i] + f.ratio[i] * value
-        floor = obstacle[0] + obstacle[1] * f.shape[i]
+        held = fused(f.ratio[i], value, f.value[i])
+        floor = _height(obstacle, f.shape[i])
         value = if_greater(held, floor, held, floor)
         f.value[i] = value
         f.start[i] = if_greater(
-            held, floor, held + carry * (held - f.start[i]), ahead[0] + ahead[1] * f.shape_ahead[i]
+            held, floor, fused(carry, held - f.start[i], held), _height(ahead, f.shape_ahead[i])
         )
 
 
@@ -169,7 +174,7 @@ def eliminate_by_policy(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, La
             lower, centre, upper, known = _row(f, i, k, m, f.terms)
             inverse = 1.0 / (centre - upper * ratio)
             value = if_greater(
-                f.stopped[i], 0.0, obstacle[0] + obstacle[1] * f.shape[i], (known + upper * value) * inverse
+                f.stopped[i], 0.0, _height(obstacle, f.shape[i]), (known + upper * value) * inverse
             )
             ratio = if_greater(f.stopped[i], 0.0, 0.0, lower * inverse)
             f.ratio[i], f.value[i] = ratio, value
@@ -185,7 +190,7 @@ def _mend_policy(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes]) -
     for i in range(1, f.size + 1):
         lower, centre, upper, known = _row(f, i, k, m, f.terms)
         held = (known + lower * f.value[i - 1] + upper * f.value[i + 1]) / centre
-        loss = held - (obstacle[0] + obstacle[1] * f.shape[i])
+        loss = held - _height(obstacle, f.shape[i])
         # A tie within rounding keeps its choice, or it could flip for ever.
         stopped = if_greater(loss * loss, 1e-28 * held * held, if_greater(loss, 0.0, 0.0, 1.0), f.stopped[i])
         changes = changes + (stopped - f.stopped[i]) * (stopped - f.stopped[i])

@@ -1,0 +1,123 @@
+"""What models, Greeks, threads, mixed books and length cost, each as a ratio within one run.
+
+python3 run.py python benchmarks/scaling.py [--long]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+from peers import DAYS, TODAY, american_put, engine, process
+from timing import AMERICAN, COLUMNS, EUROPEAN, KNOCK_OUT, as_book, best_time, book
+
+import nicolson as nc
+
+TOL = 1e-4
+MODELS = {"OU": {"tau": 0.1}, "MA": {"betas": "0.1", "lag": 1 / 365}}
+FAMILIES = [
+    {},
+    {"exercise": "american"},
+    {"exercise": "bermudan", "exercise_count": 4},
+    {"exercise": "american", "dividends": "0.04:1"},
+    {"payoff": "cash-or-nothing"},
+    {"barrier_type": "up-out", "barrier": 140.0},
+    {"barrier_type": "down-in", "barrier": 65.0},
+    {"barrier_type": "up-out", "barrier": 140.0, "monitoring_count": 4},
+    {"reset_times": "0.04"},
+    {"reset_levels": "135;150", "reset_strikes": "110;120"},
+    {"shouts": 1},
+]
+
+
+def models_and_greeks():
+    for work in COLUMNS:
+        frame = book(work, 10_000)
+        plain = as_book(frame, TOL)[0]
+        ratios = {name: as_book(frame.assign(**columns), TOL)[0] / plain for name, columns in MODELS.items()}
+        ratios["five Greeks"] = as_book(frame, TOL, greeks=True, repeats=2)[0] / plain
+        print(
+            f"{work}, over Black-Scholes alone:", ", ".join(f"{name} {x:.2f}×" for name, x in ratios.items())
+        )
+
+
+def threads():
+    for work in (AMERICAN, KNOCK_OUT):
+        one, two = (as_book(book(work, 40_000), TOL, jobs=jobs, repeats=2)[0] for jobs in (1, 2))
+        print(f"{work}: two threads are {one / two:.2f}× as fast as one")
+
+
+def mixed_book():
+    families = [book(EUROPEAN, 500, seed).assign(**columns) for seed, columns in enumerate(FAMILIES)]
+    apart = np.mean([as_book(family, 1e-3, repeats=2)[0] for family in families])
+    shuffled = as_book(pd.concat(families).sample(frac=1, random_state=0), 1e-3, repeats=2)[0]
+    print(f"A shuffled book of {len(families)} families costs {shuffled / apart:.2f}× the families apart")
+
+
+def local_volatility():
+    """An American put under CEV. QuantLib gets the first grid of its usual shape that reaches 1e-3."""
+    option = (
+        nc.Put(100, 1, nc.American()),
+        nc.LocalVolatility(lambda spot, t: 2 / spot**0.5),
+        nc.Market(100, 0.05),
+    )
+    spots = np.geomspace(10, 1000, 800)
+    table = ql.Matrix([[vol, vol] for vol in (2 / spots**0.5).tolist()])
+    market = process(
+        100, 0.2, 0.05, 0, ql.FixedLocalVolSurface(TODAY, [0.0, 2.0], spots.tolist(), table, DAYS)
+    )
+    truth, (ours, _) = nc.price(*option, tol=1e-6).value, best_time(lambda: nc.price(*option, tol=1e-3), 30)
+    for steps in (int(100 * 1.2**k) for k in range(30)):
+        peer = engine(ql.FdBlackScholesVanillaEngine, steps, steps // 4, 0, ql.FdmSchemeDesc.Douglas(), True)
+        theirs, value = best_time(lambda peer=peer: peer(american_put(365), market))
+        if abs(value - truth) <= 1e-3:
+            break
+    print(
+        f"Local volatility to 1e-3: {1e3 * ours:.2f} ms, {theirs / ours:.1f}× sooner than QuantLib at {steps}×{steps // 4}"
+    )
+
+
+def run(*command, **environment):
+    """Wall seconds and peak gigabytes of a fresh process."""
+
+    def once():
+        child = subprocess.Popen(
+            [sys.executable, *command], env=os.environ | environment, stdout=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        assert status == 0, command
+        return usage.ru_maxrss / 1e6
+
+    return best_time(once, 1)
+
+
+def start_up(folder):
+    command = ("-m", "nicolson", "price", Path(__file__).parents[1] / "examples" / "book.csv")
+    first, *later = (run(*command, NUMBA_CACHE_DIR=folder)[0] for _ in range(4))
+    imports = min(run("-c", "import numba, pandas, scipy")[0] for _ in range(3))
+    print(f"The example book: {first:.1f} s the first time, then {min(later) / imports:.1f}× the imports")
+
+
+def length(folder):
+    measured = []
+    for rows in (100_000, 1_000_000):
+        book(AMERICAN, rows).to_csv(path := Path(folder, "book.csv"), index=False)
+        flags = ("--out", Path(folder, "out.csv"), "--tol", str(TOL), "--no-greeks", "--jobs", "1")
+        measured.append(run("-m", "nicolson", "price", path, *flags))
+    (short, _), (long, memory) = measured
+    print(f"A million Americans, CSV to CSV: {long:.0f} s, {long / short:.1f}× 100,000, in {memory:.2f} GB")
+
+
+if __name__ == "__main__":
+    for part in (models_and_greeks, threads, mixed_book, local_volatility):
+        part()
+    with tempfile.TemporaryDirectory() as scratch:
+        start_up(scratch)
+        if "--long" in sys.argv:
+            length(scratch)

@@ -1,0 +1,90 @@
+"""Nanoseconds a node-step of the compiled march, beside what the processor allows."""
+
+import re
+
+import numpy as np
+from numba import njit
+from timing import best_time
+
+from pde.sweeps import layout
+from pde.sweeps.march import ALL_LANES, ONE_LANE, march_in_lanes
+
+NODES, STEPS, ROWS = 257, 128, 64
+
+# How each kind of sweep is set up, and the floats that it reads and writes for a node-step.
+KINDS = {
+    "European": ((layout.NOWHERE, False, False), 10),
+    "Barrier": ((layout.NOWHERE, True, False), 12),
+    "American": ((layout.FROM_BELOW, False, True), 13),
+}
+
+
+def system_of(binds, drifts, compact):
+    nodes = 100 * np.exp(0.3 * np.sinh(np.linspace(-1.5, 1.5, NODES)))[:, None] * np.ones(ROWS)
+    left = np.linspace(0, 1, STEPS + 1)[:, None] ** 3 * np.linspace(0.5, 1.5, ROWS)
+    schedule = np.zeros((layout.SCHEDULE_LINES, STEPS + 1, ROWS))
+    schedule[layout.VARIANCE], schedule[layout.DRIFT] = 0.04 * left, 0.05 * left * drifts
+    schedule[layout.LOW_EDGE] = 100 - nodes[0]
+    schedule[layout.CONSTANT], schedule[layout.SLOPE] = 100 * np.exp(0.05 * left), -1.0
+    watched, trace = np.empty((0, ROWS), np.int64), np.empty((STEPS + 1, 0, ROWS))
+    explicit = np.where(np.arange(STEPS + 1) > 2, 0.5, 0.0)
+    return layout.System(
+        nodes, explicit, schedule, layout.NO_REFILLS, nodes, binds, drifts, compact, watched, trace
+    )
+
+
+def arguments(system, width):
+    return (
+        system,
+        np.maximum(100 - system.nodes, 0),
+        np.array([[0] * ROWS, [NODES - 1] * ROWS]),
+        0,
+        STEPS,
+        width,
+    )
+
+
+def nanoseconds(system, width):
+    return 1e9 * best_time(lambda: march_in_lanes(*arguments(system, width)), 40)[0] / (NODES * STEPS * ROWS)
+
+
+@njit(error_model="numpy")
+def divide(numbers, rounds):
+    for _ in range(rounds):
+        for i in range(len(numbers)):
+            numbers[i] = 1.0001 / numbers[i]
+
+
+@njit
+def stream(numbers, rounds):
+    for _ in range(rounds):
+        for i in range(len(numbers)):
+            numbers[i] += 1.0
+
+
+def limit(loop, size):
+    numbers = np.full(size, 1.5)
+    return 1e9 * best_time(lambda: loop(numbers, 200), 20)[0] / (200 * size)
+
+
+def vector_divides(width):
+    """Cached machine code cannot be inspected, so the march is compiled afresh."""
+    fresh = njit(error_model="numpy")(march_in_lanes.py_func)
+    fresh(*arguments(system_of(*KINDS["American"][0]), width))
+    return len(re.findall(r"vdivpd.*[yz]mm|fdiv.*\.2d", fresh.inspect_asm(fresh.signatures[0])))
+
+
+def report():
+    # A float is read and written in `stream`, over about as much memory as the sweep's workspace.
+    a_float = limit(stream, 7 * NODES * len(ALL_LANES)) / 2
+    print(f"\nSweep, ns a node-step at {NODES} nodes; one vector divide allows {limit(divide, 1024):.2f}")
+    for name, (switches, floats) in KINDS.items():
+        one, many = (nanoseconds(system_of(*switches), width) for width in (ONE_LANE, ALL_LANES))
+        print(
+            f"  {name:9} one lane {one:.2f}, {len(ALL_LANES)} lanes {many:.2f}; memory allows {floats * a_float:.2f}"
+        )
+    print(f"  vector divides in the assembly: {vector_divides(ALL_LANES)}")
+
+
+if __name__ == "__main__":
+    report()

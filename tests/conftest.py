@@ -1,0 +1,5 @@
+import os
+
+# Tests run side by side, with no display.
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

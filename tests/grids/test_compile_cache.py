@@ -1,0 +1,50 @@
+import os
+import subprocess
+import sys
+
+CALLEE = "from grids.compiled import subroutine\n\n@subroutine\ndef factor():\n    return {}\n"
+CALLER = """from callee import factor
+from grids.compiled import compiled
+
+@compiled
+def scaled(x):
+    return factor() * x
+"""
+
+
+def start(folder, argument, **environment):
+    code = f"from caller import scaled; print(scaled({argument}), len(scaled.stats.cache_hits))"
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": ""} | environment
+    return subprocess.Popen(
+        [sys.executable, "-c", code], cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
+    )
+
+
+def output(process):
+    return process.communicate(timeout=120)[0].split()
+
+
+def write(folder, factor):
+    (folder / "callee.py").write_text(CALLEE.format(factor))
+    if not (folder / "caller.py").exists():
+        (folder / "caller.py").write_text(CALLER)
+
+
+def test_two_first_runs_at_once_each_find_their_own_code_later(tmp_path):
+    write(tmp_path, 2)
+    assert [output(run) for run in [start(tmp_path, 3), start(tmp_path, 1.5)]] == [["6", "0"], ["3.0", "0"]]
+    assert [output(run) for run in [start(tmp_path, 3), start(tmp_path, 1.5)]] == [["6", "1"], ["3.0", "1"]]
+
+
+def test_a_change_in_a_called_file_is_noticed(tmp_path):
+    write(tmp_path, 2)
+    assert output(start(tmp_path, 3)) == ["6", "0"]
+    write(tmp_path, 5)
+    assert output(start(tmp_path, 3)) == ["15", "0"]
+
+
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    write(tmp_path, 2)
+    blocked = tmp_path / "__pycache__"
+    blocked.write_text("a file where the folder would go stops root as well")
+    assert output(start(tmp_path, 3, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))) == ["6", "0"]

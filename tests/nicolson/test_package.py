@@ -1,0 +1,28 @@
+import subprocess
+import sys
+
+import pytest
+
+import nicolson as nc
+
+
+def python(code, folder):
+    return subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, capture_output=True, text=True, check=False
+    )
+
+
+@pytest.mark.parametrize("name", nc.__all__)
+def test_every_public_name_is_there_and_explains_itself(name):
+    assert getattr(nc, name).__doc__
+
+
+@pytest.mark.parametrize("name", ["pde", "validation"])
+def test_a_shadowed_package_is_named_with_its_place(name, tmp_path):
+    (tmp_path / f"{name}.py").write_text("")
+    assert f"{name!r} is shadowed by {tmp_path / name}.py" in python("import nicolson", tmp_path).stderr
+
+
+def test_pricing_needs_neither_pandas_nor_matplotlib(tmp_path):
+    code = "import sys, nicolson as nc; nc.price; print({'pandas', 'matplotlib'} & set(sys.modules))"
+    assert python(code, tmp_path).stdout == "set()\n"

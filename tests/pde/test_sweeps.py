@@ -1,0 +1,86 @@
+"""The compiled march against the same steps written plainly with NumPy and SciPy."""
+
+import numpy as np
+import pytest
+from scipy.linalg import solve
+
+from pde.sweeps import layout
+from pde.sweeps.march import ALL_LANES, ONE_LANE, march_in_lanes
+
+NODES, POINTS, ROWS = 41, 13, 11
+
+
+def random_system(binds=layout.NOWHERE, drifts=True, compact=False, explicit=0.5):
+    rng = np.random.default_rng(7)
+    nodes = 100 * np.exp(np.sinh(np.linspace(-1, 1, NODES))[:, None] * rng.uniform(0.5, 1, ROWS))
+    schedule = np.zeros((layout.SCHEDULE_LINES, POINTS, ROWS))
+    schedule[layout.VARIANCE] = rng.uniform(0.002, 0.004, (POINTS, ROWS)).cumsum(axis=0)
+    schedule[layout.DRIFT] = drifts * rng.uniform(-0.002, 0.006, (POINTS, ROWS)).cumsum(axis=0)
+    schedule[layout.LOW_EDGE] = 100 * np.linspace(1, 1.05, POINTS)[:, None] - nodes[0]
+    schedule[layout.CONSTANT] = 100 * np.linspace(1, 1.05, POINTS)[:, None] if binds else layout.NO_OBSTACLE
+    schedule[layout.SLOPE] = -1.0
+    shares, watched, trace = (
+        np.full(POINTS, explicit),
+        np.empty((0, ROWS), np.int64),
+        np.empty((POINTS, 0, ROWS)),
+    )
+    return layout.System(
+        nodes, shares, schedule, layout.NO_REFILLS, nodes, binds, drifts, compact, watched, trace
+    )
+
+
+def marched(system, width=ALL_LANES):
+    values, span = np.maximum(100 - system.nodes, 0), np.array([[0] * ROWS, [NODES - 1] * ROWS])
+    march_in_lanes(system, values, span, 0, POINTS - 1, width)
+    return values
+
+
+def plainly(system, row):
+    x, schedule = system.nodes[:, row], system.schedule[:, :, row]
+    diffusion, convection, identity = np.zeros((NODES, NODES)), np.zeros((NODES, NODES)), np.eye(NODES)
+    for i in range(1, NODES - 1):
+        derivatives = np.linalg.inv(np.vander(x[i - 1 : i + 2] - x[i], increasing=True))
+        diffusion[i, i - 1 : i + 2], convection[i, i - 1 : i + 2] = (
+            x[i] ** 2 * derivatives[2],
+            x[i] * derivatives[1],
+        )
+    values = np.maximum(100 - x, 0)
+    for n in range(1, POINTS):
+        change = schedule[:, n] - schedule[:, n - 1]
+        operator = change[layout.VARIANCE] * diffusion + change[layout.DRIFT] * convection
+        known = values + system.explicit[n] * operator @ values
+        known[[0, -1]] = schedule[[layout.LOW_EDGE, layout.HIGH_EDGE], n]
+        matrix = identity - (1 - system.explicit[n]) * operator
+        values = solve(matrix, known)
+        for _ in range(400 if system.binds else 0):  # projected Jacobi
+            residual = (known - matrix @ values) / matrix.diagonal()
+            values = np.maximum(values + residual, schedule[layout.CONSTANT, n] - x)
+    return values
+
+
+@pytest.mark.parametrize("explicit", [0.0, 0.3, 0.5])
+@pytest.mark.parametrize("drifts", [False, True])
+def test_the_march_is_the_theta_scheme(explicit, drifts):
+    system = random_system(drifts=drifts, explicit=explicit)
+    assert marched(system) == pytest.approx(
+        np.transpose([plainly(system, row) for row in range(ROWS)]), abs=1e-9
+    )
+
+
+def test_policy_iteration_solves_the_obstacle_problem_inside_the_step():
+    system = random_system(layout.ANYWHERE, explicit=0.0)
+    assert marched(system)[:, 9] == pytest.approx(plainly(system, 9), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("binds", "compact"),
+    [
+        (layout.NOWHERE, False),
+        (layout.FROM_BELOW, True),
+        (layout.FROM_BELOW, False),
+        (layout.ANYWHERE, False),
+    ],
+)
+def test_one_lane_and_many_give_the_same_bits(binds, compact):
+    system = random_system(binds, drifts=not compact, compact=compact)
+    assert np.array_equal(marched(system, ONE_LANE), marched(system, ALL_LANES))

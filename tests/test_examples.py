@@ -1,0 +1,102 @@
+"""Every example runs, and those of the framework meet an answer from outside it."""
+
+import re
+import runpy
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
+
+import nicolson as nc
+
+ROOT = Path(__file__).parents[1]
+CHECKED = ("cev_local_volatility", "cir_bond_option", "chooser_event", "american_strangle", "theta_scheme")
+
+
+@pytest.fixture
+def run(tmp_path):
+    with chdir(tmp_path):
+        yield lambda name: runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+
+@pytest.mark.parametrize("name", sorted({path.stem for path in ROOT.glob("examples/*.py")} - set(CHECKED)))
+def test_an_example_runs_and_shows_something(name, run, capsys, tmp_path):
+    run(name)
+    assert capsys.readouterr().out or any(tmp_path.iterdir())
+
+
+def test_the_readmes_program_prints_its_price(capsys):
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], {})
+    assert float(capsys.readouterr().out.split()[0]) == pytest.approx(5.824276, abs=1e-4)
+
+
+def test_the_cev_call_meets_schroders_formula(run):
+    example = run("cev_local_volatility")
+    assert abs(example["call"].value - example["exact"]) <= example["call"].error <= 1e-4
+
+
+def test_the_cir_bond_and_its_put_meet_the_formula_and_a_lattice(run):
+    example = run("cir_bond_option")
+    assert example["bond"].value == pytest.approx(example["bond_price"](0.04, 0.0), abs=1e-5)
+
+    def lattice(cells):
+        """Explicit steps in the root of the rate, where the diffusion is constant."""
+        step, steps = 0.2 / cells, int(cells**2 / 5)
+        root = step * np.arange(cells // 5, 2 * cells + 1)
+        rate, values = root**2, example["exercised"](root**2)
+        drift = ((0.5 * (0.05 - rate) - 0.1**2 / 4) / (2 * root))[1:-1]
+        for time in np.linspace(1, 0, steps + 1)[1:]:
+            change = 0.1**2 / 8 * np.diff(values, 2) / step**2 + drift * (values[2:] - values[:-2]) / (
+                2 * step
+            )
+            values[1:-1] += (change - (rate * values)[1:-1]) / steps
+            values = np.maximum(values, example["exercised"](rate, time))
+        return values[cells - cells // 5]
+
+    assert example["put"].value == pytest.approx(lattice(400), abs=1e-4)
+
+
+def test_the_chooser_is_the_mean_of_the_better_option(run):
+    example = run("chooser_event")
+    model = example["model"]
+    early = float(model.variance(1.0) - model.variance(0.75))
+
+    def better(z):
+        market = nc.Market(100 * np.exp(0.0125 - early / 2 + early**0.5 * z), 0.05)
+        return norm.pdf(z) * max(
+            nc.closed_form(kind(100, 0.75), model, market).value for kind in (nc.Call, nc.Put)
+        )
+
+    tie = (early / 2 - 0.05) / early**0.5
+    assert example["chooser"].value == pytest.approx(
+        np.exp(-0.0125) * quad(better, -9, 9, points=[tie])[0], abs=1e-4
+    )
+
+
+def test_the_strangle_meets_extrapolated_lattices_and_has_two_boundaries(run):
+    example = run("american_strangle")
+
+    def lattice(cells):
+        """Explicit steps on a mesh with both strikes on nodes."""
+        step = np.log(110 / 95) / cells
+        spots, steps = 95 * np.exp(step * np.arange(-5 * cells, 5 * cells + 1)), int(0.25**2 * 3 / step**2)
+        payoff = example["contract"].pays(spots)
+        values = payoff.copy()
+        for _ in range(steps):
+            change = 0.25**2 / 2 * np.diff(values, 2) / step**2 - (0.01 + 0.25**2 / 2) * (
+                values[2:] - values[:-2]
+            ) / (2 * step)
+            values[1:-1] += (change - 0.05 * values[1:-1]) / steps
+            values = np.maximum(values, payoff)
+        near = np.argsort(np.abs(spots - 100))[:4]
+        return np.polyval(np.polyfit(spots[near] - 100, values[near], 3), 0)
+
+    assert example["strangle"].value == pytest.approx((4 * lattice(40) - lattice(20)) / 3, abs=1e-4)
+    assert 0 < example["boundary"].upper[0, 0] < 95 < 110 < example["boundary"].lower[0, 1] < np.inf
+
+
+def test_the_theta_scheme_is_second_order_only_at_one_half(run):
+    assert run("theta_scheme")["orders"] == pytest.approx({0.5: 2, 0.75: 1}, abs=0.05)
