@@ -14,6 +14,8 @@ from pde.models.variance import VOL_LIMIT, volatility
 
 MOST_BARE_YEARS = 100  # beyond this, a bare time is more likely days or a date
 RARE_VOL = 3  # a bare vol above this may be meant, but is more often a percentage
+RARE_RATE = 0.25  # so is a bare rate or yield above this
+RARE_YEARS = 10  # and a bare whole number of years above this is more often days or months
 MOST_COUNT = 10**6
 _SPAN = r"(?i)^(.*\d\.?) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)(?:,? 0?0:00:00)?$"
 
@@ -60,6 +62,11 @@ class ColumnReader:
                 shown = text.removesuffix("e0").removesuffix(".0")
                 self.book.refusals.setdefault(row, f"{self.name} {verb} {shown}, {reason.format(shown)}")
 
+    def _note(self, rare: Bools, values: Floats, remark: str) -> None:
+        """In `remark`, `{0}` stands for the value and `{1}` for the same in percent."""
+        for row, value in zip(self.owners[rare].tolist(), values[rare].tolist(), strict=True):
+            self.book.note(row, f"{self.name} is {remark.format(value, 100 * value)}")
+
     def _read(self, cells: pd.Series) -> Numbers:
         return self.table.numbers(self.place.position, cells, BLANK)
 
@@ -89,19 +96,32 @@ class ColumnReader:
         bare = np.where(numbers.percent | np.isnan(numbers.values), 0.0, numbers.values)
         if self.place.per != 1:
             # A spreadsheet's cell that shows 20% holds 0.2, and its column may well be headed `vol (%)`.
-            if 0 < np.abs(bare).max(initial=0) < 1:
+            only_fractions = 0 < np.abs(bare).max(initial=0) < 1
+            if only_fractions and self._other_percents_are_whole():
+                self._note(bare != 0, bare, "{0:g}, which is taken as {0:g}%, as its heading says.")
+            elif only_fractions:
                 reason = "in a column headed as percent that has only fractions. Write {}%, or rename it to "
                 self._refuse(bare != 0, cells, f"{reason}{self.name}.")
             return np.where(numbers.percent, numbers.values, numbers.values / self.place.per)
         if kind == "rate":
             self._refuse(np.abs(bare) > 1, cells, "which is beyond 100%. For {0} percent, write {0}%.")
+            rare = (np.abs(bare) > RARE_RATE) & (np.abs(bare) <= 1) & (self.name != "price_limit")
+            self._note(rare, bare, "{0:g}, which is taken as {1:g}% a year. For {0:g} percent, write {0:g}%.")
         elif kind == "vol":
             faults: dict[int, str] = {}
             attempt(lambda rows: volatility(bare[rows], VOL_LIMIT), self.owners, faults)
             self.book.refusals = faults | self.book.refusals
-            for row in np.flatnonzero((bare > RARE_VOL) & (bare <= VOL_LIMIT)).tolist():
-                self.book.note(row, f"vol is {bare[row]:g}, which is taken as {100 * bare[row]:g}% a year.")
+            self._note((bare > RARE_VOL) & (bare <= VOL_LIMIT), bare, "{:g}, which is taken as {:g}% a year.")
         return numbers.values
+
+    def _other_percents_are_whole(self) -> bool:
+        """Whether another column that is headed as percent writes 20 for 20%."""
+        others = (
+            self.table.numbers(place.position, missing=BLANK)
+            for name, place in read_header(self.table).places.items()
+            if place.per == self.place.per == 100 and not COLUMNS[name].is_list
+        )
+        return any((np.abs(other.values[~other.percent]) > RARE_VOL).any() for other in others)
 
     def _choices(self, cells: pd.Series) -> Floats:
         choices = COLUMNS[self.name].choices
@@ -136,6 +156,9 @@ class ColumnReader:
             )
             self._refuse((years > MOST_BARE_YEARS) & np.isfinite(years) & ~counted, cells, mend)
             rest |= counted
+        if self.name == "expiry" and self.place.per == 1:
+            rare = (years > RARE_YEARS) & (years <= MOST_BARE_YEARS) & (years == np.floor(years))
+            self._note(rare, years, "{0:g}, which is taken as years. For days write {0:g}d.")
         if rest.any():
             years[rest] = replace(self, owners=self.owners[rest])._worded_times(cells[rest])
         return years

@@ -46,13 +46,15 @@ COLUMNS = {
     "rate": Column(
         "rate",
         "The interest rate, continuously compounded: 0.05 or 5%.",
-        "r interest_rate risk_free_rate risk_free riskless_rate interest rf domestic_rate",
+        "r interest_rate risk_free_rate risk_free riskless_rate interest rf domestic_rate rd",
     ),
     "vol": Column(
         "vol", "The volatility a year: 0.2 or 20%.", "sigma σ volatility implied_vol implied_volatility iv"
     ),
     "dividend_yield": Column(
-        "rate", "The continuous dividend yield (0).", "q div_yield yield dividend_rate div_rate foreign_rate"
+        "rate",
+        "The continuous dividend yield (0).",
+        "q div_yield yield dividend_rate div_rate foreign_rate dy div_yld dvd_yld",
     ),
     "dividends": Column(
         "dividend",
@@ -66,7 +68,7 @@ COLUMNS = {
     "exercise": Column(
         "choice",
         "european (default), american or bermudan.",
-        "style exercise_style exercise_type option_style",
+        "style exercise_style exercise_type option_style ex_style ex_type a_e e_a am_eur am_eu amer_euro",
         {"european": "e eu eur euro", "american": "a am amer", "bermudan": "b berm bermuda"},
     ),
     "exercise_count": Column("count", "A Bermudan's number of equally spaced dates."),

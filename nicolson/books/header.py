@@ -58,8 +58,11 @@ class Place:
 
 @dataclass(frozen=True, slots=True)
 class Header:
+    """`unread` has the positions of the other columns, apart from outputs and those marked as carried."""
+
     places: dict[str, Place]
     notes: tuple[str, ...]
+    unread: tuple[int, ...]
 
 
 def read_header(table: Table) -> Header:
@@ -92,7 +95,9 @@ def _read_names(names: tuple[str, ...]) -> Header:
                 f"the column {name!r} is not known, but looks like {meant}. Rename it to that or, "
                 f"if it is only to be carried along, to {name + '_input'!r}."
             )
-    return Header(places, tuple(notes))
+    read = {place.position for place in places.values()}
+    unread = (at for at, name in enumerate(names) if at not in read and not _is_set_aside(name))
+    return Header(places, tuple(notes), tuple(unread))
 
 
 def _split_unit(name: str) -> tuple[str, str]:
@@ -111,8 +116,17 @@ def _per(name: str, written: str, unit: str) -> float:
     return units.get(unit, 1.0)
 
 
+def stated_per(name: str, written: str) -> float:
+    """What a bare number is divided by, in the column for `name` that is headed `written`."""
+    return _per(name, written, _split_unit(written)[1])
+
+
+def _is_set_aside(name: str) -> bool:
+    return name.endswith("_input") or name.lower() in ADDED
+
+
 def _is_carried(name: str) -> bool:
-    return name.endswith("_input") or name.lower() in ADDED or plain_name(name) in _ORDINARY
+    return _is_set_aside(name) or plain_name(name) in _ORDINARY
 
 
 def _misspelt(name: str) -> str | None:

@@ -38,6 +38,9 @@ def _fill_blanks(book: Book, name: str, value: Any, reading: Reading) -> None:
         raise InputError(given.refusals[0])
     for day, message in given.refusals.items():
         book.refusals = dict.fromkeys(blank[which == day].tolist(), message) | book.refusals
+    for day, remark in given.notes.items():
+        for row in blank[which == day].tolist():
+            book.note(row, remark)
     if COLUMNS[name].is_list:
         book.lists[name] = given.lists[name].put_into(book.lists.get(name), book.size, blank, which)
     else:

@@ -20,6 +20,7 @@ from nicolson.books.output import PricedChunk, assemble
 from nicolson.books.parsing import parse_book
 from nicolson.books.pieces import Outcome, cut_into_pieces
 from nicolson.books.rules import apply_rules
+from nicolson.books.unread import check_unread, names_a_term
 from nicolson.books.workers import Threads, workers_for
 from nicolson.tables import Reading, Table, find_columns, read_chunks, read_table
 from pde.job import Job
@@ -82,6 +83,7 @@ def read_book(table: Table, fill: Mapping[str, Any]) -> Book:
     if table.names and not read_header(table).places:
         raise InputError(f"{table.source} is not a book: no header names spot, strike, expiry, rate or vol.")
     book = parse_book(table, fill)
+    check_unread(book, table)
     apply_rules(book)
     return book
 
@@ -93,10 +95,16 @@ def one_row(cells: Mapping[str, Any], reading: Reading | None = None) -> Table:
     )
 
 
-def one_job(cells: Mapping[str, Any], reading: Reading | None = None) -> Job:
-    """The option that these cells describe, in plain floats."""
+def one_job(
+    cells: Mapping[str, Any],
+    reading: Reading | None = None,
+    remark: Callable[[str], None] = lambda text: None,
+) -> Job:
+    """The option that these cells describe, in plain floats. `remark` hears how doubtful ones were taken."""
     book = read_book(one_row({}, reading), check_fill(cells))
     for _, job in plan_jobs(book):
+        if book.notes:
+            remark(book.notes[0])
         return job.row(0)
     raise InputError(book.refusals[0])
 
@@ -144,7 +152,11 @@ class Remarks:
         self._unused -= chunk.book.filled if len(table) else self._unused
         notes = [*table.notes, *read_header(table).notes]
         # A title such as `Exercise: american` may be meant as an input, and is not read as one.
-        titles = [row for row in table.above if find_columns(re.split("[:=]", ":".join(row)), SYNONYMS)]
+        titles = [
+            row
+            for row in table.above
+            if find_columns(re.split("[:=]", ":".join(row)), SYNONYMS) or names_a_term(" ".join(row))
+        ]
         for row in (*titles, *table.below):
             notes.append(f"this line is outside the table, and is not used: {' '.join(row).strip()[:80]}")
         self._notes |= dict.fromkeys(notes)

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 import typer
 
 from nicolson.books.columns import COLUMNS, flag_of
+from nicolson.cli.output import say
 
 if TYPE_CHECKING:
     from nicolson.tables import Reading
@@ -59,7 +60,7 @@ def job_from(cells: Cells, reading: "Reading | None" = None) -> "Job":
     """The one option that the flags describe, in plain floats. A bad one raises `InputError`."""
     from nicolson.books.pricing import one_job
 
-    return one_job(cells, reading)
+    return one_job(cells, reading, lambda remark: say(f"note: {remark}"))
 
 
 def _gather(

@@ -20,9 +20,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from nicolson.books.output import PricedChunk
-    from nicolson.tables import Reading
+    from nicolson.tables import Reading, Table
 
 MOST_REPORTED_ROWS = 10
+MOST_NAMED_COLUMNS = 30
 _EXAMPLE = "nicolson price --type put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%"
 
 
@@ -66,9 +67,20 @@ def command(
             tally.count(chunk)
             require(tally.rows > 0, "{} has a header but no options under it.", chunk.table.source)
             write(chunk.frame)
-    for remark in remarks.all():
+    for remark in (*remarks.all(), *_unread_columns(chunk.table)):
         say(f"note: {remark}")
     raise typer.Exit(tally.report())
+
+
+def _unread_columns(table: "Table") -> list[str]:
+    """No list of names knows them all, and `d` or `carry` may be meant as an input."""
+    from nicolson.books.header import read_header
+
+    names = [table.names[position] for position in read_header(table).unread]
+    shown = [repr(name[:40]) for name in names if name.lower() not in ("", "id")]
+    more = f" and {len(shown) - MOST_NAMED_COLUMNS} more" if len(shown) > MOST_NAMED_COLUMNS else ""
+    listed = ", ".join(shown[:MOST_NAMED_COLUMNS])
+    return [f"these columns are carried along, and do not affect the price: {listed}{more}."] if shown else []
 
 
 @contextmanager

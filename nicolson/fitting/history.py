@@ -10,10 +10,15 @@ from numpy.typing import NDArray
 
 from grids.columns import Bools, Floats
 from grids.errors import InputError, require
+from nicolson.fitting.calendar import find_dates
 from nicolson.fitting.names import SYNONYMS
-from nicolson.tables import Dates, Reading, Table, find_columns, plain_name, read_table
+from nicolson.tables import Reading, Table, find_columns, plain_name, read_table
 
 FEWEST_CLOSES = 50  # the longest horizon, 20, must fit in more than twice
+UNDATED = (
+    "No column of dates is found, so the prices count as evenly spaced. "
+    "Unless they are daily closes, --periods-per-year must say how often they come."
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,7 +48,7 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
     require(len(table) > 0, "{} has no prices.", table.source)
     for row, fault in table.faults.items():
         raise InputError(f"{table.source}, line {table.lines[row]}: {fault}")
-    date_columns, dates = _dates(table)
+    date_columns, dates = find_dates(table)
     position = _close_column(table, date_columns) if column is None else _named_column(table, column)
     name, closes = _label(table, position), table.numbers(position)
 
@@ -63,6 +68,8 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
     if not priced.all():
         first = table.lines[priced.argmin()]
         warnings.append(f"Rows with no price are left out: {(~priced).sum()}, the first on line {first}.")
+    if dates is None and len(table.names) > 1:
+        warnings.append(UNDATED)
     history = History(name, closes.values[priced], None, tuple(warnings))
     if dates is not None:
         refuse(priced & ~dated, date_columns[0], "It is not a date. Mend it, or remove the row.")
@@ -98,32 +105,6 @@ def _label(table: Table, position: int) -> str:
     if table.names.count(name) > 1:
         name = " ".join([name, *(row[position] for row in table.under if position < len(row))]).strip()
     return name or f"column {position + 1}"
-
-
-def _dates(table: Table) -> tuple[list[int], Dates | None]:
-    """The columns that hold the date, and its time of day if that stands apart; and their values."""
-    found = find_columns(table.names, SYNONYMS)
-    named = found.get("date", []) + found.get("time", [])
-    for position in named + list(range(len(table.names))):
-        if position not in named and (position > 1 or len(table.names) == 1):
-            break  # dates under an unknown name come first, or after a ticker
-        dates = table.dates(position, counts=position in named)
-        if 2 * np.isnat(dates.values).sum() < len(table):
-            for clock in set(found.get("time", [position + 1])[:1]) & set(range(len(table.names))) - {
-                position
-            }:
-                times = table.text(clock).str.replace(r"^(\d\d?)(\d\d)(\d\d)$", r"\1:\2:\3", regex=True)
-                if times.str.match(r"\d\d?:\d\d").all() and times.nunique() > 1:
-                    days = pd.Series(np.datetime_as_string(dates.values, unit="D"))
-                    return [position, clock], table.dates(None, days + " " + times)
-            return [position], dates
-    for position in found.get("date", []):
-        cell = table.text(position).iloc[0]
-        raise InputError(
-            f"{table.source}: {_label(table, position)} holds {cell!r}, which is not a date. "
-            "Write dates as in 2025-01-31, or remove the column."
-        )
-    return [], None
 
 
 def _close_column(table: Table, date_columns: list[int]) -> int:

@@ -10,10 +10,12 @@ import pandas as pd
 
 from grids.columns import Floats, Ints
 from nicolson.books.book import attempt
+from nicolson.books.cells import RARE_RATE
 from nicolson.books.jobs import plan_jobs
 from nicolson.books.pricing import check_fill, one_job, read_book
+from nicolson.implied.names import DIVIDEND_WORD, words_of
 from nicolson.implied.parity import parity_spots
-from nicolson.implied.quotes import read_quotes
+from nicolson.implied.quotes import Quotes, read_quotes
 from nicolson.implied.search import DEFAULT_TOL, solve_vols
 from nicolson.implied.smile import plot_smile
 from nicolson.implied.start import at_vols
@@ -121,7 +123,7 @@ def solve_chain(
             lanes = np.arange(first, min(first + LANES_AT_ONCE, job.size))
             _solve(rows, places[lanes], job.part(lanes), refusals)
             report((rows["implied_vol"].count() + len(refusals)) / len(rows))
-    warnings = (*quotes.warnings, *_doubts(rows, dividends, refusals))
+    warnings = (*quotes.warnings, *_market_doubts(quotes, dividends), *_doubts(rows, dividends, refusals))
     return ImpliedChain(_finish(rows, refusals), warnings)
 
 
@@ -168,6 +170,20 @@ def _tick(rows: pd.DataFrame) -> float:
     return 10.0 ** -next(places, 9)
 
 
+def _market_doubts(quotes: Quotes, dividends: Floats) -> Iterator[str]:
+    rows, table = quotes.rows, quotes.table
+    for name in ("rate", "dividend_yield"):
+        if RARE_RATE < (most := rows[name].abs().max()) <= 1:
+            yield f"{name} is taken as {100 * most:g}% a year. If {most:g}% is meant, write that sign too."
+    if not dividends.any() and not rows["dividend_yield"].any():
+        for position, name in enumerate(table.names):
+            if (
+                DIVIDEND_WORD.search(" ".join(words_of(name)))
+                and table.text(position).str.contains("[1-9]").any()
+            ):
+                yield f"The column {name!r} is not used. Give --dividend-yield or --dividends."
+
+
 def _doubts(rows: pd.DataFrame, dividends: Floats, refusals: dict[int, str]) -> Iterator[str]:
     # Parity uses the quotes that fix no volatility too, since a wrong spot makes many of those.
     parities = parity_spots(rows, dividends)
@@ -180,7 +196,7 @@ def _doubts(rows: pd.DataFrame, dividends: Floats, refusals: dict[int, str]) -> 
             f"so calls and puts disagree on volatility. {mend}, or check the rate and the dividends."
         )
     below = sum("below intrinsic" in reason for reason in refusals.values())
-    if not wrong and below > 0.2 * (rows["message"] == "").sum():
+    if below > 0.2 * (rows["message"] == "").sum():
         yield f"{below} quotes are below intrinsic value. Check the spot, and that prices are in its units."
 
 

@@ -41,21 +41,21 @@ _NAMES = {
     "days": "dte, days to expiry, days to expiration, days to maturity, days to exp",
     "valuation_date": """
         quote date, data date, as of, as of date, pricing date, snapshot date, quote datetime, quote readtime,
-        quote time, snapshot time, observed at, trade date, trad dt, date, timestamp,
+        quote time, snapshot time, observed at, bid date, ask date, trade date, trad dt, date, timestamp,
         datum, handelstag, fecha, data, дата, 日期, 交易日期, 日付
     """,
     "spot": """
         spot price, underlying price, underlying last, underlying last price, underlying value,
         underlying close, underlying spot, undrlyg pric, active underlying price 1545,
         active underlying price, und price, stock price, share price, index price, index level, underlying,
-        basiswert, basiswertkurs, sous-jacent, subyacente, sottostante, 标的价格
+        basiswert, basiswertkurs, sous-jacent, subyacente, sottostante, 标的价格, s, s0
     """,
     "spot_bid": "underlying bid, underlying bid 1545, underlying bid eod",
     "spot_ask": "underlying ask, underlying ask 1545, underlying ask eod",
     "ticker": "underlying symbol, underlying ticker, root, act symbol, tckr symb, symbol, underlying",
-    "rate": "interest rate, risk free rate, riskless rate, zinssatz, taux",
-    "dividend_yield": "div yield, dividendenrendite",
-    "exercise": "exercise style, exercise type, option style, style",
+    "rate": "interest rate, risk free rate, riskless rate, risk free, r, zinssatz, taux",
+    "dividend_yield": "div yield, div yld, dvd yld, dividend rate, div rate, q, dividendenrendite",
+    "exercise": "exercise style, exercise type, option style, style, ex style, ex type",
 }
 _SIDES = {
     "call": "call, calls, c, ce, call option, kaufoption, 认购, 看涨, 買權, コール, 콜, колл",
@@ -78,6 +78,8 @@ HEADER_SYNONYMS = SYNONYMS | {
     for side, words in _lists(_SIDES).items()
     for key in ("bid", "ask", "bid price", "ask price", "last", "ltp", "price", "mid")
 }
+
+DIVIDEND_WORD = re.compile(r"(?<![a-z])(divs?|dvd|dividend\w*)(?![a-z])", re.IGNORECASE)
 
 # Words in titles, footers and file names.
 EXPIRY_WORD = re.compile(

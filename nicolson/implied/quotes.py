@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from grids.errors import InputError, require
+from nicolson.books.header import stated_per
 from nicolson.implied.layout import PRICE_FIELDS, Side, find_sides
 from nicolson.implied.margins import headings, with_footer
 from nicolson.implied.names import EXERCISE_OF, HEADER_SYNONYMS, SIDE_OF
@@ -17,6 +18,7 @@ from nicolson.tables import MISSING, Reading, Table, plain_name, read_table
 
 _AMOUNTS = ("strike", *PRICE_FIELDS, "spot", "spot_bid", "spot_ask", "days")
 _RATES = ("rate", "dividend_yield")
+_WEEKEND = pd.Timedelta(days=4)  # a symbol may bear the Saturday after the last day, and holidays move that
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -112,6 +114,10 @@ class _SideReader:
         other_type &= not self.side.type  # a symbol may serve both sides that the header names
         for key, differs in (("strike", other_strike), ("type", other_type)):
             refuse(rows, differs, message.replace("{}", key, 1), rows[key], rows["symbol"], symbols[key])
+        other_expiry = (rows["expiry"] - symbols["expiry"]).abs() > _WEEKEND
+        if other_expiry.any():
+            stated, coded = (side["expiry"].dt.date for side in (rows, symbols))
+            refuse(rows, other_expiry, message.replace("{}", "expiry", 1), stated, rows["symbol"], coded)
         rows["type"] = rows["type"].where(rows["type"].notna() | (symbols["type"] == ""), symbols["type"])
         for key in ("strike", "expiry"):
             rows[key] = rows[key].fillna(symbols[key])
@@ -143,8 +149,9 @@ class _SideReader:
         read = self.table.numbers(self.columns[key])
         bad = read.unreadable | (np.abs(read.values) > 1e15) | (read.percent & (key in _AMOUNTS))
         self._refuse(key, bad, "a usable number")
-        in_percent = key in _RATES and "%" in self.table.names[self.columns[key]]
-        return np.where(bad, np.nan, np.where(in_percent & ~read.percent, read.values / 100, read.values))
+        name = self.table.names[self.columns[key]]
+        per = 1.0 if key not in _RATES else 100.0 if "%" in name else stated_per(key, name)
+        return np.where(bad, np.nan, np.where(read.percent, read.values, read.values / per))
 
     def _choices(self, key: str, meanings: Mapping[str, str]) -> pd.Series:
         cells = self._text(key)

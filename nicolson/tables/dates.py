@@ -39,20 +39,21 @@ _NAME = rf"(?P<name>{'|'.join(sorted(_MONTHS, key=len, reverse=True))})\.?"
 _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"'?(?P<year>\d{4}|\d\d)"
 _TIME = (
     r"(?:(?:t|,? +| +at +| +@ +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
-    r" ?(?P<half>[ap]m)?(?: ?(?:z|utc|gmt|[a-z]{1,3}t))?(?: ?[-+]\d\d(?::?\d\d)?)?)?"
+    r" ?(?P<half>[ap]m)?(?: ?(?:[a-z]+/[a-z_]+|z|utc|gmt|[a-z]{1,3}t))?(?: ?[-+]\d\d(?::?\d\d)?)?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? +)?"
 _PATTERNS = tuple(
     re.compile(rf"(?<![a-z\d]){_WEEKDAY}{date}{_TIME}(?!\d)", re.ASCII)
     for date in (
-        r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)日?",
+        r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[日.]?(?: ?\(\D{1,3}\))?",
         r"(?P<first>\d\d?)(?P<joint>[-/.]) ?(?P<next>\d\d?)(?P=joint) ?" + _YEAR,
         rf"{_NAME}[- /]{_DAY}(?:, ?|[- /]){_YEAR}",
         rf"(?P<year>\d{{4}})[- /]{_NAME}[- /]{_DAY}",
-        rf"{_DAY}[- /]?{_NAME},?[- /]?{_YEAR}",
+        rf"{_DAY}(?: de |[- /])?{_NAME},?(?: de |[- /])?{_YEAR}",
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
     )
 )
+_COMPACT_TIME = re.compile(r"^(\d{8})[ t](\d\d)(\d\d)(\d\d)(?=z?$)")
 _LONGEST = 300
 
 
@@ -83,6 +84,7 @@ def readings(text: str, *, anywhere: bool = False) -> Readings:
     text = text[:_LONGEST].lower()
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    text = _COMPACT_TIME.sub(r"\1 \2:\3:\4", text)
     for pattern in _PATTERNS:
         if match := pattern.search(text) if anywhere else pattern.fullmatch(text):
             parts = match.groupdict()
@@ -110,13 +112,13 @@ def _moment(parts: dict[str, str], month: int, day: int) -> datetime | None:
 
 
 def counted_date(text: str) -> Readings:
-    """A date kept as a count: a spreadsheet's days, or Unix seconds or milliseconds."""
+    """A date kept as a count: a spreadsheet's days, or Unix time in seconds down to nanoseconds."""
     moment = None
     if re.fullmatch(r"[1-7]\d{4}(\.\d+)?", text, re.ASCII):
         moment = datetime(1899, 12, 30) + timedelta(seconds=round(float(text) * 86400))
-    elif re.fullmatch(r"(\d{9,10}|\d{12,13})(\.\d+)?", text, re.ASCII):
-        count = float(text)
-        moment = datetime(1970, 1, 1) + timedelta(seconds=count if count < 1e11 else count / 1000)
+    elif re.fullmatch(r"\d{9,10}(\d{3}){0,3}(\.\d+)?", text, re.ASCII):
+        thousands = (len(text.partition(".")[0]) - 9) // 3
+        moment = datetime(1970, 1, 1) + timedelta(seconds=float(text) / 1000**thousands)
     return Readings(moment, moment)
 
 
