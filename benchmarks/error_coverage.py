@@ -24,7 +24,8 @@ def measure(family, count, tol, seed):
     print(
         f"{family:18} {count:5} options: covered {np.mean(misses <= errors + REFERENCE_ERROR):.1%},",
         f"overstated by a median {np.median(errors[visible] / misses[visible]):.0f}×,",
-        f"worst miss {np.max(misses / (errors + REFERENCE_ERROR)):.1f}× its error, inexact {np.sum(errors > tol)}",
+        f"worst miss {np.max(misses / (errors + REFERENCE_ERROR)):.1f}× its error,",
+        f"inexact {np.sum(errors > tol)}",
         flush=True,
     )
 

@@ -78,9 +78,8 @@ def local_volatility():
         theirs, value = best_time(lambda peer=peer: peer(american_put(365), market))
         if abs(value - truth) <= 1e-3:
             break
-    print(
-        f"Local volatility to 1e-3: {1e3 * ours:.2f} ms, {theirs / ours:.1f}× sooner than QuantLib at {steps}×{steps // 4}"
-    )
+    ratio = f"{theirs / ours:.1f}× sooner than QuantLib at {steps}×{steps // 4}"
+    print(f"Local volatility to 1e-3: {1e3 * ours:.2f} ms, {ratio}")
 
 
 def run(*command, **environment):

@@ -80,9 +80,8 @@ def report():
     print(f"\nSweep, ns a node-step at {NODES} nodes; one vector divide allows {limit(divide, 1024):.2f}")
     for name, (switches, floats) in KINDS.items():
         one, many = (nanoseconds(system_of(*switches), width) for width in (ONE_LANE, ALL_LANES))
-        print(
-            f"  {name:9} one lane {one:.2f}, {len(ALL_LANES)} lanes {many:.2f}; memory allows {floats * a_float:.2f}"
-        )
+        measured = f"one lane {one:.2f}, {len(ALL_LANES)} lanes {many:.2f}"
+        print(f"  {name:9} {measured}; memory allows {floats * a_float:.2f}")
     print(f"  vector divides in the assembly: {vector_divides(ALL_LANES)}")
 
 

@@ -63,6 +63,11 @@ def sensitivity(valuation: Valuation, name: str) -> Floats:
     if np.isinf(value):
         return np.zeros(valuation.job.size)
 
+    is_time = name in ("tau", "lag")
+    if is_time and isinstance(valuation.job.model, VarianceModel):
+        # The grid's error changes over the span of a short τ or lag, which makes its slope large.
+        valuation = valuation.finer()
+
     def moved(step: float) -> Floats:
         change = (
             {name: value + step}
@@ -71,12 +76,11 @@ def sensitivity(valuation: Valuation, name: str) -> Floats:
         )
         return valuation.revalue(bumps.with_model(valuation.job, **change))
 
-    is_time = name in ("tau", "lag")
     step = _share(valuation.job) * (
         (value or float(valuation.job.contract.expiry) / 100 or 1.0) if is_time else max(abs(value), 1.0)
     )
     if is_time and value == 0:
-        return (moved(step) - valuation.reading[VALUE]) / step
+        return (moved(step) - moved(0.0)) / step
     return (moved(step) - moved(-step)) / (2 * step)
 
 

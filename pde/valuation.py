@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.columns import ALL, Flag, Floats, Ints, Number, Rows, alike, anywhere, take, within
+from grids.columns import ALL, Flag, Floats, Ints, Number, Rows, alike, amend, anywhere, take, within
 from grids.errors import InputError, require
 from pde import one_factor
 from pde.characteristic import follow, noise_bound
@@ -45,6 +45,12 @@ class Valuation:
                 VALUE
             ]
         return values
+
+    def finer(self) -> "Valuation":
+        """The same rows, to be revalued one level further on where that fits."""
+        if self.plan is None or self.level is None:
+            return self
+        return amend(self, level=np.minimum(self.level + 1, self.plan.last_level))
 
 
 def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, Plan]]:
