@@ -19,7 +19,7 @@ tables. Whatever cannot be read, or can be read in two ways, raises `InputError`
 
 from nicolson.tables.cells import distinct_texts, text_of
 from nicolson.tables.dates import Dates
-from nicolson.tables.names import Synonyms, find_columns, plain_name
+from nicolson.tables.names import Synonyms, find_columns, plain_name, words_of
 from nicolson.tables.numbers import BLANK, MISSING, Numbers
 from nicolson.tables.reader import read_chunks, read_table
 from nicolson.tables.table import Reading, Table
@@ -40,5 +40,6 @@ __all__ = [
     "read_chunks",
     "read_table",
     "text_of",
+    "words_of",
     "write_table",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,13 @@ from grids.columns import Bools, Ints
 
 Texts: TypeAlias = Any  # a pyarrow array of strings, with no nulls
 TEXT = pd.StringDtype("pyarrow")
+
+
+class Percent(float):
+    """A workbook's number that is shown as a percentage: it holds 0.2, and its text is 20%."""
+
+    def spelt(self, exact: bool) -> str:
+        return f"{Decimal(float.__repr__(self)).scaleb(2):f}{'e0' if exact else ''}%"
 
 
 def holds_numbers(cells: pd.Series) -> bool:
@@ -54,6 +62,8 @@ def texts_of(cells: pd.Series, spell_float: Callable[[float], str] = repr) -> Te
 
 def _spelt(cells: pd.Series, spell_float: Callable[[float], str]) -> list[str | None]:
     def spell(cell: Any, joint: str = ";") -> str:
+        if isinstance(cell, Percent):
+            return cell.spelt(exact=spell_float is exact_float)
         if isinstance(cell, float | np.floating):
             return spell_float(float(cell))
         if isinstance(cell, dict):

@@ -15,20 +15,27 @@ def plain_name(name: str) -> str:
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKD", name).casefold())
 
 
+def words_of(name: str) -> list[str]:
+    """`[C_BID]` is C, BID and `putAskPrice` is put, Ask, Price."""
+    return re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+
+
 def find_columns(names: Sequence[str], synonyms: Synonyms) -> dict[str, list[int]]:
     """For each key that is found, the positions of its columns.
 
     They come in the order of the key's synonyms, then from left to right. A key is its own first
-    synonym unless it is listed later. A unit in brackets, as in `Close (USD)`, is passed over.
+    synonym unless it is listed later. A unit in brackets, as in `Close (USD)`, is passed over, but a
+    name without one comes first.
     """
     meanings: dict[str, list[tuple[str, int]]] = {}
     for key, others in synonyms.items():
         ranks = {plain_name(key): -1} | {plain_name(other): rank for rank, other in enumerate(others)}
         for spelling, rank in ranks.items():
             meanings.setdefault(spelling, []).append((key, rank))
-    found: dict[str, list[tuple[int, int]]] = {}
+    found: dict[str, list[tuple[int, bool, int]]] = {}
     for position, name in enumerate(names):
         without_unit = re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", name)
-        for key, rank in meanings.get(plain_name(name)) or meanings.get(plain_name(without_unit), []):
-            found.setdefault(key, []).append((rank, position))
-    return {key: [position for _, position in sorted(ranked)] for key, ranked in found.items()}
+        exact = meanings.get(plain_name(name))
+        for key, rank in exact or meanings.get(plain_name(without_unit), []):
+            found.setdefault(key, []).append((rank, not exact, position))
+    return {key: [position for *_, position in sorted(ranked)] for key, ranked in found.items()}

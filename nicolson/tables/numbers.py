@@ -67,10 +67,11 @@ def read_numbers(tidied: Texts, percent: Bools, mark: str, missing: frozenset[st
     bare = pc.replace_substring(pc.if_else(scientific, tidied, bare), ",", ".")
     values = _floats(pc.if_else(grouped | scientific, bare, None))
     # Moving the exponent, unlike dividing by 100, makes 4.1% the very same float as 0.041.
-    if (shifted := percent & grouped).any():
+    if (shifted := percent & (grouped | (scientific & matches(bare, ".*e0")))).any():
         exponent, nothing = pa.scalar("e-2", bare.type), pa.scalar("", bare.type)
-        values[shifted] = _floats(pc.binary_join_element_wise(bare.filter(shifted), exponent, nothing))
-    values[percent & scientific] /= 100
+        digits = pc.replace_substring_regex(bare.filter(shifted), "[eE]0$", "")
+        values[shifted] = _floats(pc.binary_join_element_wise(digits, exponent, nothing))
+    values[percent & scientific & ~shifted] /= 100
     readable = grouped | scientific
     return Numbers(values, percent & readable, ~readable & (percent | ~among(tidied, missing)))
 

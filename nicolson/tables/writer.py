@@ -18,12 +18,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from grids.errors import require
-from nicolson.tables.cells import TEXT, Texts, holds_numbers, matches, text_of, texts_of
+from nicolson.tables.cells import TEXT, Percent, Texts, holds_numbers, matches, text_of, texts_of
 from nicolson.tables.clues import Clues, nearest_votes
 from nicolson.tables.numbers import TWO_WAYS
 
 Write = Callable[[pd.DataFrame], None]
-MOST_SHEET_ROWS = 1_048_575
+MOST_SHEET_ROWS, MOST_CELL_CHARACTERS = 1_048_575, 32_767
 _SIGNED = r"[-+]?[\d.,]+(e[-+]?\d+)? ?%?"
 _HARMLESS = rf"-+|-inf|{_SIGNED}( ?[;:] ?{_SIGNED})*;?"  # these start like a formula, but are numbers
 
@@ -133,6 +133,7 @@ def _workbook(file: BinaryIO) -> Iterator[Write]:
         options = {"constant_memory": True, "tmpdir": scratch, "remove_timezone": True, "use_zip64": True}
         book = xlsxwriter.Workbook(file, options | {"default_date_format": "yyyy-mm-dd"})
         sheet, written = book.add_worksheet(), 0
+        as_percent = book.add_format({"num_format": "0.00%"})
 
         def write(frame: pd.DataFrame) -> None:
             nonlocal written
@@ -145,7 +146,8 @@ def _workbook(file: BinaryIO) -> Iterator[Write]:
                 written += 1
                 for column, cell in enumerate(row):
                     if isinstance(cell, float) and math.isfinite(cell):
-                        sheet.write_number(written, column, _Exact(cell))
+                        style = as_percent if isinstance(cell, Percent) else None
+                        sheet.write_number(written, column, _Exact(cell), style)
                     elif isinstance(cell, date):
                         sheet.write_datetime(written, column, cell)
                     elif cell != "":
@@ -159,11 +161,16 @@ def _workbook(file: BinaryIO) -> Iterator[Write]:
 def _sheet_cells(cells: pd.Series, has_points: bool) -> list[Any]:
     """Floats, dates and text. Text becomes a number only where that can neither lose nor change anything."""
     texts = texts_of(cells)
+    message = (
+        "the column {!r} has a cell of over {:,} characters, too long for a workbook. Write CSV instead."
+    )
+    longest = pc.max(pc.utf8_length(texts)).as_py() or 0
+    require(longest <= MOST_CELL_CHARACTERS, message, cells.name, MOST_CELL_CHARACTERS)
     numeric = matches(texts, r"-?(0|[1-9]\d{0,14})(\.\d+)?") & (has_points | ~matches(texts, TWO_WAYS))
     values: list[Any] = texts.to_pylist()
     for row, cell in enumerate(cells):
         if values[row] and (numeric[row] or isinstance(cell, float | Decimal | date)):
-            values[row] = cell if isinstance(cell, date) else float(cell)
+            values[row] = cell if isinstance(cell, date | Percent) else float(cell)
     return values
 
 
