@@ -95,12 +95,8 @@ class ColumnReader:
         numbers, kind = self._numbers(cells), COLUMNS[self.name].kind
         bare = np.where(numbers.percent | np.isnan(numbers.values), 0.0, numbers.values)
         if self.place.per != 1:
-            # A spreadsheet's cell that shows 20% holds 0.2, and its column may well be headed `vol (%)`.
-            only_fractions = 0 < np.abs(bare).max(initial=0) < 1
-            if only_fractions and self._other_percents_are_whole():
-                self._note(bare != 0, bare, "{0:g}, which is taken as {0:g}%, as its heading says.")
-            elif only_fractions:
-                reason = "in a column headed as percent that has only fractions. Write {}%, or rename it to "
+            if self.place.per == 100 and self._may_hold_fractions(bare):
+                reason = "in a column headed as percent that may hold fractions. Write {}%, or rename it to "
                 self._refuse(bare != 0, cells, f"{reason}{self.name}.")
             return np.where(numbers.percent, numbers.values, numbers.values / self.place.per)
         if kind == "rate":
@@ -114,12 +110,18 @@ class ColumnReader:
             self._note((bare > RARE_VOL) & (bare <= VOL_LIMIT), bare, "{:g}, which is taken as {:g}% a year.")
         return numbers.values
 
-    def _other_percents_are_whole(self) -> bool:
-        """Whether another column that is headed as percent writes 20 for 20%."""
+    def _may_hold_fractions(self, bare: Floats) -> bool:
+        """Under `vol (%)` some write 0.2 for 20%. A rate of 0.5 is believed beside a vol of 20."""
+        largest = np.abs(bare).max(initial=0)
+        if self.name == "vol":
+            return 0 < largest <= RARE_VOL
+        return 0 < largest < 1 and not self._has_whole_percents()
+
+    def _has_whole_percents(self) -> bool:
         others = (
             self.table.numbers(place.position, missing=BLANK)
             for name, place in read_header(self.table).places.items()
-            if place.per == self.place.per == 100 and not COLUMNS[name].is_list
+            if place.per == 100 and not COLUMNS[name].is_list
         )
         return any((np.abs(other.values[~other.percent]) > RARE_VOL).any() for other in others)
 
@@ -144,6 +146,8 @@ class ColumnReader:
         return np.where(undated, np.nan, dates.values.astype("datetime64[D]").astype(np.int64))
 
     def _times(self, cells: pd.Series) -> Floats:
+        if cells.dtype.kind == "m":
+            return cells.dt.total_seconds().to_numpy(float, na_value=np.nan) / (365 * 86_400)
         numbers = self._read(cells)
         self._refuse(numbers.percent, cells, "but it is a time. Give years, or 30d, or 6m.")
         years, rest = numbers.values / self.place.per, numbers.unreadable.copy()

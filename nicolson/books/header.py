@@ -31,6 +31,7 @@ _DAYS = {"days", "dte", "daystoexpiry", "daystoexpiration", "daystomaturity"}
 # These are a letter away from a known name, but are ordinary words.
 _ORDINARY = {"date", "tag", "tax", "case", "hash", "col", "leg", "lot", "slot", "sort", "mode", "flag", "val"}
 _ORDINARY |= {"ratio", "rates", "shorts", "value", "ticker", "volume", "tolerance", "tradedate", "valuation"}
+_ORDINARY |= {"draft", "carrier", "exercised", "log", "lab", "tab", "top", "tool"}
 
 # A name with one of these words describes a feature, which must not be priced as if it were absent.
 _FEATURE_WORDS = {
@@ -114,11 +115,6 @@ def _per(name: str, written: str, unit: str) -> float:
     usable = unit in units or kind in ("choice", "date") or repeats_name or bool(_NO_UNIT.fullmatch(unit))
     require(usable, "the column {!r} states a unit that is not known. Rename it to {}.", written, name)
     return units.get(unit, 1.0)
-
-
-def stated_per(name: str, written: str) -> float:
-    """What a bare number is divided by, in the column for `name` that is headed `written`."""
-    return _per(name, written, _split_unit(written)[1])
 
 
 def _is_set_aside(name: str) -> bool:

@@ -20,7 +20,7 @@ from nicolson.books.output import PricedChunk, assemble
 from nicolson.books.parsing import parse_book
 from nicolson.books.pieces import Outcome, cut_into_pieces
 from nicolson.books.rules import apply_rules
-from nicolson.books.unread import check_unread, names_a_term
+from nicolson.books.unread import names_a_term, note_unread_terms
 from nicolson.books.workers import Threads, workers_for
 from nicolson.tables import Reading, Table, find_columns, read_chunks, read_table
 from pde.job import Job
@@ -83,7 +83,7 @@ def read_book(table: Table, fill: Mapping[str, Any]) -> Book:
     if table.names and not read_header(table).places:
         raise InputError(f"{table.source} is not a book: no header names spot, strike, expiry, rate or vol.")
     book = parse_book(table, fill)
-    check_unread(book, table)
+    note_unread_terms(book, table)
     apply_rules(book)
     return book
 

@@ -1,47 +1,69 @@
-"""Columns that are only carried along, and whose cells say that they should have been read."""
+"""Columns that are only carried along, and whose cells suggest that they were meant to be read.
+
+Any text may be a label, so this gives remarks and never refuses a row.
+"""
 
 import re
 
 from nicolson.books.book import Book
 from nicolson.books.columns import flag_of
 from nicolson.books.header import read_header
-from nicolson.tables import Table
+from nicolson.tables import Table, text_of, words_of
 
-# Words for what a row is not, unless the column they belong to says so. The gap is any punctuation.
+SAMPLE_ROWS = 200
+_GAP = "[-_&/ ]*"
+
+
+def _pattern(terms: str) -> str:
+    """A term as the whole text or before a word for an option: `American Express` is neither."""
+    term = f"(?:{terms})".replace(" ", _GAP)
+    return f"(?i)^{term}s?$|(?:^|[^a-z]){term}{_GAP}(?:call|put|option|barrier|style)s?(?:$|[^a-z])"
+
+
+# For each column, the words for what a row is not unless that column says so.
 _TERMS = {
-    "type": "put",
-    "exercise": "american|bermudan",
-    "payoff": "digital|binary|(?:cash|asset) or nothing",
-    "barrier_type": "(?:down|up|double) (?:and |knock )?(?:in|out)|knock (?:in|out)",
+    "type": "(?i)(?:^|[^a-z])puts?(?: options?)?$",
+    "exercise": _pattern("american|bermudan"),
+    "payoff": _pattern("digital|binary|(?:cash|asset) or nothing"),
+    "barrier_type": _pattern("(?:down|up|double) (?:and |knock )?(?:in|out)|knock (?:in|out)"),
 }
-_PATTERNS = {name: "(?:{})".format(words.replace(" ", "[-_& ]*")) for name, words in _TERMS.items()}
+_EXOTIC = _pattern("asian|lookback|quanto|cliquet|chooser")
 
-
-def _within(pattern: str) -> str:
-    return f"(?i)(?:^|[^a-z]){pattern}s?(?:$|[^a-z])"
+# Numbers under a name with one of these words describe the trade, and not the option.
+_BOOKKEEPING = {"id", "no", "number", "row", "line", "index", "unnamed", "ref", "reference", "code", "label"}
+_BOOKKEEPING |= {"quantity", "qty", "position", "notional", "size", "lots", "contracts", "multiplier"}
+_BOOKKEEPING |= {"price", "value", "premium", "bid", "ask", "mid", "expected", "volume", "account", "book"}
 
 
 def names_a_term(text: str) -> bool:
-    return any(re.search(_within(pattern), text) for pattern in _PATTERNS.values())
+    return any(re.search(pattern, text.strip()) for pattern in (*_TERMS.values(), _EXOTIC))
 
 
-def check_unread(book: Book, table: Table) -> None:
-    """A cell that is just such a term refuses its row. One that mentions it, as a label may, gets a note."""
-    lacking = {name: pattern for name, pattern in _PATTERNS.items() if name not in book.numbers}
-    for position in read_header(table).unread if lacking else ():
+def note_unread_terms(book: Book, table: Table) -> None:
+    """Remark on each row in which a carried cell names a kind of option that the row is not priced as."""
+    mends = {
+        pattern: f"If it describes the option, add a column {name}, or give {flag_of(name)}."
+        for name, pattern in _TERMS.items()
+        if name not in book.numbers
+    }
+    mends[_EXOTIC] = "No such option can be priced."
+    for position in read_header(table).unread:
         if table.column(position).dtype.kind in "fiubM":
             continue
-        cells = table.text(position)
-        cells = cells[cells.str.contains(_within(f"(?:{'|'.join(lacking.values())})"))]
-        for name, pattern in lacking.items():
-            mentions = cells[cells.str.contains(_within(pattern))]
-            whole = mentions.str.fullmatch(f"(?i){pattern}")
-            for row, cell, is_term in zip(mentions.index.tolist(), mentions, whole, strict=True):
-                message = (
-                    f"the column {table.names[position]!r} says {cell[:40]!r}, but it is not read. "
-                    f"Add a column {name}, or give {flag_of(name)}."
-                )
-                if is_term:
-                    book.refusals.setdefault(row, message)
-                else:
-                    book.note(row, message)
+        cells, column = table.text(position), table.names[position] or position + 1
+        for pattern, mend in mends.items():
+            found = cells[cells.str.contains(pattern)]
+            for row, cell in zip(found.index.tolist(), found, strict=True):
+                book.note(row, f"the column {column!r} says {cell[:40]!r}, but it is not read. {mend}")
+
+
+def unread_numbers(table: Table) -> list[str]:
+    """The carried columns of numbers. No list of names knows every input, such as `carry` or `d`."""
+    names = []
+    for position in read_header(table).unread:
+        words = {word.lower() for word in words_of(table.names[position])}
+        if words and words.isdisjoint(_BOOKKEEPING):
+            cells = text_of(table.column(position).head(SAMPLE_ROWS))
+            if cells.str.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)? ?%?").any():
+                names.append(table.names[position])
+    return names
