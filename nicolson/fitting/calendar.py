@@ -1,30 +1,42 @@
 """Which columns of a history hold its dates. They give the order of the prices, and their spacing."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from grids.errors import InputError
 from nicolson.fitting.names import SYNONYMS
-from nicolson.tables import Dates, Table, find_columns
+from nicolson.tables import Dates, Table, find_columns, text_of
 
-_MONTH = r"(?i)\d{4}[-/]\d\d?|\d{4}[- ][a-z]{3,9}"
-_MONTH_BEFORE_YEAR = r"(?i)[a-z]{3,9}\.?[- ]\d{4}"
-_THREE_PAIRS = r"\d\d[-/.]\d\d?[-/.]\d\d?"
+SAMPLE_ROWS = 200
+TAIWAN_YEAR_ZERO = 1911
+
+# Months, each with its spelling as a date. They are dates in a history, and in no other table.
+_MONTHS = {
+    r"^(\d{4})[-/](\d\d?)$": r"\1-\2-1",
+    r"^(\d\d?)[-/](\d{4})$": r"\2-\1-1",
+    r"^((?:19|20)\d\d)(0[1-9]|1[0-2])$": r"\1-\2-1",
+    r"^(\d{4})[- ]([^\d ]{3,9})$": r"\1 \2 1",
+    r"^([^\d ]{3,9})[- ](\d{4}|\d\d)$": r"1 \1 \2",
+}
+_THREE_PAIRS = r"^(\d\d)[-/.]?(\d\d)[-/.]?(\d\d)( .*|)$"
+_TAIWANESE = r"^([0-9]{2,3})(/\d\d/\d\d)$"
 _CLOCK_WITHOUT_COLONS = r"^([01]?\d|2[0-3])([0-5]\d)([0-5]\d)$"
 
 
 def find_dates(table: Table) -> tuple[list[int], Dates | None]:
     """The columns that hold the date, and its time of day if that stands apart; and their values."""
     found = find_columns(table.names, SYNONYMS)
-    named = found.get("date", []) + found.get("time", [])
-    known = set[int]().union(*found.values())
-    for position in named + [at for at in range(len(table.names)) if at not in known]:
-        dates = _read(table, position, counts=position in named or _is_unix_time(table, position))
+    constant = None
+    for columns, dates in _calendars(table, found):
         dated = dates.values[~np.isnat(dates.values)]
-        # Far to the right, a date that seldom changes is an expiry or the day of the download.
-        is_calendar = position in named or position < 2 or 2 * len(np.unique(dated)) > len(table)
-        if 2 * len(dated) > len(table) and is_calendar:
-            return _with_clock(table, position, dates, found.get("time", []))
+        if (dated != dated[:1]).any():
+            return columns, dates
+        constant = constant or (columns, dates)  # the moment of the download, if there is a better column
+    if constant:
+        return constant
     for position in found.get("date", []):
         raise InputError(
             f"{table.source}: {table.names[position]} holds {table.text(position).iloc[0]!r}, which is not "
@@ -33,47 +45,88 @@ def find_dates(table: Table) -> tuple[list[int], Dates | None]:
     return [], None
 
 
+def _calendars(table: Table, found: dict[str, list[int]]) -> Iterator[tuple[list[int], Dates]]:
+    named = found.get("date", []) + found.get("time", [])
+    known = set[int]().union(*found.values())
+    others = (at for at in range(len(table.names)) if at not in known and _looks_like_dates(table, at))
+    for position in (*named, *others):
+        dates = _read(table, position, counts=position in named or _is_unix_time(_sample(table, position)))
+        if 2 * np.isnat(dates.values).sum() < len(table):
+            yield _with_clock(table, position, dates, found.get("time", []))
+
+
+def _sample(table: Table, position: int) -> pd.Series:
+    return text_of(table.column(position).head(SAMPLE_ROWS)).str.replace(r"\.0$", "", regex=True)
+
+
+def _looks_like_dates(table: Table, position: int) -> bool:
+    """A glance at a column with an unknown name, so that a wide table's prices are not all tried as dates."""
+    cells = _sample(table, position)
+    # Far to the right, a date that seldom changes is an expiry or the day of the download.
+    if len(table.names) == 1 or (position > 1 and 2 * cells.nunique() <= len(cells)):
+        return False
+    compact = cells.str.fullmatch(r"\d{8}" if position else r"\d{6}|\d{8}")
+    spelt_out = cells.str.contains(r"\d") & ~cells.str.fullmatch(r"\W?[\d,]*\.?\d*|[\d.]*,\d*")
+    return _is_unix_time(cells) or bool(2 * (compact | spelt_out).sum() > len(cells))
+
+
+def _is_unix_time(cells: pd.Series) -> bool:
+    """Without a name, long numbers are times if they advance by one usual step, as no volume does."""
+    if len(cells) < 2 or not cells.str.fullmatch("[0-9]{9,19}").all():
+        return False
+    steps = np.diff(cells.astype(float))
+    return bool(np.median(steps) != 0 and np.mean(steps == np.median(steps)) > 0.5)
+
+
 def _read(table: Table, position: int, counts: bool) -> Dates:
-    if table.column(position).dtype.kind in "fiu" and not counts:
-        if not table.text(position).head(1).str.fullmatch(r"(19|20)\d{6}(\.0)?").all():
-            return Dates(np.full(len(table), np.datetime64("NaT", "us")), np.ones(len(table), dtype=bool))
-        return table.dates(position, counts=False)
+    if table.column(position).dtype.kind == "M":
+        return table.dates(position)
     cells = table.text(position)
-    if _mostly(cells, _MONTH):
-        return table.dates(None, cells + "-01")
-    if _mostly(cells, _MONTH_BEFORE_YEAR):
-        return table.dates(None, "1 " + cells)
-    if _mostly(cells, _THREE_PAIRS) and table.reading.date_order is None:
+    numbered = cells[cells.str.contains(r"\d")]  # which leaves out blanks and a footer's words
+    for pattern, spelling in _MONTHS.items():
+        if numbered.str.match(pattern).all():
+            months = _in_one_century(table.dates(None, cells.str.replace(pattern, spelling, regex=True)))
+            if numbered.str.contains(r"\d{4}").all() or _runs_in_order(months):  # Jan-05 may be a day
+                return months
+    if numbered.str.match(_TAIWANESE).all() and numbered.str.match(r"1\d\d").any():
+        year, rest = (part for _, part in cells.str.extract(_TAIWANESE).items())
+        return table.dates(None, (year.astype("Int64") + TAIWAN_YEAR_ZERO).astype(cells.dtype) + rest)
+    if numbered.str.match(_THREE_PAIRS).all() and table.reading.date_order is None:
         # 23/01/04 may put the year first, as in East Asia. Only the true reading runs in order.
-        year_first = table.dates(None, "20" + cells)
-        if not year_first.unreadable[cells.str.fullmatch(_THREE_PAIRS)].any() and _runs_in_order(year_first):
+        short = cells.str.replace(_THREE_PAIRS, r"\1-\2-\3\4", regex=True)
+        year_first = table.dates(None, ("20" + short).where(short < "69", "19" + short))
+        if not year_first.unreadable[numbered.index].any() and _runs_in_order(year_first):
             return year_first
-    return table.dates(position, counts=counts)
-
-
-def _mostly(cells: pd.Series, pattern: str) -> bool:
-    return bool(2 * cells.str.fullmatch(pattern).sum() > len(cells))
+    return _in_one_century(table.dates(position, counts=counts))
 
 
 def _runs_in_order(dates: Dates) -> bool:
-    """Whether the dates rise or fall throughout, and are a week apart at most as a rule."""
-    steps = np.diff(dates.values[~np.isnat(dates.values)]) / np.timedelta64(1, "D")
-    return len(steps) > 0 and bool((steps > 0).all() or (steps < 0).all()) and np.median(np.abs(steps)) <= 7
+    """Whether the days rise or fall throughout, and are too close or too many to do so by chance."""
+    steps = np.diff(dates.values[~np.isnat(dates.values)].astype("datetime64[D]")).astype(int)
+    steps = steps[steps != 0]
+    in_order = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
+    return bool(in_order and (len(steps) > 31 or np.median(np.abs(steps)) <= 7))
 
 
-def _is_unix_time(table: Table, position: int) -> bool:
-    """Without a name, long numbers are times if they advance by one usual step, as no volume does."""
-    cells = table.column(position).head(200).astype(str).str.strip()
-    if not cells.str.fullmatch(r"\d{9,19}(\.0)?").all():
-        return False
-    steps = np.diff(cells.astype(float))
-    return len(steps) > 0 and np.median(steps) != 0 and bool(np.mean(steps == np.median(steps)) > 0.5)
+def _in_one_century(dates: Dates) -> Dates:
+    """Years of two digits are read as 1969 to 2068, which cuts in two a history that began before 1969."""
+    moments = pd.Series(dates.values)
+    ordered = moments.dropna().sort_values()
+    if len(ordered) == 0 or (ordered.iloc[0].year, ordered.iloc[-1].year) != (1969, 2068):
+        return dates
+    gaps = ordered.diff()
+    if gaps.max() < pd.Timedelta(days=400):
+        return dates
+    early = moments >= ordered[gaps == gaps.max()].iloc[0]
+    return replace(dates, values=moments.mask(early, moments - pd.DateOffset(years=100)).to_numpy())
 
 
 def _with_clock(table: Table, position: int, dates: Dates, clocks: list[int]) -> tuple[list[int], Dates]:
     clock = clocks[0] if clocks else position + 1
     if clock != position and clock < len(table.names):
         times = table.text(clock)
+        if clocks and times.str.fullmatch(r"\d{1,4}").all():  # 930 is half past nine
+            times = times.str.zfill(4) + "00"
         if clocks or (not table.names[clock] and len(table.names) > 2):  # elsewhere 101500 is a price
             times = times.str.replace(_CLOCK_WITHOUT_COLONS, r"\1:\2:\3", regex=True)
         if times.str.match(r"\d\d?:\d\d").all() and times.nunique() > 1:

@@ -1,6 +1,7 @@
 """A price history, from a file, a pandas object or an array: closes, oldest first."""
 
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +13,11 @@ from grids.columns import Bools, Floats
 from grids.errors import InputError, require
 from nicolson.fitting.calendar import find_dates
 from nicolson.fitting.names import SYNONYMS
-from nicolson.tables import Reading, Table, find_columns, plain_name, read_table
+from nicolson.tables import Reading, Table, find_columns, plain_name, read_table, words_of
 
 FEWEST_CLOSES = 50  # the longest horizon, 20, must fit in more than twice
+# For names that a ticker or a remark lengthens, as in `XY.Adjusted` and `Close (split-adj)`.
+_ADJUSTED, _CLOSE = r"^adj\w* clos|(?<!not )(?<!non )\badj(usted)?$", r"(?<!prev )(?<!previous )\bclose$"
 UNDATED = (
     "No column of dates is found, so the prices count as evenly spaced. "
     "Unless they are daily closes, --periods-per-year must say how often they come."
@@ -47,7 +50,9 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
     table = _as_table(prices, reading)
     require(len(table) > 0, "{} has no prices.", table.source)
     for row, fault in table.faults.items():
-        raise InputError(f"{table.source}, line {table.lines[row]}: {fault}")
+        # A row such as `Jun 1, 2015 | 0.52 Dividend` has no price, and is left out below.
+        if not re.search("(?i)dividend|split", " ".join(map(str, table.cells.iloc[row]))):
+            raise InputError(f"{table.source}, line {table.lines[row]}: {fault}")
     date_columns, dates = find_dates(table)
     position = _close_column(table, date_columns) if column is None else _named_column(table, column)
     name, closes = _label(table, position), table.numbers(position)
@@ -58,11 +63,13 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
             cell = f"{_label(table, place)} is {table.text(place).iloc[row]!r}"
             raise InputError(f"{table.source}, line {table.lines[row]}: {cell}. {mend}")
 
-    priced = ~np.isnan(closes.values)
     dated = np.ones(len(table), dtype=bool) if dates is None else ~np.isnat(dates.values)
-    refuse(closes.unreadable & dated, position, "It is not a number. Mend the cell, or empty it.")
-    refuse(closes.percent, position, "Give prices, not percentages.")
-    refuse(closes.values <= 0, position, "A price must be above zero. Give prices, not returns.")
+    is_data = ~_is_summary(table, date_columns[0], dated) if date_columns else dated.copy()
+    is_data[list(table.faults)] = False
+    priced = is_data & ~np.isnan(closes.values)
+    refuse(closes.unreadable & dated & is_data, position, "It is not a number. Mend the cell, or empty it.")
+    refuse(priced & closes.percent, position, "Give prices, not percentages.")
+    refuse(priced & (closes.values <= 0), position, "A price must be above zero. Give prices, not returns.")
     refuse(np.isinf(closes.values), position, "A price must be finite.")
     warnings = list(table.notes)
     if not priced.all():
@@ -79,6 +86,15 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
     message = "{} never varies in its returns, so it has no volatility. Name the prices with --column."
     require(history.returns.std() > 1e-10, message, name)
     return history
+
+
+def _is_summary(table: Table, date_column: int, dated: Bools) -> Bools:
+    """The rows after the last date that have a word, such as `Average`, in its place."""
+    after_last = np.cumsum(dated[::-1])[::-1] == 0
+    if not after_last.any():
+        return after_last
+    labels = table.text(date_column)
+    return after_last & (labels.ne("") & ~labels.str.match(r".*\d[-/. ]")).to_numpy(bool)
 
 
 def _as_table(prices: Any, reading: Reading) -> Table:
@@ -111,15 +127,22 @@ def _close_column(table: Table, date_columns: list[int]) -> int:
     found = find_columns(table.names, SYNONYMS)
     filled = [at for at in found.get("close", []) if at not in date_columns and table.text(at).ne("").any()]
     if filled:
+        filled = _named_like(table, filled, _ADJUSTED) or filled
         best = plain_name(table.names[filled[0]])
         candidates = [at for at in filled if plain_name(table.names[at]) == best]
     else:
         known = set(date_columns).union(*found.values())
         candidates = [at for at in range(len(table.names)) if at not in known and _is_numeric(table, at)]
+        closes = _named_like(table, candidates, _ADJUSTED) or _named_like(table, candidates, _CLOSE)
+        candidates = closes or candidates
     if len(candidates) == 1:
         return candidates[0]
     trouble = "several columns that may be the closes" if candidates else "no column of closing prices"
     raise InputError(f"{table.source} has {trouble}. {_choices(table)}")
+
+
+def _named_like(table: Table, positions: list[int], pattern: str) -> list[int]:
+    return [at for at in positions if re.search(pattern, " ".join(words_of(table.names[at])).lower())]
 
 
 def _is_numeric(table: Table, position: int) -> bool:

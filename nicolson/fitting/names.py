@@ -5,7 +5,7 @@ _NAMES = {
         adj close, adjusted close, close adjusted, close adj, adj close price, adjusted closing price,
         adjusted price, adj price, adjusted, 5. adjusted close, 調整後終値, 수정종가,
         close, close/last, close price, closing price, closing, closing value, close value, 4. close,
-        official close, px last, cls pric,
+        official close, px last, cls pric, prc, prccd,
         schluss, schlusskurs, clôture, clot, cours de clôture, fermeture, cierre, precio de cierre,
         fechamento, chiusura, slot, slotkoers, zamknięcie, kurs zamknięcia, slutkurs, stängningskurs,
         sluttkurs, lukkekurs, kapanış, закрытие, цена закрытия,
