@@ -10,17 +10,17 @@ import pandas as pd
 
 from grids.columns import Floats, Ints
 from nicolson.books.book import attempt
-from nicolson.books.cells import RARE_RATE
+from nicolson.books.columns import flag_of
 from nicolson.books.jobs import plan_jobs
 from nicolson.books.pricing import check_fill, one_job, read_book
-from nicolson.implied.names import DIVIDEND_WORD, words_of
+from nicolson.implied.names import DIVIDEND_WORDS, EXOTIC_WORDS
 from nicolson.implied.parity import parity_spots
 from nicolson.implied.quotes import Quotes, read_quotes
 from nicolson.implied.search import DEFAULT_TOL, solve_vols
 from nicolson.implied.smile import plot_smile
 from nicolson.implied.start import at_vols
 from nicolson.implied.terms import complete
-from nicolson.tables import Reading, read_table
+from nicolson.tables import Reading, read_table, words_of
 from pde.job import Job
 from pde.pricing import price_job
 
@@ -108,7 +108,8 @@ def solve_chain(
 
     `report` hears what share of the quotes is done.
     """
-    quotes = read_quotes(chain, reading)
+    given = {name for name, value in {**terms, **common}.items() if value is not None}
+    quotes = read_quotes(chain, reading, given)
     complete(quotes, terms)
     rows = quotes.rows
     rows[["implied_vol", "vol_error", *GREEKS]] = np.nan
@@ -123,7 +124,7 @@ def solve_chain(
             lanes = np.arange(first, min(first + LANES_AT_ONCE, job.size))
             _solve(rows, places[lanes], job.part(lanes), refusals)
             report((rows["implied_vol"].count() + len(refusals)) / len(rows))
-    warnings = (*quotes.warnings, *_market_doubts(quotes, dividends), *_doubts(rows, dividends, refusals))
+    warnings = (*quotes.warnings, *_unread_columns(quotes, given), *_doubts(rows, dividends, refusals))
     return ImpliedChain(_finish(rows, refusals), warnings)
 
 
@@ -170,18 +171,22 @@ def _tick(rows: pd.DataFrame) -> float:
     return 10.0 ** -next(places, 9)
 
 
-def _market_doubts(quotes: Quotes, dividends: Floats) -> Iterator[str]:
-    rows, table = quotes.rows, quotes.table
-    for name in ("rate", "dividend_yield"):
-        if RARE_RATE < (most := rows[name].abs().max()) <= 1:
-            yield f"{name} is taken as {100 * most:g}% a year. If {most:g}% is meant, write that sign too."
-    if not dividends.any() and not rows["dividend_yield"].any():
-        for position, name in enumerate(table.names):
-            if (
-                DIVIDEND_WORD.search(" ".join(words_of(name)))
-                and table.text(position).str.contains("[1-9]").any()
-            ):
-                yield f"The column {name!r} is not used. Give --dividend-yield or --dividends."
+def _unread_columns(quotes: Quotes, given: set[str]) -> Iterator[str]:
+    """Those that would change the volatilities, unless a flag stands for them."""
+    table = quotes.table
+    has_dividends = bool(given & {"dividend_yield", "dividends"}) or quotes.rows["dividend_yield"].any()
+    for position, name in enumerate(table.names):
+        words = {word.lower() for word in words_of(name)}
+        if words & DIVIDEND_WORDS and not has_dividends:
+            mend = "Give --dividend-yield or --dividends."
+        elif name.lower() in {"tau", "betas"} - given:
+            mend = f"If it belongs to the model, give {flag_of(name.lower())}."
+        elif words & EXOTIC_WORDS:
+            mend = "Each quote is solved as a plain call or put."
+        else:
+            continue
+        if not table.text(position).str.fullmatch(r"(?i)[-0.,% ]*|n/?a|nan|none|null|vanilla").all():
+            yield f"The column {name!r} is not used. {mend}"
 
 
 def _doubts(rows: pd.DataFrame, dividends: Floats, refusals: dict[int, str]) -> Iterator[str]:

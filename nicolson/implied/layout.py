@@ -1,16 +1,17 @@
 """Which columns describe which option: one option a row, or a call and a put side by side."""
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 
 from grids.errors import require
-from nicolson.implied.names import EXERCISE_OF, SIDE_OF, SYNONYMS, words_of
+from nicolson.implied.names import EXERCISE_OF, NOT_A_PRICE, SIDE_OF, SYNONYMS
 from nicolson.implied.symbols import symbol_columns
-from nicolson.tables import Table, find_columns, plain_name
+from nicolson.tables import Table, find_columns, plain_name, words_of
 
 SAMPLE = 200
 PRICE_FIELDS = ("bid", "ask", "price")
-_CHOICES = {"type": SIDE_OF, "exercise": EXERCISE_OF}
+_CHOICES: dict[str, Container[str]] = {"type": SIDE_OF, "exercise": {*EXERCISE_OF, "bermudan"}}
 _NUMBER = re.compile(r"([A-Z]{0,3}\W{1,3})?\d[\d\W]*(e[-+]?\d+|[A-Z]{3})?")
 _NUMERIC = ("strike", "spot", "rate", "dividend_yield", "days")
 _COPY_MARK = re.compile(r"(?<=\D)(\.\d|_[xy12])$")  # how pandas and spreadsheets tell repeated names apart
@@ -82,6 +83,8 @@ def _split_side(name: str) -> tuple[str, str]:
 
 def _may_hold(table: Table, key: str, position: int) -> bool:
     """Some names have two uses: `Underlying` is a price or a ticker, and `Exercise` a style or a strike."""
+    if key in PRICE_FIELDS:
+        return not NOT_A_PRICE.search(table.names[position][:100])
     if key not in (*_NUMERIC, *_CHOICES, "ticker"):
         return True
     cells = table.text(position)

@@ -2,23 +2,24 @@
 
 import re
 
-from nicolson.tables import plain_name
+from nicolson.tables import plain_name, words_of
 
 _NAMES = {
     "strike": """
-        strike price, strikes, exercise price, strike pr, strk pric, k, basispreis, ausübungspreis,
-        prix d'exercice, precio de ejercicio, ejercicio, preço de exercício, uitoefenprijs, lösenpris,
-        kurs wykonania, страйк, 行权价, 行权价格, 执行价, 履約價, 行使價, 権利行使価格, 행사가, 행사가격,
-        exercise
+        strike price, strikes, exercise price, strike pr, strk pric, k, details.strike_price, basispreis,
+        ausübungspreis, prix d'exercice, precio de ejercicio, ejercicio, preço de exercício, uitoefenprijs,
+        lösenpris, kurs wykonania, страйк,
+        行权价, 行权价格, 执行价, 履約價, 行使價, 権利行使価格, 행사가, 행사가격, exercise
     """,
     "bid": """
-        bid price, best bid, best bid price, bid px, px bid, bid 1545, bid eod, closing bid, geld, geldkurs,
-        achat, compra, denaro, bied, köp, kupno, покупка, 买价, 买入价, 買價, 最後最佳買價, 買気配, 매수호가
+        bid price, best bid, best bid price, bid px, px bid, bid 1545, bid eod, closing bid, last_quote.bid,
+        geld, geldkurs, achat, compra, denaro, bied, köp, kupno, покупка,
+        买价, 买入价, 買價, 最後最佳買價, 買気配, 매수호가
     """,
     "ask": """
         ask price, best ask, best ask price, offer, best offer, offer price, ask px, px ask, ask 1545,
-        ask eod, closing ask, brief, briefkurs, vente, venta, venda, lettera, laat, sälj, sprzedaż, продажа,
-        卖价, 卖出价, 賣價, 最後最佳賣價, 売気配, 매도호가
+        ask eod, closing ask, last_quote.ask, brief, briefkurs, vente, venta, venda, lettera, laat, sälj,
+        sprzedaż, продажа, 卖价, 卖出价, 賣價, 最後最佳賣價, 売気配, 매도호가
     """,
     # What stands for the quote when there is no bid and ask.
     "price": """
@@ -29,12 +30,13 @@ _NAMES = {
     """,
     "type": """
         option type, call/put, put/call, c/p, p/c, cp flag, call or put, put or call, option typ, optn tp,
-        opt type, right, option right, type, contract type, side, kind, typ, optionstyp, tipo, sens, тип,
-        类型, 期权类型, 買賣權
+        opt type, right, option right, type, contract type, details.contract_type,
+        side, kind, typ, optionstyp, tipo, sens, тип, 类型, 期权类型, 買賣權
     """,
     "expiry": """
         expiry date, expiration date, expiration, expiry, exp date, expire date, expires, exp, exdate,
-        expiry dt, xpry dt, maturity date, maturity, verfall, verfallstag, verfallsdatum, verfalltermin,
+        expir date, expiry dt, xpry dt, details.expiration_date, last trade date or contract month,
+        maturity date, maturity, verfall, verfallstag, verfallsdatum, verfalltermin,
         fälligkeit, échéance, vencimiento, vencimento, scadenza, expiratie, expiratiedatum, slutdag,
         data wygaśnięcia, дата экспирации, 到期日, 満期日, 만기일
     """,
@@ -48,14 +50,17 @@ _NAMES = {
         spot price, underlying price, underlying last, underlying last price, underlying value,
         underlying close, underlying spot, undrlyg pric, active underlying price 1545,
         active underlying price, und price, stock price, share price, index price, index level, underlying,
-        basiswert, basiswertkurs, sous-jacent, subyacente, sottostante, 标的价格, s, s0
+        stk px, underlying_asset.price, basiswert, basiswertkurs, sous-jacent, subyacente, sottostante,
+        标的价格, s, s0
     """,
     "spot_bid": "underlying bid, underlying bid 1545, underlying bid eod",
     "spot_ask": "underlying ask, underlying ask 1545, underlying ask eod",
     "ticker": "underlying symbol, underlying ticker, root, act symbol, tckr symb, symbol, underlying",
     "rate": "interest rate, risk free rate, riskless rate, risk free, r, zinssatz, taux",
-    "dividend_yield": "div yield, div yld, dvd yld, dividend rate, div rate, q, dividendenrendite",
-    "exercise": "exercise style, exercise type, option style, style, ex style, ex type",
+    "dividend_yield": "div yield, div yld, dvd yld, div rate, q, dividendenrendite",
+    "exercise": """
+        exercise style, exercise type, option style, style, ex style, ex type, details.exercise_style
+    """,
 }
 _SIDES = {
     "call": "call, calls, c, ce, call option, kaufoption, 认购, 看涨, 買權, コール, 콜, колл",
@@ -79,7 +84,11 @@ HEADER_SYNONYMS = SYNONYMS | {
     for key in ("bid", "ask", "bid price", "ask price", "last", "ltp", "price", "mid")
 }
 
-DIVIDEND_WORD = re.compile(r"(?<![a-z])(divs?|dvd|dividend\w*)(?![a-z])", re.IGNORECASE)
+# `Bid (size)` is no price, though `Bid (USD)` is.
+NOT_A_PRICE = re.compile(r"[(\[](.*%|.*\b(size|qty|quantity|lots|iv|vol|volume|yield|time|exch\w*)\b)", re.I)
+# Columns that would change a volatility, and that a chain is not read for.
+DIVIDEND_WORDS = frozenset({"div", "divs", "dvd", "dividend", "dividends"})
+EXOTIC_WORDS = frozenset({"barrier", "knockout", "rebate", "payoff", "reset"})
 
 # Words in titles, footers and file names.
 EXPIRY_WORD = re.compile(
@@ -94,11 +103,6 @@ SPOT_WORD = re.compile(
     r"|basiswert|sous-jacent|subyacente|dernier|[uú]ltimo)( (price|last|value|index|stock))?(?![a-z])",
     re.IGNORECASE,
 )
-
-
-def words_of(name: str) -> list[str]:
-    """`[C_BID]` is C, BID and `putAskPrice` is put, Ask, Price."""
-    return re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
 
 
 def side_named_in(text: str) -> str:

@@ -1,23 +1,26 @@
 """An option chain as one row a quote, whatever its layout. What the table lacks is left blank."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from grids.columns import Floats
 from grids.errors import InputError, require
-from nicolson.books.header import stated_per
+from nicolson.books.cells import RARE_RATE
+from nicolson.books.columns import flag_of
 from nicolson.implied.layout import PRICE_FIELDS, Side, find_sides
 from nicolson.implied.margins import headings, with_footer
 from nicolson.implied.names import EXERCISE_OF, HEADER_SYNONYMS, SIDE_OF
 from nicolson.implied.symbols import read_symbols
-from nicolson.tables import MISSING, Reading, Table, plain_name, read_table
+from nicolson.tables import MISSING, Numbers, Reading, Table, plain_name, read_table, words_of
 
 _AMOUNTS = ("strike", *PRICE_FIELDS, "spot", "spot_bid", "spot_ask", "days")
 _RATES = ("rate", "dividend_yield")
+_PER = {"%": 100.0, "pct": 100.0, "percent": 100.0, "bp": 1e4, "bps": 1e4}
 _WEEKEND = pd.Timedelta(days=4)  # a symbol may bear the Saturday after the last day, and holidays move that
 
 
@@ -40,11 +43,13 @@ def refuse(rows: pd.DataFrame, bad: Any, message: str, *values: Any) -> None:
         rows.loc[rows.index[chosen], "message"] = texts
 
 
-def read_quotes(chain: Any, reading: Reading) -> Quotes:
+def read_quotes(chain: Any, reading: Reading, replaced: Collection[str] = ()) -> Quotes:
+    """Faults in the `replaced` fields do not count, since the user gives those."""
     table = _as_table(chain, reading)
     require(len(table) > 0, "{} has no quotes.", table.source)
     sides = find_sides(table)
-    frames = [_SideReader(table, side).read() for side in sides]
+    readers = [_SideReader(table, side, replaced) for side in sides]
+    frames = [reader.read() for reader in readers]
     is_heading = np.all([frame[["strike", *PRICE_FIELDS]].isna().all(axis=1) for frame in frames], axis=0)
     require(not is_heading.all(), "{} has no quotes: no row has a strike or a price.", table.source)
     if len(frames) == 2:
@@ -56,7 +61,7 @@ def read_quotes(chain: Any, reading: Reading) -> Quotes:
     kept = [frame[~is_heading] for frame in frames]
     rows = pd.concat(kept).sort_index(kind="stable").reset_index(drop=True)
 
-    warnings = list(table.notes)
+    warnings = [*table.notes, *dict.fromkeys(doubt for reader in readers for doubt in reader.doubts)]
     if sides[0].price_fields == ("price",):
         name = table.names[sides[0].columns["price"]]
         warnings.append(f"There is no bid and ask, so the quote is the column {name!r}.")
@@ -79,8 +84,9 @@ def _as_table(chain: Any, reading: Reading) -> Table:
 class _SideReader:
     """Reads one option from each row of the table."""
 
-    def __init__(self, table: Table, side: Side) -> None:
-        self.table, self.side = table, side
+    def __init__(self, table: Table, side: Side, replaced: Collection[str]) -> None:
+        self.table, self.side, self.replaced = table, side, replaced
+        self.doubts: list[str] = []
         unused = set(PRICE_FIELDS) - set(side.price_fields)
         self.columns = {key: position for key, position in side.columns.items() if key not in unused}
         faults = [table.faults.get(row, "") for row in range(len(table))]
@@ -140,7 +146,7 @@ class _SideReader:
         return self.table.text(self.columns[key]).astype(object)
 
     def _refuse(self, key: str, bad: Any, wanted: str) -> None:
-        if np.any(bad):
+        if np.any(bad) and key not in self.replaced:
             refuse(self.rows, bad, f"{key} is {{!r}}, which is not {wanted}.", self._text(key).str[:40])
 
     def _numbers(self, key: str) -> Any:
@@ -149,9 +155,19 @@ class _SideReader:
         read = self.table.numbers(self.columns[key])
         bad = read.unreadable | (np.abs(read.values) > 1e15) | (read.percent & (key in _AMOUNTS))
         self._refuse(key, bad, "a usable number")
+        return np.where(bad, np.nan, self._rates(key, read) if key in _RATES else read.values)
+
+    def _rates(self, key: str, read: Numbers) -> Floats:
         name = self.table.names[self.columns[key]]
-        per = 1.0 if key not in _RATES else 100.0 if "%" in name else stated_per(key, name)
-        return np.where(bad, np.nan, np.where(read.percent, read.values, read.values / per))
+        per = max([1.0, *(_PER.get(word.lower(), 1.0) for word in words_of(name))])
+        most = np.nanmax(np.abs(read.values[~read.percent]), initial=0)
+        is_doubtful = RARE_RATE < most <= 1 if per == 1 else 0 < most < RARE_RATE
+        if is_doubtful and key not in self.replaced:
+            self.doubts.append(
+                f"The column {name!r} has {most:g}, which is taken as {100 * most / per:g}% a year. "
+                f"If that is wrong, give {flag_of(key)}."
+            )
+        return np.where(read.percent, read.values, read.values / per)
 
     def _choices(self, key: str, meanings: Mapping[str, str]) -> pd.Series:
         cells = self._text(key)

@@ -47,7 +47,9 @@ def read_symbol(text: str) -> Symbol:
                 date = f"20{parts['year']}-{month + 1}-{parts['day']}"
             else:
                 is_put, date = parts["side"].startswith("P"), parts["date"]
-                date = "20" + date if len(date) == 6 and date.isdigit() else date
+                if len(date) == 6 and date.isdigit():
+                    is_month_first = f"_{date}" in text and date < "13"  # XY_062025C150
+                    date = f"20{date[4:]}{date[:4]}" if is_month_first else f"20{date}"
             return Symbol(parts["root"], date, "put" if is_put else "call", strike)
     return Symbol()
 

@@ -14,9 +14,9 @@ from nicolson.books.pricing import check_fill, one_row
 from nicolson.implied import margins
 from nicolson.implied.parity import parity_spots
 from nicolson.implied.quotes import Quotes, refuse
-from nicolson.tables import Reading
 
 DAYS_PER_YEAR = 365
+FAR_STRIKE = 5  # times the spot
 NEEDED = {  # each field that has no default, with its name for people and as an argument
     "type": ("option type", "type"),
     "expiry": ("expiry", "expiry_date"),
@@ -31,14 +31,15 @@ def complete(quotes: Quotes, given: Mapping[str, Any]) -> None:
     rows = quotes.rows
     for key, value in given.items():
         if value is not None:
-            _impose(quotes, key, _read_value(key, value, quotes.table.reading))
+            _impose(quotes, key, _read_value(quotes, key, value))
     _from_margins(quotes)
     if rows["exercise"].isna().any():
         quotes.warnings.append("Exercise is taken to be American. For most indices give --exercise european.")
     rows["exercise"] = rows["exercise"].where(rows["exercise"].notna(), "american")
     rows["dividend_yield"] = rows["dividend_yield"].fillna(0.0)
-    rows["years"] = (rows["expiry"] - rows["valuation_date"]).dt.days / DAYS_PER_YEAR
+    _count_years(rows)
     _require_needed(quotes)
+    _check_strike_units(quotes)
     _require_spots_of_their_own(quotes)
 
     undated = rows["expiry"].isna() & (rows["expiry_text"] != "")
@@ -49,13 +50,15 @@ def complete(quotes: Quotes, given: Mapping[str, Any]) -> None:
     refuse(rows, rows["years"] == 0, "the option expires on the valuation date, so no whole day is left.")
 
 
-def _read_value(key: str, value: Any, reading: Reading) -> Any:
+def _read_value(quotes: Quotes, key: str, value: Any) -> Any:
     """Read as the cell of a book is, so that 5% and Jan 6 2025 mean here what they mean there."""
     name = "valuation_date" if key == "expiry" else key
     try:
-        number = parse_book(one_row({}, reading), check_fill({name: value}))[name][0]
+        book = parse_book(one_row({}, quotes.table.reading), check_fill({name: value}))
     except InputError as error:
         raise InputError(str(error).replace(name, "expiry_date") if key == "expiry" else str(error)) from None
+    number = book[name][0]
+    quotes.warnings.extend(book.notes.values())
     require(np.isfinite(number), "{} is {!r}. Give a value, or leave it out.", key, value)
     require(key != "spot" or number > 0, "spot is {:g}. It must be above zero.", number)
     if COLUMNS[name].kind == "choice":
@@ -95,10 +98,26 @@ def _from_margins(quotes: Quotes) -> None:
             quotes.warnings.append(
                 f"The quotes are taken to be of {found[0]:%Y-%m-%d}, from {found[1][:80]!r}."
             )
-    days = pd.to_timedelta(rows["days"].where(rows["days"].abs() < 50_000).round(), unit="D")
-    rows["expiry"] = rows["expiry"].fillna(rows["valuation_date"] + days.dt.as_unit("us"))
     if rows["spot"].isna().all():
         rows["spot"] = margins.stated_spot(table, rows["strike"]) or np.nan
+
+
+def _count_years(rows: pd.DataFrame) -> None:
+    """From the dates or, where there is no expiry, from a count of days, which may have a fraction."""
+    counted = rows["days"].where(rows["days"].abs() < 50_000)
+    rows["years"] = (rows["expiry"] - rows["valuation_date"]).dt.days.fillna(counted) / DAYS_PER_YEAR
+    span = pd.to_timedelta(counted.round(), unit="D").dt.as_unit("us")
+    rows["expiry"] = rows["expiry"].fillna(rows["valuation_date"] + span)
+
+
+def _check_strike_units(quotes: Quotes) -> None:
+    """OptionMetrics and others count strikes in thousandths, at which a call has a huge volatility."""
+    ratios = (quotes.rows["strike"] / quotes.rows["spot"]).dropna()
+    if ratios.min() > FAR_STRIKE and 300 < ratios.median() < 3000:
+        quotes.rows["strike"] /= 1000
+        quotes.warnings.append("The strikes are near 1,000 times the spot, and are taken as thousandths.")
+    elif ratios.min() > FAR_STRIKE or ratios.max() < 1 / FAR_STRIKE:
+        quotes.warnings.append("Every strike is far from the spot. Check that both are in the same units.")
 
 
 def _under_the_title(quotes: Quotes, key: str) -> pd.Series:

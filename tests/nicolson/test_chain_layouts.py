@@ -264,3 +264,38 @@ def test_a_damaged_chain_is_read_soundly_or_refused(tmp_path, text, damage):
         assert usable[["strike", "spot", "rate"]].notna().all(axis=None)
         assert (usable[["quote", "years"]] > 0).all(axis=None)
         assert usable["type"].isin(["call", "put"]).all()
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("type,strike,expiry,Bid (size),Bid,Ask (size),Ask", "{s},{k},2025-02-21,10,{b},12,{a}"),
+        ("type,strike,expiry,Bid (IV),Ask (IV),Bid (USD),Ask (USD)", "{s},{k},2025-02-21,0.2,0.3,{b},{a}"),
+        ("type,strike,expiry,Bid (prior),Ask (prior),Bid,Ask", "{s},{k},2025-02-21,1,2,{b},{a}"),
+        ("symbol,bid,ask", "XY_022125{s}{k},{b},{a}"),
+        ("symbol,expiry,bid,ask", "XY250222{s}{k},2025-02-21,{b},{a}"),
+        ("right,strike,lastTradeDateOrContractMonth,bid,ask", "{s},{k},20250221,{b},{a}"),
+        (
+            "details.contract_type,details.strike_price,details.expiration_date,last_quote.bid,last_quote.ask",
+            "{side},{k},2025-02-21,{b},{a}",
+        ),
+    ],
+)
+def test_remarks_in_names_and_dates_in_symbols(tmp_path, header, row):
+    assert_is_the_chain(read(tmp_path, f"{header}\n{single(row)}", **SPOT_AND_DATE))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        ("symbol,expiry,bid,ask", "XY250321{s}{k},2025-02-21,{b},{a}", "says 2025-03-21"),
+        ("symbol,exercise,bid,ask", "XY250221{s}{k},bermudan,{b},{a}", "not american or european"),
+    ],
+)
+def test_a_row_that_would_be_solved_as_another_option_is_refused(tmp_path, header, row, cause):
+    assert read(tmp_path, f"{header}\n{single(row)}", **SPOT_AND_DATE)["message"].str.contains(cause).all()
+
+
+def test_a_count_of_days_keeps_its_fraction(tmp_path):
+    rows = read(tmp_path, "type,strike,DTE,bid,ask\n" + single("{s},{k},1.4,{b},{a}"), **SPOT_AND_DATE)
+    assert set(rows["years"]) == {1.4 / 365}
