@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from grids.errors import one_of, require
-from nicolson.cli.figures import save_plot
+from nicolson.cli.figures import check_plot, save_plot
 from nicolson.cli.flags import Cells, job_from, with_book_flags
 from pde.schemes import SCHEMES
 
@@ -37,6 +37,7 @@ def command(
     require(bool(cells), "give one option, as in: {}", _EXAMPLE)
     require(against is None or plot is not None, "--against needs --plot FILE.")
     one_of("--against", against or "nodes", ("nodes", "steps", "time"))
+    check_plot(plot)
     job = job_from(cells)
     given = {"scheme": scheme, "refine": refine, "levels": levels, "nodes": nodes, "steps": steps}
     switched_off = {"smoothing": no_smoothing, "damping": no_damping, "grading": no_grading}

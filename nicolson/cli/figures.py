@@ -10,6 +10,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def check_plot(path: Path | None, flag: str = "--plot") -> None:
+    """Refuse a picture's name before the work is done, and before any other file is written."""
+    if path is not None:
+        known = path.suffix.lower() in (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+        require(known, "{} is {}. End its name with .png, .svg, .pdf or .jpg.", flag, path)
+        require(path.parent.is_dir(), "the folder {} does not exist. Make it first.", path.parent)
+
+
 def save_plot(draw: Callable[["Axes"], object], path: Path) -> None:
     """Draw on a figure that belongs to no window, so that no display is needed."""
     from matplotlib.figure import Figure
@@ -17,8 +25,6 @@ def save_plot(draw: Callable[["Axes"], object], path: Path) -> None:
     from nicolson.tables.writer import whole_file
 
     figure = Figure(figsize=(8, 5), layout="constrained")
-    known = path.suffix[1:].lower() in ("png", "svg", "pdf", "jpg", "jpeg")
-    require(known, "--plot is {}. End its name with .png, .svg, .pdf or .jpg.", path)
     draw(figure.add_subplot())
     with whole_file(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nicolson.cli.figures import save_plot
+from nicolson.cli.figures import check_plot, save_plot
 from nicolson.cli.flags import with_reading_flags
 from nicolson.cli.output import say
 
@@ -34,6 +34,7 @@ def command(
     from nicolson.fitting.estimate import fit_history
     from nicolson.fitting.history import read_history
 
+    check_plot(plot)
     found = fit_history(read_history(prices, column, reading), order, periods_per_year)
     for warning in found.warnings:
         say(f"warning: {warning}")

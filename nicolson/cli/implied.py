@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from grids.errors import require
 from nicolson.books.columns import COLUMNS
-from nicolson.cli.figures import save_plot
+from nicolson.cli.figures import check_plot, save_plot
 from nicolson.cli.flags import with_reading_flags
 from nicolson.cli.output import progress_bar, say, show
 
@@ -49,6 +50,9 @@ def command(
     """Find the implied volatility and the Greeks of every quote in an option chain."""
     from nicolson.implied.chain import solve_chain
 
+    check_plot(plot)
+    is_input = out is not None and out.resolve() == chain.resolve()
+    require(not is_input, "--out is the chain itself, whose columns would be lost. Give another name.")
     terms = {"rate": rate, "dividend_yield": dividend_yield, "spot": spot, "valuation_date": valuation_date}
     terms |= {"expiry": expiry_date, "type": type, "exercise": exercise}
     common = {"dividends": dividends, "tau": tau, "betas": betas, "lag": lag, "anchor": anchor}

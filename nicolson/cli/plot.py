@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from grids.errors import one_of, require
-from nicolson.cli.figures import save_plot
+from nicolson.cli.figures import check_plot, save_plot
 from nicolson.cli.flags import Cells, Tol, job_from, with_book_flags
 from nicolson.cli.output import say
 
@@ -32,8 +32,7 @@ def command(
 
     require(bool(cells), "give one option, as in: {}", _EXAMPLE)
     one_of("--what", what, PLOTS)
-    known = out.suffix.lower() in (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-    require(known, "--out is {}. End its name with .png, .svg, .pdf or .jpg.", out)
+    check_plot(out, "--out")
     job = job_from(cells)
     with warnings.catch_warnings(record=True) as caught:
         result = price(job.contract, job.model, job.market, tol)

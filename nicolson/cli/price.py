@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from nicolson.books.output import PricedChunk
-    from nicolson.tables import Reading, Table
+    from nicolson.tables import Reading
 
 MOST_REPORTED_ROWS = 10
 MOST_NAMED_COLUMNS = 30
@@ -67,20 +67,9 @@ def command(
             tally.count(chunk)
             require(tally.rows > 0, "{} has a header but no options under it.", chunk.table.source)
             write(chunk.frame)
-    for remark in (*remarks.all(), *_unread_columns(chunk.table)):
+    for remark in remarks.all():
         say(f"note: {remark}")
     raise typer.Exit(tally.report())
-
-
-def _unread_columns(table: "Table") -> list[str]:
-    """No list of names knows them all, and `d` or `carry` may be meant as an input."""
-    from nicolson.books.header import read_header
-
-    names = [table.names[position] for position in read_header(table).unread]
-    shown = [repr(name[:40]) for name in names if name.lower() not in ("", "id")]
-    more = f" and {len(shown) - MOST_NAMED_COLUMNS} more" if len(shown) > MOST_NAMED_COLUMNS else ""
-    listed = ", ".join(shown[:MOST_NAMED_COLUMNS])
-    return [f"these columns are carried along, and do not affect the price: {listed}{more}."] if shown else []
 
 
 @contextmanager
@@ -108,14 +97,18 @@ def _worth_showing(frame: "pd.DataFrame") -> list[str]:
 
 
 class _Tally:
-    """How many rows ended in each status, and the first few that have something to say."""
+    """How many rows ended in each status, the first few that have something to say, and what is not read."""
 
     def __init__(self) -> None:
         self.statuses: Counter[str] = Counter()
         self.messages: dict[str, list[str]] = {"ok": [], "inexact": [], "refused": []}
+        self.unread: dict[str, None] = {}
         self.rows = 0
 
     def count(self, chunk: "PricedChunk") -> None:
+        from nicolson.books.unread import unread_numbers
+
+        self.unread |= dict.fromkeys(unread_numbers(chunk.table))
         self.rows += len(chunk.frame)
         said = chunk.frame[["status", "message"]].set_axis(chunk.table.lines)
         said = said[said["message"] != ""]
@@ -126,6 +119,10 @@ class _Tally:
 
     def report(self) -> int:
         """Say what went wrong, and give the exit status."""
+        if self.unread:
+            names = [repr(name[:40]) for name in self.unread]
+            listed = ", ".join(names[:MOST_NAMED_COLUMNS] + ["..."] * (len(names) > MOST_NAMED_COLUMNS))
+            say(f"note: these columns of numbers are carried along, and do not affect the price: {listed}.")
         for status, messages in self.messages.items():
             for message in messages:
                 say(message)

@@ -137,3 +137,60 @@ def test_real_american_quotes_give_their_known_volatilities(name, stale_spot, ca
     assert both["quote"].to_numpy() == pytest.approx(both["mid"].to_numpy())
     assert both["implied_vol"].to_numpy() == pytest.approx(both["implied_vol_known"].to_numpy(), abs=2e-5)
     assert ("parity implies a spot of 149.5" in err) == ("parity" in err) == stale_spot
+
+
+def test_strikes_in_thousandths_are_scaled():
+    chain = european_chain(0.2)
+    with pytest.warns(UserWarning, match="thousandths"):
+        table = nc.implied_chain(chain.assign(strike=1000 * chain["strike"]), **TERMS).table
+    assert table["implied_vol"].to_numpy() == pytest.approx(0.2, abs=1e-5)
+
+
+def test_strikes_in_other_units_than_the_spot_get_a_warning():
+    calls = european_chain(0.2).drop(columns=["put bid", "put ask"])
+    with pytest.warns(UserWarning, match="same units"):
+        nc.implied_chain(calls.assign(strike=100 * calls["strike"]), **TERMS)
+
+
+@pytest.mark.parametrize(
+    ("column", "given", "warning"),
+    [
+        ({"Rate (%)": 5}, {"rate": None}, None),
+        ({"Rate (bp)": 500}, {"rate": None}, None),
+        ({"Rate (3M)": 0.05}, {"rate": None}, None),
+        ({"Rate (%)": 0.05}, {"rate": None}, "taken as 0.05% a year"),
+        ({"r": 0.5}, {"rate": None}, "taken as 50% a year"),
+        ({}, {"rate": "0.5"}, "taken as 50% a year"),
+        ({"spot": [100, *["#REF!"] * 8]}, {}, None),
+        ({"dividendRate": 0.2}, {}, "'dividendRate' is not used"),
+        ({"Dividend": 0.2}, {"dividend_yield": 0}, None),
+        ({"Dividend": 0.0}, {}, None),
+        ({"tau": 0.1}, {}, "'tau' is not used"),
+        ({"Barrier Level": 70}, {}, "plain call or put"),
+    ],
+)
+def test_a_market_column_is_read_in_its_unit_or_warned_of(recwarn, column, given, warning):
+    solved = nc.implied_chain(european_chain(0.2).assign(**column), **TERMS | given)
+    if warning:
+        assert any(warning in text for text in solved.warnings)
+    else:
+        assert not solved.warnings
+        assert solved.table["implied_vol"].to_numpy() == pytest.approx(0.2, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--out", "chain.csv"], "the chain itself"),
+        (["--out", "old.csv", "--plot", "smile.bmp"], ".png"),
+        (["--out", "old.csv", "--plot", "missing/smile.png"], "missing"),
+    ],
+)
+def test_a_mistaken_file_name_changes_no_file(capfd, tmp_path, monkeypatch, flags, cause):
+    monkeypatch.chdir(tmp_path)
+    files = {"chain.csv": EXAMPLE.read_text(), "old.csv": "old"}
+    for name, text in files.items():
+        Path(name).write_text(text)
+    status, _, err = command(capfd, "chain.csv", "--rate", "5%", *flags)
+    assert status == 2 and cause in err
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files

@@ -68,3 +68,8 @@ def test_a_mistake_gives_one_line_and_no_file(command, tmp_path, line, cause):
     assert (status, out) == (2, "")
     assert cause in err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_doubtful_flag_gets_a_note(command):
+    status, _, err = command(f"converge {CALL} --rate 0.5 --levels 3")
+    assert status == 0 and "note: rate is 0.5, which is taken as 50% a year" in err

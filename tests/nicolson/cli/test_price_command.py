@@ -126,6 +126,19 @@ def test_a_book_with_no_sound_row_has_status_2_and_its_reasons(price):
     assert status == 2 and "spot is -60" in out
 
 
+def test_only_unread_numbers_that_may_be_inputs_are_named(price):
+    book = HEADER.replace("id", "Trade ID,qty,comment,carry") + ROW.replace("a,", "17,5,hedge,0.02,", 1)
+    status, out, err = price(book=book)
+    assert status == 0 and pd.read_csv(io.StringIO(out))["price"][0] == HAUG
+    assert "do not affect the price: 'carry'." in err
+
+
+@pytest.mark.parametrize(("title", "is_named"), [("American calls", True), ("American Express desk", False)])
+def test_a_title_is_reported_if_it_describes_the_options(price, title, is_named):
+    status, _, err = price(book=f"{title}\n{HEADER}{ROW}")
+    assert status == 0 and (title in err) == is_named
+
+
 def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
     first, second = numba.njit(lambda x: x + 1), numba.njit(lambda x: x + 2)
     for announcements in (1, 0):
@@ -149,15 +162,16 @@ def test_a_reader_that_stops_early_gets_no_traceback(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_an_interrupt_stops_slow_rows_promptly_and_leaves_no_file(tmp_path, stop):
     (tmp_path / "book.csv").write_text(HEADER + ROW.replace("call", "put") * 500)
+    stop = signal.Signals[stop]
     slow = ["--exercise", "american", "--tau", "0.1", "--velocity", "0", "--jobs", "1"]
     with subprocess.Popen(
         [*COMMAND, "book.csv", *slow, "--out", "out.csv"],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell ignores it
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),  # a background shell may ignore it
     ) as process:
         try:
             while process.poll() is None and not any(tmp_path.glob(".out.csv*")):
