@@ -145,6 +145,25 @@ def rights(rng):
     return replace(contract, reset=kind(int(rng.integers(1, 4)))), model, market
 
 
+def under_curves(rng):
+    """Up to twenty quotes, between which the variance's rate may change ninefold."""
+    contract, model, market = vanilla(rng, black_scholes=True)
+    times = np.sort(rng.uniform(0, 1.2 * contract.expiry, rng.integers(2, 21)))
+    years = np.diff(times, prepend=0)
+    vols = model.vol * np.sqrt(np.cumsum(rng.uniform(0.5, 1.5, len(times)) ** 2 * years) / times)
+    rates = np.cumsum(rng.uniform(0, 0.1, len(times)) * years) / times
+    contract = replace(contract, exercise=nc.American() if rng.random() < 0.7 else nc.European())
+    option = contract, nc.VolatilityCurve(times, vols), replace(market, rate=nc.Curve(times, rates))
+    return add_barrier(rng, *option) if rng.random() < 0.3 else option
+
+
+def under_local_volatility(rng):
+    contract, model, market = vanilla(rng, black_scholes=True)
+    power, decay = rng.uniform(-1, 0.3), rng.uniform(-0.5, 0.5) / contract.expiry
+    local = nc.LocalVolatility(lambda spot, t: model.vol * (spot / STRIKE) ** power * (1 + decay * t))
+    return replace(contract, exercise=nc.American() if rng.random() < 0.7 else nc.European()), local, market
+
+
 def by_formula(*option):
     return nc.closed_form(*option).value
 
@@ -182,4 +201,6 @@ FAMILIES: dict[str, tuple[Callable, Callable]] = {
     "reset": (reset, by_formula),
     "ladder": (ladder, by_formula),
     "rights": (rights, by_finer_grids),
+    "curves": (under_curves, by_finer_grids),
+    "local-volatility": (under_local_volatility, by_finer_grids),
 }

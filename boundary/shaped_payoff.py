@@ -17,7 +17,14 @@ class Shaped:
     breaks: tuple[float, ...]
 
     def at_expiry(self, spots: Floats, smooth: bool = True, dips: bool = True) -> Floats:
-        return self._joined(self.function, spots, smooth and dips)
+        values = self.function(spots)
+        for spot in self.breaks:
+            on_left, on_right = (self._continued(spot, side, spots) for side in (-1, 1))
+            on_break = np.abs(spots / spot - 1) < 1e-11
+            values = np.where(on_break, on_left, values)
+            sharp = (spots > spot) & ~on_break
+            values = values + (step_above(spots, spot, smooth and dips) - sharp) * (on_right - on_left)
+        return values
 
     def exercise(self, spots: Floats, held: Floats, smooth: bool = True) -> Floats:
         if not (smooth and self.breaks):
@@ -35,20 +42,13 @@ class Shaped:
         """What an American holder can get: at a jump, the higher side."""
         return np.maximum(self.function(spots * (1 - 1e-11)), self.function(spots * (1 + 1e-11)))
 
-    def _joined(self, function: Callable[[Floats], Floats], spots: Floats, smooth: bool) -> Floats:
-        values = function(spots)
-        for spot in self.breaks:
-            on_left, on_right = (self._continued(spot, side, spots) for side in (-1, 1))
-            on_break = np.abs(spots / spot - 1) < 1e-11
-            values = np.where(on_break, on_left, values)
-            sharp = (spots > spot) & ~on_break
-            values = values + (step_above(spots, spot, smooth) - sharp) * (on_right - on_left)
-        return values
-
     def _continued(self, spot: float, side: int, spots: Floats) -> Floats:
         """The piece on one side of a break, carried on past it by a parabola."""
         step = side * NEAR * spot
-        first, second, third = self.function(spot + step * np.array([1.0, 2.0, 3.0]))
-        x = (spots - spot) / step - 1
-        parabola = first + x * (second - first + (x - 1) * (first - 2 * second + third) / 2)
-        return np.where(side * (spots / spot - 1) > 1e-11, self.function(spots), parabola)
+        edge, first, second, third = self.function(spot + step * np.array([1e-7, 1.0, 2.0, 3.0]))
+        x, bend = (spots - spot) / step - 1, first - 2 * second + third
+        carried = first + x * (second - first + (x - 1) * bend / 2)
+        # A piece that starts like a root has no continuation.
+        if abs(2 * first - second + bend - edge) > 0.02 * abs(third - edge) + 1e-12 * abs(edge):
+            carried = np.full(spots.shape, edge)
+        return np.where(side * (spots / spot - 1) > 1e-11, self.function(spots), carried)

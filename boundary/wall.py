@@ -28,7 +28,7 @@ def raise_wall(
             span[end, row] = node[row]
             for point in range(first + 1, last + 1):
                 exercised = obstacle[0, point, row] + obstacle[1, point, row] * shape[node[row], row]
-                edges[end, point, row] = max(pays[point, row], exercised)
+                edges[end, point, row] = np.maximum(pays[point, row], exercised)
 
 
 def fill_beyond(values: Floats, side: int, node: Ints, beyond: Floats) -> Floats:

@@ -81,6 +81,10 @@ def clamp(number: Number, low: Number, high: Number) -> Any:
     return lesser(greater(number, low), high)
 
 
+def either(flag: Flag, then: Number | Flag, otherwise: Number | Flag) -> Any:
+    return np.where(flag, then, otherwise) if isinstance(flag, np.ndarray) else then if flag else otherwise
+
+
 def anywhere(flag: Flag) -> bool:
     return bool(flag.any() if isinstance(flag, np.ndarray) else flag)
 
@@ -101,15 +105,18 @@ def within(outer: Rows, inner: Rows) -> Rows:
     return inner if isinstance(outer, slice) else outer[inner]
 
 
-def first_column(record: Any, name: str = "") -> str | None:
+def first_column(record: Any) -> str | None:
     """The name of the first field inside `record` that holds a column, if any does."""
-    if isinstance(record, np.ndarray):
-        return name
-    is_list = isinstance(record, tuple)
-    for field in record if is_list else () if callable(record) else field_names(record):
-        part = field if is_list else getattr(record, field)
-        if part is None or isinstance(part, (float, str)):
+    for name in _field_names(record.__class__):
+        part = getattr(record, name)
+        if part is None or isinstance(part, (float, str)) or callable(part):
             continue
-        if found := first_column(part, name if is_list else field):
+        if _holds_column(part):
+            return name
+        if found := first_column(part):
             return found
     return None
+
+
+def _holds_column(part: Any) -> bool:
+    return any(map(_holds_column, part)) if isinstance(part, tuple) else isinstance(part, np.ndarray)

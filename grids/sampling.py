@@ -8,6 +8,9 @@ import numpy as np
 from grids.columns import Bools, Floats, Number
 from grids.errors import InputError
 
+_FLOAT = np.dtype(np.float64)
+_FINITE = "It must be finite on the whole mesh."
+
 
 def sample(name: str, function: Callable[..., Any], **points: Number) -> Floats:
     """`function(*points)` as finite numbers shaped like the first point; a constant is spread out.
@@ -28,11 +31,45 @@ def sample(name: str, function: Callable[..., Any], **points: Number) -> Floats:
     values = answer.astype(np.float64) if answer.shape == shape else np.full(shape, float(answer))
     finite = np.isfinite(values)
     if not finite.all():
-        refuse_points(name, values, ~finite, "It must be finite on the whole mesh.", **points)
+        refuse_points(name, values, ~finite, _FINITE, **points)
     return values
+
+
+def sample_in_time(name: str, function: Callable[..., Any], times: Floats, **place: Floats) -> Floats:
+    """`function(points, time)` on [time, point]. Checking the table as a whole is four times as quick."""
+    ((key, points),) = place.items()
+    table = np.empty((len(times), len(points)))
+    for line, time in enumerate(times.tolist()):
+        answer = function(points.copy(), time)
+        is_plain = type(answer) is np.ndarray and answer.shape == points.shape and answer.dtype is _FLOAT
+        if not (is_plain or isinstance(answer, float)):
+            answer = sample(name, lambda *_, given=answer: given, **{key: points, "t": time})
+        table[line] = answer
+    if not (finite := np.isfinite(table)).all():
+        refuse_points(name, table, ~finite, _FINITE, **{key: points, "t": times[:, None]})
+    return table
 
 
 def refuse_points(name: str, values: Floats, bad: Bools, mend: str, **points: Number) -> NoReturn:
     at = np.flatnonzero(bad)[0]
     where = ", ".join(f"{key} = {np.broadcast_to(p, bad.shape).flat[at]:.6g}" for key, p in points.items())
     raise InputError(f"{name} is {values.flat[at]:g} at {where}. {mend}")
+
+
+def across_jumps(
+    table: Callable[[Floats], Floats], nodes: Floats, jumps: tuple[float, ...], harmonic: bool = False
+) -> Floats:
+    """`table(nodes)[time, node]`, with the mean of its two sides at the nodes that lie on `jumps`.
+
+    Either side alone would move the jump by half a cell. A diffusion takes the `harmonic` mean.
+    """
+    if not jumps:
+        return table(nodes)
+    inner = nodes[1:-1]
+    nearest = np.abs(inner[:, None] - jumps).argmin(axis=0)
+    gap = 1e-6 * (nodes[nearest + 2] - nodes[nearest])
+    values = table(nodes)
+    below, above = table(inner[nearest] - gap), table(inner[nearest] + gap)
+    total = below + above
+    values[:, nearest + 1] = 2 * below * above / np.where(total == 0, 1.0, total) if harmonic else total / 2
+    return values

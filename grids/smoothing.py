@@ -62,7 +62,7 @@ def _larger(first: Floats, second: Floats) -> Floats:
     result = np.empty((count, rows))
     for i in range(count):
         for row in range(rows):
-            result[i, row] = max(first[i, row], second[i, row])
+            result[i, row] = np.maximum(first[i, row], second[i, row])  # which keeps a NaN
     for cell in range(2, count - 3):
         for row in range(rows):
             below, above = second[cell, row] - first[cell, row], second[cell + 1, row] - first[cell + 1, row]

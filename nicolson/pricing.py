@@ -32,6 +32,12 @@ def price(
             "tol is {!r}, but a grid of your own is solved just once. Give one or the other.",
             tol,
         )
+    for name, rate in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
+        if isinstance(rate, float) and abs(rate) > 1:
+            mend = f"For {rate:g}%, write {rate / 100:g}."
+            warnings.warn(
+                f"{name} is {rate:g}, which is taken as {100 * rate:g}% a year. {mend}", stacklevel=2
+            )
     prices = price_job(job, tol, grid=grid)
     if not prices.reached[0]:
         warnings.warn(prices.notes[0], InexactWarning, stacklevel=2)

@@ -111,7 +111,10 @@ class Result:
         """Where early exercise is best; None for a contract that has no such choice."""
         if isinstance(self.contract.exercise, European) or self.grid is None:
             return None
-        return self._around_the_strike.exercise_boundary
+        boundary = self._around_the_strike.exercise_boundary
+        if boundary is not None and np.isnan(boundary.lower).all() and np.isnan(boundary.upper).all():
+            return self.surface.exercise_boundary  # it may lie far from the strike, but near the spot
+        return boundary
 
     @cached_property
     def reset_boundary(self) -> FreeBoundary | None:

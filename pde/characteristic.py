@@ -7,10 +7,9 @@ import numpy as np
 
 from grids.columns import Floats, Number, amend
 from grids.errors import require
-from pde.contracts import American, Bermudan, Ladder, ResetRights, Shouts, Struck
+from pde.contracts import American, Bermudan, Ladder, ResetRights, Shouts, Struck, is_touch
 from pde.job import Job
-from pde.one_factor.layers import is_touch
-from pde.one_factor.timeline import Kind, entries
+from pde.timeline import Kind, entries
 
 TOUCHING = 1e-14  # a spot this near a level, relatively, is on it
 

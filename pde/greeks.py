@@ -8,10 +8,10 @@ import numpy as np
 from grids.columns import Floats, Number
 from grids.errors import one_of
 from pde import bumps
-from pde.contracts import American, European, ResetRights, Shouts
+from pde.contracts import American, European, ResetRights, Shouts, watch_of
+from pde.exploring import date_meets_jump
 from pde.job import Job
 from pde.models import VarianceModel
-from pde.one_factor.layers import watch_of
 from pde.solver import DELTA, GAMMA, THETA, VALUE
 from pde.valuation import Valuation
 
@@ -31,6 +31,8 @@ def theta(valuation: Valuation) -> Floats:
     job, reading = valuation.job, valuation.reading
     if not np.isnan(reading[THETA]).any():
         return reading[THETA]
+    if date_meets_jump(job):
+        return np.full(job.size, np.nan)
     if valuation.plan is None or not valuation.plan.smooth or not _equation_gives_theta(job):
         return _slope(valuation, bumps.dates_closer)
     assert isinstance(job.model, VarianceModel)
@@ -104,4 +106,6 @@ def _share(job: Job) -> float:
 def _slope(valuation: Valuation, bump: Callable[[Job, float], tuple[Job, Number]]) -> Floats:
     job, step = bump(valuation.job, _share(valuation.job) if valuation.plan is not None else SMOOTH_BUMP)
     # The step is zero only for time, at expiry, when no date can come closer.
-    return (valuation.revalue(job) - valuation.reading[VALUE]) / np.where(step == 0, np.inf, step)
+    slope = (valuation.revalue(job) - valuation.reading[VALUE]) / np.where(step == 0, np.inf, step)
+    on_a_kink = np.isnan(valuation.reading[GAMMA]) & (valuation.job.contract.expiry > 0)
+    return np.where(on_a_kink, np.nan, slope)

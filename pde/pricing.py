@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grids.columns import Bools, Floats, Number, Rows, take, within
+from grids.columns import Bools, Flag, Floats, Number, Rows, take, within
 from grids.errors import InputError, positive, require
 from pde import greeks as greek
-from pde.contracts import Option, Struck
+from pde.contracts import Contract, Option, Struck
 from pde.job import Job
 from pde.solver import DELTA, GAMMA, VALUE, Grid
 from pde.today import Settled, settle_today
@@ -28,13 +28,13 @@ class Prices:
     rho: Floats
     reached: Bools  # whether the error is within the tolerance
     notes: dict[int, str] = field(default_factory=dict)
-    sources: list[tuple[Rows, Valuation, Bools]] = field(default_factory=list)  # and which rows exercise now
+    sources: list[tuple[Rows, Valuation, Flag]] = field(default_factory=list)  # and which rows exercise now
 
     def derivative(self, of: Callable[[Valuation], Floats]) -> Floats:
         """One of the functions in `pde.greeks`, for every row."""
         column = np.empty(len(self.value))
         for rows, valuation, exercised in self.sources:
-            column[rows] = 0.0 if exercised.all() else np.where(exercised, 0.0, of(valuation))
+            column[rows] = 0.0 if np.all(exercised) else np.where(exercised, 0.0, of(valuation))
         return column
 
 
@@ -51,12 +51,10 @@ def price_job(job: Job, tol: Number | None = None, greeks: bool = False, grid: G
             raise error.among(settled_rows) from None
         if settled.note:
             prices.notes |= dict.fromkeys(np.arange(job.size)[settled_rows].tolist(), settled.note)
-    require(
-        np.isfinite(value + delta + gamma),
-        "the solution overflowed. Check the size of the inputs, and any grid or scheme of your own.",
-    )
+    if not np.isfinite(value + delta + gamma).all():
+        _explain_missing(prices)
     prices.reached = ~(prices.error > tols)
-    if not prices.reached.all():
+    if np.count_nonzero(prices.reached) < job.size:
         for row in np.flatnonzero(~prices.reached).tolist():
             prices.notes[row] = (
                 f"the error is {prices.error[row]:.2g}: tol {tols[row]:.2g} is out of reach in bounded work"
@@ -66,34 +64,36 @@ def price_job(job: Job, tol: Number | None = None, greeks: bool = False, grid: G
     return prices
 
 
+def _explain_missing(prices: Prices) -> None:
+    require(
+        np.isfinite(prices.value) & ~np.isinf(prices.delta) & ~np.isinf(prices.gamma),
+        "the solution overflowed. Check the size of the inputs, and any grid or scheme of your own.",
+    )
+    for row in np.flatnonzero(np.isnan(prices.delta + prices.gamma)).tolist():
+        prices.notes[row] = (
+            "with no variance, the value has a kink or a jump here, so some Greeks do not exist"
+        )
+
+
 def _record(prices: Prices, rows: Rows, valuation: Valuation, settled: Settled, settled_rows: Rows) -> None:
     value, delta, gamma = valuation.reading[VALUE], valuation.reading[DELTA], valuation.reading[GAMMA]
-    if (
-        valuation.grid is None
-        and not isinstance(valuation.job.contract, Option)
-        and not valuation.job.contract.events
-    ):
+    held = valuation.job.contract
+    if valuation.grid is None and not isinstance(held, Option) and not held.events:
         value = np.maximum(value, 0.0)  # extrapolation can take a worthless option a little below
-    exercised = np.zeros(len(value), bool)
+    exercised: Flag = False
     if settled.exercisable is not None:
         contract, spot = take((settled.exercisable, settled.spot), settled_rows)
         payoff = contract.pays(spot)
         exercised = payoff > value
-        if exercised.any():
-            slope = np.array(
-                (contract.pays(spot * (1 + 1e-6)) - contract.pays(spot * (1 - 1e-6))) / (2e-6 * spot)
-            )
-            if isinstance(contract, Struck):
-                slope[...] = contract.line()[1]
-            value, delta, gamma = (
-                np.maximum(value, payoff),
-                np.where(exercised, slope, delta),
-                gamma * ~exercised,
-            )
-    prices.value[rows], prices.error[rows], prices.delta[rows], prices.gamma[rows] = (
-        value,
-        valuation.error,
-        delta,
-        gamma,
-    )
+        if np.count_nonzero(exercised):
+            value, gamma = np.maximum(value, payoff), np.where(exercised, 0.0, gamma)
+            delta = np.where(exercised, _payoff_slope(contract, spot), delta)
+    prices.value[rows], prices.error[rows] = value, valuation.error
+    prices.delta[rows], prices.gamma[rows] = delta, gamma
     prices.sources.append((rows, valuation, exercised))
+
+
+def _payoff_slope(contract: Contract, spot: Number) -> Number:
+    if isinstance(contract, Struck):
+        return contract.line()[1]
+    return (contract.pays(spot * (1 + 1e-6)) - contract.pays(spot * (1 - 1e-6))) / (2e-6 * spot)

@@ -1,26 +1,43 @@
 """Refining a plan's grids, and extrapolating, until each row meets its tolerance."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from grids.columns import Floats, Ints
 from grids.compiled import compiled
 from pde.job import Job
-from pde.solver import GAMMA, NOISE, PROBES, READING_LINES, VALUE, Plan
+from pde.solver import FIRST_PROBE, GAMMA, NOISE, READING_LINES, VALUE, Plan, Verdict
 
-FIRST_PROBE = PROBES.start
 ROUNDING = 1e-12  # finer grids cannot take the error below this share of the value
 
-# Multiples of the gap between extrapolants that cover the true error.
-# benchmarks/error_coverage.py measures how often they do.
+# Multiples of the gap between extrapolants that cover the true error, and shares of the estimate one
+# level down. benchmarks/error_coverage.py measures how often they do.
 SAFETY, SLOW_SAFETY, ROUGH_SAFETY = 0.5, 1.5, 1.0
-EARLIER_SHARE = 1 / 12  # of the estimate one level down, for an error that falls as the third or fourth power
+PLAIN_SAFETY = 0.35  # with no edge and no date, the gap is regularly fifteen times the error
+EARLIER_SHARE = 1 / 12  # for an error that falls as the third or fourth power
+WOBBLY_SHARE = 1 / 6  # for a free boundary, which makes it fall unevenly
 
 
-class Judged(Protocol):
+class Caution(NamedTuple):
+    """How far a plan's levels are trusted. An `earlier_share` takes a fourth level."""
+
+    smooth: bool = True
+    safety: float = SAFETY
+    earlier_share: float = 0.0
+
     @property
-    def smooth(self) -> bool: ...
+    def first_verdict(self) -> int:
+        return 3 if self.earlier_share else 2
+
+    def judge(self, readings: list[Floats]) -> Verdict | None:
+        if len(readings) <= self.first_verdict:
+            return None
+        error = _estimate(readings[-3], readings[-2], readings[-1], self.smooth, self.safety)
+        if self.earlier_share:
+            earlier = _estimate(readings[-4], readings[-3], readings[-2], True, self.safety)
+            error = np.maximum(error, self.earlier_share * earlier)
+        return extrapolate(readings[-2], readings[-1]), error
 
 
 class Refined(NamedTuple):
@@ -44,7 +61,7 @@ def extrapolate(coarse: Floats, fine: Floats) -> Floats:
 
 
 @compiled
-def _estimate(coarse: Floats, middle: Floats, fine: Floats, smooth: bool) -> Floats:
+def _estimate(coarse: Floats, middle: Floats, fine: Floats, smooth: bool, safety: float) -> Floats:
     """From the gap between the last two extrapolants, at the spot and at the probes."""
     errors = np.empty(fine.shape[1])
     for row in range(len(errors)):
@@ -56,52 +73,37 @@ def _estimate(coarse: Floats, middle: Floats, fine: Floats, smooth: bool) -> Flo
                 if not smooth:
                     error = max(error, ROUGH_SAFETY * gap, abs(later) / 12)
                 # Where the values settle more slowly than the scheme's order says, extrapolation gains less.
-                error = max(error, (SLOW_SAFETY if abs(earlier) < 3 * abs(later) else SAFETY) * gap)
+                error = max(error, (SLOW_SAFETY if abs(earlier) < 3 * abs(later) else safety) * gap)
         finite = np.isfinite(coarse[VALUE, row] + middle[VALUE, row] + fine[VALUE, row])
         errors[row] = error if finite else np.inf
     return errors
 
 
-def judge(plan: Judged, readings: list[Floats]) -> tuple[Floats, Floats] | None:
-    """The best reading and its error, or None while too few levels are known."""
-    if own_rule := getattr(plan, "judge", None):
-        return own_rule(readings)
-    gradual = getattr(plan, "gradual", False)
-    if len(readings) < 3 + gradual:
-        return None
-    error = _estimate(readings[-3], readings[-2], readings[-1], plan.smooth)
-    if gradual:
-        error = np.maximum(error, EARLIER_SHARE * _estimate(readings[-4], readings[-3], readings[-2], True))
-    return extrapolate(readings[-2], readings[-1]), error
+@compiled
+def _unfinished(reading: Floats, error: Floats, tol: Floats) -> Ints:
+    rows, count = np.empty(len(error), np.int64), 0
+    for row in range(len(error)):
+        if error[row] > max(tol[row], ROUNDING * abs(reading[VALUE, row])):
+            rows[count], count = row, count + 1
+    return rows[:count]
 
 
-def refine(plan: Plan, job: Job, tol: Floats) -> Refined:
+def refine(plan: Plan, job: Job, tol: Floats, readings: list[Floats] | None = None) -> Refined:
     """Each row stops at its own first good level, so its numbers do not depend on its neighbours."""
-    result = Refined(np.empty((READING_LINES, job.size)), np.empty(job.size), np.empty(job.size, np.int64))
-    rows, readings = np.arange(job.size), []
-    for level in range(plan.last_level + 1):
-        readings.append(plan.solve(job, plan.grid(level)))
-        if (verdict := judge(plan, readings)) is None:
-            continue
-        result.reading[:, rows], result.error[rows], result.level[rows] = *verdict, level
-        (unfinished,) = np.nonzero(verdict[1] > np.maximum(tol, ROUNDING * np.abs(verdict[0][VALUE])))
-        if len(unfinished) == 0:
-            break
-        if len(unfinished) < len(rows):
-            rows, tol, plan, job = (
-                rows[unfinished],
-                tol[unfinished],
-                plan.part(unfinished),
-                job.part(unfinished),
-            )
-            readings = [reading.take(unfinished, axis=1) for reading in readings]
+    readings, verdict = readings or [], None
+    while verdict is None:
+        readings.append(plan.solve(job, plan.grid(len(readings))))
+        verdict = plan.judge(readings)
+    level = len(readings) - 1
+    result = Refined(*verdict, np.array([level] * job.size))
+    if level < plan.last_level and len(rows := _unfinished(*verdict, tol)):
+        if len(rows) < job.size:
+            plan, job, tol = plan.part(rows), job.part(rows), tol[rows]
+            readings = [reading.take(rows, axis=1) for reading in readings]
+        result.reading[:, rows], result.error[rows], result.level[rows] = refine(plan, job, tol, readings)
     return result
 
 
 def solve_to_level(plan: Plan, job: Job, level: int) -> Floats:
     """The reading that `refine` gives when it stops at this level."""
-    if hasattr(plan, "judge"):
-        verdict = judge(plan, [plan.solve(job, plan.grid(each)) for each in range(level + 1)])
-        assert verdict is not None
-        return verdict[0]
     return extrapolate(plan.solve(job, plan.grid(level - 1)), plan.solve(job, plan.grid(level)))

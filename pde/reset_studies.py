@@ -127,7 +127,7 @@ def _slopes(job: Job, spots: Floats, tol: float | None) -> tuple[Floats, Floats]
         _, valuation, exercised = prices.sources[-1]
         message = "the model has too little variance: at {:g} the value itself jumps. Give a larger vol."
         require(valuation.plan is not None, message, spot)
-        if (plan := valuation.plan) is not None and valuation.level is not None and not exercised[0]:
+        if (plan := valuation.plan) is not None and valuation.level is not None and not np.any(exercised):
             # TR-BDF2 needs no implicit Euler steps, whose error gathers in gamma right at the wall.
             grids = (replace(plan.grid(int(valuation.level[0]) + n), scheme=TR_BDF2) for n in (-1, 0, 1))
             coarse, middle, fine = (plan.solve(valuation.job, grid) for grid in grids)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from grids.columns import Floats, Rows
-from grids.errors import count, require, settle
-from grids.time import NO_FINISH, Stages, TimeMesh, time_mesh
+from grids.errors import InputError, count, require, settle
+from grids.time import Stretch, TimeMesh, time_mesh
 from pde.job import Job
 from pde.schemes import CRANK_NICOLSON, Scheme, scheme_named
 
@@ -21,8 +21,10 @@ VALUE, DELTA, GAMMA = 0, 1, 2
 THETA = 3  # NaN where the equation does not give it; it is then found by moving the dates
 SLOPE_IN_VELOCITY = 4  # 0 for one-factor models
 NOISE = 5  # error that differences between levels may miss, such as that of a cut-off domain
-PROBES = slice(6, 10)  # values at spots near the real one, lest two levels agree there by accident
-READING_LINES = 10
+FIRST_PROBE, READING_LINES = 6, 10
+PROBES = slice(FIRST_PROBE, READING_LINES)  # values at nearby spots, lest two levels agree at one by accident
+
+Verdict: TypeAlias = tuple[Floats, Floats]  # the best reading, and each row's error
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,21 +57,12 @@ class Grid:
             settle(self, velocities=count("velocities", self.velocities, MOST_NODES, 9))
         require(self.mesh is None or callable(self.mesh), "mesh is {!r}. Give a function.", self.mesh)
 
-    def time_mesh(self, shares: tuple[int, ...], finishes: tuple[Stages, ...]) -> TimeMesh:
-        """The steps, shared among the stretches between dates. The scheme is by default Crank-Nicolson."""
-        work = self.nodes * self.steps
-        require(
-            work <= MOST_NODE_STEPS,
-            "the grid has {:.2g} node-steps; the limit is {:.0g}.",
-            work,
-            MOST_NODE_STEPS,
-        )
-        scheme, scale = scheme_named(self.scheme or CRANK_NICOLSON), self.steps / sum(shares)
-        steps = tuple([max(1, round(share * scale)) for share in shares])
-        damped_steps = scheme.damped_steps if self.damping else 0
-        return time_mesh(
-            steps, scheme.stages, damped_steps, finishes if damped_steps else (NO_FINISH,) * len(steps)
-        )
+    def time_mesh(self, stretches: tuple[Stretch, ...]) -> TimeMesh:
+        """The steps, in the stretches' own proportions. The scheme is by default Crank-Nicolson."""
+        if (work := self.nodes * self.steps) > MOST_NODE_STEPS:
+            raise InputError(f"the grid has {work:.2g} node-steps; the limit is {MOST_NODE_STEPS:.0g}.")
+        scheme = scheme_named(self.scheme or CRANK_NICOLSON)
+        return time_mesh(stretches, self.steps, scheme.stages, scheme.damped_steps if self.damping else 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +119,9 @@ class Plan(Protocol):
 
     def solve(self, job: Job, grid: Grid) -> Floats:
         """A reading. A grid that is too large is refused before it is allocated."""
+
+    def judge(self, readings: list[Floats]) -> Verdict | None:
+        """From the readings of the levels so far; None while they are too few."""
 
     def surface(self, job: Job, grid: Grid) -> Surface:
         """The whole solution of a job of one row."""

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from grids.columns import ALL, Flag, Number, Rows, alike, amend, stack, take
-from pde.contracts import American, Bermudan, Cash, Contract, Ladder, Struck
+from pde.contracts import American, Bermudan, Cash, Contract, Ladder, Struck, is_touch, watch_of
 from pde.contracts.dates import SAME_DATE
 from pde.job import Job
-from pde.one_factor.layers import is_touch, watch_of
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from grids.columns import ALL, Flag, Floats, Ints, Number, Rows, alike, amend, anywhere, take, within
 from grids.errors import InputError, require
+from grids.slopes import slopes_at
 from pde import one_factor
 from pde.characteristic import follow, noise_bound
+from pde.exploring import explored
 from pde.job import Job
 from pde.models import OUVelocity, VarianceModel
 from pde.refinement import refine, solve_to_level
@@ -63,6 +66,7 @@ def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, Plan]]:
 
 def valuations(job: Job, tol: Floats, grid: Grid | None = None) -> Iterator[tuple[Rows, Valuation]]:
     """A later valuation of a row replaces an earlier one."""
+    job = explored(job)
     deviation = _deviation(job)
     still = _nearly_still(job, deviation)
     rows: Rows = ALL
@@ -157,22 +161,9 @@ def _transported(job: Job, deviations: Floats) -> Valuation:
     for row in range(job.size):
         one = job.row(row)
         spot = float(one.market.spot)
-        step = 1e-6 * spot
-        value, up, down = (follow(one, spot + shift) for shift in (0.0, step, -step))
-        bend = up - 2 * value + down
+        value = follow(one, spot)
         reading[VALUE, row], reading[THETA, row] = value, np.nan
         if spot > 0:
-            reading[DELTA, row] = (up - down) / (2 * step)
-            reading[GAMMA, row] = (
-                _curvature(one, spot, value) if abs(bend) < 1e-9 * (spot + abs(value)) else bend / step**2
-            )
+            reading[DELTA, row], reading[GAMMA, row] = slopes_at(partial(follow, one), spot, value)
         error[row] = noise_bound(one, value, float(deviations[row]))
     return Valuation(job, reading, error)
-
-
-def _curvature(job: Job, spot: float, value: float) -> float:
-    """Away from a kink, with a step that is wide enough to rise above rounding."""
-    step = 1e-4 * spot
-    bend = follow(job, spot + step) - 2 * value + follow(job, spot - step)
-    is_smooth = 1e-13 * (spot + abs(value)) < abs(bend) < 1e-6 * (spot + abs(value))
-    return bend / step**2 if is_smooth else 0.0

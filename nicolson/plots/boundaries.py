@@ -34,8 +34,8 @@ def plot_boundary(result: Result, ax: Axes | None, window: Window | None, style:
     # Several boundaries on one pair of axes are told apart by their labels, and shading would hide them.
     shaded = is_first and "label" not in style
     draw_boundary(ax, result, boundary, (low, high), shaded, {"label": f"{_choice(result)} boundary"} | style)
-    if np.isnan(boundary.lower).all():
-        ax.set_title(f"It is never best to {_choice(result)} early")
+    if np.isnan(boundary.lower).all() and np.isnan(boundary.upper).all():
+        ax.set_title(f"At these spots it is never best to {_choice(result)} early")
     label_plane(ax, boundary, (low, high))
     if boundary.velocities is None:
         ax.set_xlim(0, float(result.contract.expiry) * 1.01)
@@ -52,7 +52,7 @@ def draw_boundary(
     along = boundary.times if boundary.velocities is None else boundary.velocities
     on_dates = isinstance(result.contract.exercise, Bermudan) and boundary.velocities is None
     for lower, upper in zip(np.atleast_2d(boundary.lower.T), np.atleast_2d(boundary.upper.T), strict=True):
-        stops = np.pad(~np.isnan(lower), 1)
+        stops = np.pad(~(np.isnan(lower) & np.isnan(upper)), 1)
         alone = stops[1:-1] & (on_dates | ~(stops[:-2] | stops[2:]))
         dots: dict[str, Any] = {"linestyle": "none"} if on_dates else {}
         if alone.any():
@@ -62,7 +62,9 @@ def draw_boundary(
             (line,) = ax.plot(along, spots, **(dots | style))
             style = style | {"color": line.get_color(), "label": None}
         if shaded:
-            bottom, top, color = np.clip(lower, *window), np.clip(upper, *window), style["color"]
+            # A region with just one NaN edge runs on past the mesh.
+            bottom, top = np.fmax(lower, window[0]).clip(*window), np.fmin(upper, window[1]).clip(*window)
+            color = style["color"]
             ax.fill_between(
                 along, bottom, top, where=stops[1:-1] & ~alone, color=color, alpha=0.15, linewidth=0
             )

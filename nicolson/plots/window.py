@@ -8,9 +8,8 @@ import numpy as np
 
 from grids.errors import numbers, require
 from nicolson.result import Result
-from pde.contracts import Contract, Ladder, Struck
+from pde.contracts import Contract, Ladder, Struck, is_touch
 from pde.models import LocalVolatility, OUNoise, OUVelocity
-from pde.one_factor.layers import is_touch
 
 Window: TypeAlias = tuple[float, float]
 
@@ -59,7 +58,7 @@ def _deviation(result: Result) -> float:
     """Of the log spot at expiry, roughly."""
     model, expiry = result.model, float(result.contract.expiry)
     if isinstance(model, LocalVolatility):
-        variance = model.volatility(np.array([result.market.spot]), expiry / 2)[0] ** 2 * expiry
+        variance = model.table(np.array([result.market.spot]), np.array([expiry / 2]))[0, 0] ** 2 * expiry
     elif isinstance(model, OUVelocity):
         variance = OUNoise(model.vol, model.tau, vol_limit=math.inf).variance(expiry)
     else:

@@ -2,7 +2,7 @@
 
 from pde.contracts.barriers import Barrier, Watch
 from pde.contracts.exercise import American, Bermudan, European, Exercise
-from pde.contracts.options import Call, Cash, Contract, Event, Option, Put, Struck
+from pde.contracts.options import Call, Cash, Contract, Event, Option, Put, Struck, is_touch, watch_of
 from pde.contracts.resets import Ladder, Reset, ResetDates, ResetRights, Shouts
 
 __all__ = [
@@ -24,4 +24,6 @@ __all__ = [
     "Shouts",
     "Struck",
     "Watch",
+    "is_touch",
+    "watch_of",
 ]

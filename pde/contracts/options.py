@@ -9,9 +9,9 @@ import numpy as np
 from grids.columns import Floats, Number
 from grids.errors import not_negative, numbers, one_of, positive, require, settle
 from grids.sampling import sample
-from pde.contracts.barriers import Barrier
+from pde.contracts.barriers import Barrier, Watch
 from pde.contracts.dates import require_by_expiry
-from pde.contracts.exercise import Bermudan, European, Exercise
+from pde.contracts.exercise import American, Bermudan, European, Exercise
 from pde.contracts.resets import Ladder, Reset, ResetDates, ResetRights, Shouts
 
 PAYOFFS = ("vanilla", "cash-or-nothing", "asset-or-nothing")
@@ -146,6 +146,19 @@ class Option:
 
 
 Contract: TypeAlias = Struck | Cash | Option
+
+
+def watch_of(contract: Contract) -> Watch | None:
+    return contract.reset if isinstance(contract.reset, Ladder) else contract.barrier
+
+
+def is_touch(contract: Contract) -> bool:
+    """An American digital, which pays at the first touch of its strike."""
+    return (
+        isinstance(contract, Struck)
+        and contract.payoff != "vanilla"
+        and isinstance(contract.exercise, American)
+    )
 
 
 def _check_features(contract: Any) -> None:

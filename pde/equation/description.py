@@ -6,7 +6,7 @@ import numpy as np
 
 from grids.columns import Floats, Number
 from grids.errors import number, numbers, positive, require, settle
-from grids.sampling import refuse_points, sample
+from grids.sampling import refuse_points, sample, sample_in_time
 from pde.equation.edges import Edge, Linear
 
 Coefficient: TypeAlias = float | Callable[[Floats, float], Number]
@@ -18,9 +18,9 @@ class Equation:
     """u_t + diffusion·u_xx + convection·u_x − decay·u + source = 0, with u = terminal(x) at t = expiry.
 
     A coefficient is a number, or a function (x, t) that is called with an array and one time. With
-    an `obstacle`, u is kept at or above it. `breaks` lists the x at which the terminal values have
-    a kink or a jump (without it they are searched for), and `time_breaks` the times at which a
-    coefficient jumps.
+    an `obstacle`, u is kept at or above it. `breaks` lists the x at which a coefficient or the
+    terminal values have a kink or a jump (without it, those of the terminal values are searched
+    for), and `time_breaks` the times at which a coefficient jumps.
     """
 
     diffusion: Coefficient
@@ -71,7 +71,7 @@ class Equation:
         """A coefficient or the obstacle on [time, x]."""
         given = getattr(self, name)
         if callable(given):
-            table = np.array([sample(name, given, x=x, t=time) for time in times.tolist()])
+            table = sample_in_time(name, given, times, x=x)
         else:
             table = np.full((len(times), len(x)), given)
         if name == "diffusion" and (negative := table < -1e-14 * np.abs(table).max()).any():

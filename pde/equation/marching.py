@@ -1,8 +1,11 @@
 """Tabulating an equation on its meshes, and marching it back from expiry."""
 
+from functools import partial
+
 import numpy as np
 
 from grids.columns import Floats
+from grids.sampling import across_jumps
 from grids.time import TimeMesh
 from pde.equation.description import Equation
 from pde.equation.edges import Degenerate, Dirichlet, End
@@ -44,9 +47,10 @@ def march_equation(
 
 
 def _refills(equation: Equation, nodes: Floats, mesh: TimeMesh, times: Floats) -> Floats:
-    moments = nudged_inside(times, mesh)
+    moments, jumps = nudged_inside(times, mesh), equation.breaks or ()
     diffusion, convection, decay, source = (
-        equation.table(name, nodes, moments) for name in ("diffusion", "convection", "decay", "source")
+        across_jumps(partial(equation.table, name, times=moments), nodes, jumps, name == "diffusion")
+        for name in ("diffusion", "convection", "decay", "source")
     )
     refills = tabulate(nodes, diffusion, convection, layout.REFILL_LINES)
     refills[:, layout.DECAY, :, 0], refills[:, layout.SOURCE, :, 0] = decay, source

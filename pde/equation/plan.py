@@ -12,10 +12,10 @@ from grids.errors import number, require
 from grids.reading import interpolate
 from grids.regions import as_arrays, stopping_regions
 from grids.space import Mesh
-from grids.time import HEAVY_FINISH
+from grids.time import HEAVY_FINISH, Stretch
 from pde.equation.description import Equation
 from pde.equation.marching import march_equation
-from pde.refinement import judge
+from pde.refinement import EARLIER_SHARE, Caution
 from pde.solver import DELTA, GAMMA, NOISE, PROBES, READING_LINES, THETA, VALUE, FreeBoundary, Grid, Surface
 from pde.sweeps.layout import SHAPE, System
 
@@ -50,7 +50,7 @@ class EquationPlan:
                 x - shift for x in find_breaks(lambda x: equation.final_values(x - shift), length, 2 * length)
             )
         foci = [(at, 2 * spread, 1.0), *((place, spread, 0.5 / len(breaks) ** 0.5) for place in breaks)]
-        pinned = sorted(breaks) if equation.obstacle is not None else []
+        pinned = sorted(set(breaks))
         mesh = Mesh(np.array([low, *pinned, high])[:, None].copy(), np.array(foci)[:, :, None].copy())
         cells = 8 * max(2, round(mesh.length()[0] / 2), len(pinned) // 2)
         shares = -np.diff(_dates(equation)[:, 0]) / expiry
@@ -65,14 +65,6 @@ class EquationPlan:
         )
 
     @property
-    def smooth(self) -> bool:
-        return self.equation.obstacle is None
-
-    @property
-    def gradual(self) -> bool:
-        return True
-
-    @property
     def last_level(self) -> int:
         return max(3, int(np.log(MOST_WORK / (self.cells * sum(self.steps))) / np.log(4)))
 
@@ -81,10 +73,10 @@ class EquationPlan:
 
     def refine(self, tol: float) -> tuple[Floats, float, Grid]:
         """The extrapolated reading, its error, and the finest grid."""
-        readings = []
+        readings, caution = [], Caution(self.equation.obstacle is None, earlier_share=EARLIER_SHARE)
         for level in range(self.last_level + 1):
             readings.append(self.solve(self.grid(level)))
-            if (verdict := judge(self, readings)) and verdict[1][0] <= tol:
+            if (verdict := caution.judge(readings)) and verdict[1][0] <= tol:
                 break
         assert verdict is not None
         return verdict[0], float(verdict[1][0]), self.grid(level)
@@ -139,7 +131,7 @@ class EquationPlan:
             nodes = self.mesh.nodes(grid.nodes - 1, self.cells)[0]
         else:
             nodes = custom_nodes(grid.mesh, pins[[0, -1]], pins[1:-1], grid.nodes)[0]
-        mesh = grid.time_mesh(self.steps, (HEAVY_FINISH,) * len(self.steps))
+        mesh = grid.time_mesh(tuple(Stretch(steps, finish=HEAVY_FINISH) for steps in self.steps))
         powers = np.array([[2.0 if grid.grading else 1.0]] * len(self.steps) + [[1.0]])
         times = mesh.times(_dates(equation), powers)[:, 0]
 

@@ -23,3 +23,6 @@ class BlackScholes(VarianceModel):
 
     def variance_rate(self, span: Number) -> Number:
         return self.vol**2 + 0 * span
+
+    def peak_rate(self) -> Number:
+        return self.vol**2

@@ -5,15 +5,17 @@ import numpy as np
 
 from grids.columns import Floats, Number
 from grids.errors import numbers, require, settle
-from grids.sampling import refuse_points, sample
+from grids.sampling import refuse_points, sample_in_time
 from pde.models.total_variance import MOST_POINTS
+
+AS_GOOD_AS_INFINITE = 1e12  # the spot leaves such a place at once, and more would overflow the sweep
 
 
 @dataclass(frozen=True, slots=True)
 class LocalVolatility:
     """A volatility `function(spot, t)`, called with an array of spots and one time from today.
 
-    List in `breaks` the times at which it jumps, so that the time mesh can contain them.
+    Jumps in time are searched for, a day apart. List in `breaks` any that are closer together.
     """
 
     function: Callable[[Floats, float], Number]
@@ -24,10 +26,10 @@ class LocalVolatility:
         require(callable(self.function), "function is {!r}. Give a function of (spot, t).", self.function)
         settle(self, breaks=numbers("breaks", self.breaks, MOST_POINTS))
 
-    def volatility(self, spots: Floats, time: float) -> Floats:
-        vols = sample("the local volatility", self.function, spot=spots, t=time)
+    def table(self, spots: Floats, times: Floats) -> Floats:
+        """The volatilities on [time, spot]."""
+        name = "the local volatility"
+        vols = sample_in_time(name, self.function, times, spot=spots)
         if vols.min() < 0:
-            refuse_points(
-                "the local volatility", vols, vols < 0, "It must not be negative.", spot=spots, t=time
-            )
-        return np.add(vols, self.vol_shift)
+            refuse_points(name, vols, vols < 0, "It must not be negative.", spot=spots, t=times[:, None])
+        return np.minimum(vols + self.vol_shift, AS_GOOD_AS_INFINITE)

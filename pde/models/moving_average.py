@@ -1,9 +1,10 @@
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import accumulate
 
 import numpy as np
 
-from grids.columns import Number
+from grids.columns import Number, greater
 from grids.errors import numbers, one_of, positive, require, settle
 from pde.models.variance import ANCHORS, VOL_LIMIT, Anchor, VarianceModel, volatility
 
@@ -29,15 +30,19 @@ class MovingAverage(VarianceModel):
 
     def variance(self, span: Number) -> Number:
         """σ² ∫₀ᵘ c(z)² dz, where c(z) = 1 + the βⱼ with j·lag < z."""
-        *earlier, last = self._responses()
-        total = last**2 * np.maximum(span - len(earlier) * self.lag, 0.0)
-        for j, response in enumerate(earlier):
-            total = total + response**2 * np.minimum(np.maximum(span - j * self.lag, 0.0), self.lag)
-        return self.vol**2 * total
+        *earlier, last = ((self.vol * response) ** 2 for response in self._responses())
+        total = 0.0 * last
+        for rate in earlier:
+            within = np.minimum(span, self.lag)
+            total, span = total + rate * within, span - within
+        return total + last * span
 
     def variance_rate(self, span: Number) -> Number:
         echoes = (beta * (kink < span) for beta, kink in zip(self.betas, self.kinks(), strict=True))
         return (self.vol * sum(echoes, start=1 + 0 * span)) ** 2
+
+    def peak_rate(self) -> Number:
+        return self.vol**2 * reduce(greater, (response**2 for response in self._responses()))
 
     def kinks(self) -> tuple[Number, ...]:
         return tuple((j + 1) * self.lag for j in range(len(self.betas)))

@@ -61,6 +61,9 @@ class OUNoise(VarianceModel):
     def variance_rate(self, span: Number) -> Number:
         return -(self.vol**2) * np.expm1(-span / (self.tau + TINY))
 
+    def peak_rate(self) -> Number:
+        return self.vol**2
+
     def kinks(self) -> tuple[Number, ...]:
         # Steps crowd towards expiry anyway. Towards today they need this to see the noise build up.
         return (5 * self.tau,) if self.anchor == "inception" else ()

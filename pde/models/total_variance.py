@@ -18,7 +18,7 @@ MOST_POINTS = 1000
 class TotalVariance(VarianceModel):
     """Any variance function w(u) that starts at 0 and never falls, called with arrays of spans.
 
-    List in `breaks` the spans where its slope jumps, so that the time mesh can contain them.
+    Jumps and steep ramps are searched for. Listing in `breaks` where its slope changes saves work.
     """
 
     function: Callable[[Floats], Number]
@@ -75,7 +75,7 @@ class VolatilityCurve(VarianceModel):
         for (before, low), (after, high) in pairwise([(0.0, 0.0), *zip(times, vols, strict=True)]):
             require(after > before, "times has {:g} after {:g}. They must rise from above 0.", after, before)
             require(
-                high**2 * after >= low**2 * before,
+                high**2 * after >= low**2 * before * (1 - 1e-13),
                 "vols has {:g} at {:g} after {:g} at {:g}, so the total variance falls. Check the quotes.",
                 *(high, after, low, before),
             )
@@ -94,5 +94,5 @@ class VolatilityCurve(VarianceModel):
 
     def _pieces(self) -> tuple[Floats, Floats, Floats]:
         times, squares = np.array((0.0, *self.times)), (np.array((0.0, *self.vols)) + self.vol_shift) ** 2
-        totals = squares * times
+        totals = np.maximum.accumulate(squares * times)
         return times, totals, np.append(np.diff(totals) / np.diff(times), squares[-1])

@@ -25,6 +25,10 @@ class VarianceModel(ABC):
     def variance_rate(self, span: Number) -> Number:
         """w′(u), from the left at a kink."""
 
+    def peak_rate(self) -> Number | None:
+        """A ceiling on w′, if one is known. It lets an American's mesh end sooner."""
+        return None
+
     def kinks(self) -> tuple[Number, ...]:
         """The spans at which w′ changes abruptly, which the time mesh must contain."""
         return ()

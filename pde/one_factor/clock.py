@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grids.columns import ALL, Floats, Number
+from grids.columns import Floats, Number
+from grids.sampling import across_jumps
 from grids.time import TimeMesh
 from pde.job import Job
 from pde.models import LocalVolatility, VarianceModel
@@ -22,31 +23,30 @@ class Clock(NamedTuple):
     variance: Number  # exact, so that no variance is lost however the rate varies within a step
     carry: Floats  # ∫(r − q)
     growth: Floats  # e^(∫r)
-    forward: bool
+    shift: Floats  # the spot at a node, over its spot at expiry
     refills: Floats
-
-    def shift(self, points: int | slice = ALL) -> Number:
-        """The spot at a node, over its spot at expiry."""
-        return np.exp(-self.carry[points]) if self.forward else 1.0
 
 
 def clock_of(job: Job, setting: Setting, grid: Grid, nodes: Floats) -> Clock:
     market, model, expiry = job.market, job.model, job.contract.expiry
-    mesh = grid.time_mesh(setting.steps, setting.finishes)
+    mesh = grid.time_mesh(setting.stretches)
     # Counting from expiry keeps the first, tiny steps from being lost to rounding.
     powers = setting.powers if grid.grading else np.ones_like(setting.powers)
-    left = mesh.times(setting.timeline.time_left(job), powers)
+    dates = setting.dates if job is setting.job else setting.timeline.time_left(job)
+    left = mesh.times(dates, powers, setting.leads)
     interest, carry = market.last_years(left, expiry)
     if isinstance(model, VarianceModel):
         variance, refills = model.variance_left(left, expiry), NO_REFILLS
     else:
-        assert isinstance(model, LocalVolatility)
-        variance, refills = left, _local_refills(job, model, mesh, nodes, expiry - left)
-    return Clock(mesh, left, variance, carry, np.exp(interest), setting.method.forward, refills)
+        variance, refills = left, _local_refills(job, setting, mesh, nodes, expiry - left)
+    shift = np.exp(-carry) if setting.method.forward else np.ones(carry.shape)
+    return Clock(mesh, left, variance, carry, np.exp(interest), shift, refills)
 
 
-def _local_refills(job: Job, model: LocalVolatility, mesh: TimeMesh, nodes: Floats, times: Floats) -> Floats:
+def _local_refills(job: Job, setting: Setting, mesh: TimeMesh, nodes: Floats, times: Floats) -> Floats:
+    model = job.model
+    assert isinstance(model, LocalVolatility)
     require_room(len(nodes), len(times))
     spots, moments = nodes[:, 0].copy(), nudged_inside(times[:, 0], mesh)
-    vols = np.array([model.volatility(spots, time) for time in moments.tolist()])
-    return tabulate(spots, (vols * spots) ** 2 / 2, job.market.carry_rates(moments)[:, None] * spots)
+    squares = across_jumps(lambda at: model.table(at, moments) ** 2, spots, setting.vol_jumps, harmonic=True)
+    return tabulate(spots, squares * (spots**2 / 2), job.market.carry_rates(moments)[:, None] * spots)

@@ -17,9 +17,9 @@ from pde.one_factor.clock import Clock
 from pde.one_factor.layers import Wall
 from pde.one_factor.setting import Setting
 from pde.one_factor.sheet import Sheet
-from pde.one_factor.timeline import Kind
 from pde.solver import Grid
 from pde.sweeps.layout import NOWHERE
+from pde.timeline import Kind
 
 
 def cross_date(job: Job, setting: Setting, grid: Grid, clock: Clock, sheets: list[Sheet], date: int) -> None:
@@ -27,7 +27,7 @@ def cross_date(job: Job, setting: Setting, grid: Grid, clock: Clock, sheets: lis
     kinds = {kind for kind, _ in happenings}
     point = clock.mesh.ends[date]
     growth = clock.growth[point]
-    spots = sheets[0].system.nodes * clock.shift(point)
+    spots = sheets[0].system.nodes * clock.shift[point]
     smooth = grid.smoothing
     # An obstacle would cut the dips of a smoothed jump; with one, the levels lie on nodes instead.
     smooth_jumps = smooth and setting.method.binds == NOWHERE

@@ -11,10 +11,10 @@ from functools import reduce
 import numpy as np
 
 from grids.columns import Number, clamp, greater, lesser
-from pde.contracts import European, ResetDates, ResetRights, Shouts, Struck
+from pde.contracts import European, ResetDates, ResetRights, Shouts, Struck, watch_of
 from pde.job import Job
-from pde.models import BlackScholes, OUNoise
-from pde.one_factor.layers import Layer, watch_of
+from pde.models import VarianceModel
+from pde.one_factor.layers import Layer
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
 
@@ -46,8 +46,7 @@ def domain_of(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scale
     low = (lowest + clamp(bends_low, lowest, path_high + scales.up)) / 2
     high = (highest + greater(lesser(bends_high, highest), lowest)) / 2
     low, high = lesser(low, path_low - deviation), greater(high, path_high + deviation)
-    if _has_perpetual_bound(job, method):
-        edge = _perpetual_boundary(job, scales, method)
+    if (edge := _perpetual_boundary(job, scales, method)) is not None:
         if method.binds < 0:
             low = greater(low, lesser(edge + (falls if method.forward else 0.0), start) - 0.1 * deviation)
         else:
@@ -92,16 +91,14 @@ def _less_dividends(
     return lowest, dropped(path_low, greater(path_low - 2.0, lowest + scales.deviation))
 
 
-def _has_perpetual_bound(job: Job, method: Method) -> bool:
-    contract, market = job.contract, job.market
+def _perpetual_boundary(job: Job, scales: Scales, method: Method) -> Number | None:
+    """Past the boundary of the perpetual option at the highest volatility, exercise is always right."""
+    contract, market, expiry = job.contract, job.market, job.contract.expiry
     plain = contract.barrier is None and contract.reset is None and not market.dividends and market.is_flat
-    return abs(method.binds) == 1 and plain and isinstance(job.model, BlackScholes | OUNoise)
-
-
-def _perpetual_boundary(job: Job, scales: Scales, method: Method) -> Number:
-    """Past the boundary of the perpetual option at the full volatility, exercise is always right."""
-    assert isinstance(job.model, BlackScholes | OUNoise)
-    expiry, square = job.contract.expiry, job.model.vol**2
+    if not (plain and abs(method.binds) == 1 and isinstance(job.model, VarianceModel)):
+        return None
+    if (square := job.model.peak_rate()) is None:
+        return None
     # A call mirrors a put, with the rate and the yield swapped.
     drift = -method.binds * scales.carry / expiry
     earned = (scales.interest if method.binds < 0 else scales.interest - scales.carry) / expiry

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from grids.columns import Floats, Number, clamp, greater, lesser
-from pde.contracts import ResetDates
+from pde.contracts import ResetDates, watch_of
 from pde.job import Job
 from pde.models import OUNoise, TotalVariance
 from pde.one_factor.domain import Domain
-from pde.one_factor.layers import Layer, watch_of
+from pde.one_factor.layers import Layer
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
-from pde.one_factor.timeline import Timeline
+from pde.one_factor.stepping import Stepping
 from pde.sweeps.layout import NOWHERE
+from pde.timeline import Timeline
 
 Focus = tuple[Number, Number, Number]
 
@@ -44,10 +45,10 @@ def foci_of(
     method: Method,
     scales: Scales,
     domain: Domain,
-    variances: Floats,
+    stepping: Stepping,
     calm: Number | None,
 ) -> list[Focus]:
-    contract, deviation = job.contract, scales.deviation
+    contract, deviation, variances = job.contract, scales.deviation, stepping.variances
     has_walls, stops = bool(layers[-1].walls), method.binds != NOWHERE or layers[-1].right is not None
     dated = [date for date in range(1, len(timeline.dates) - 1) if timeline.eventful[date]]
     strike = clamp(scales.log_strike, domain.low, domain.high)
@@ -71,8 +72,11 @@ def foci_of(
         foci.append((strike, width * thickness(method, scales), 1.0))
 
     if dated:  # what happens soon after today, or just before expiry, has little time to spread
-        for centre, stretches in ((start, variances[dated[-1] :]), (strike, variances[: dated[0]])):
-            spread = np.sqrt(greater(stretches.sum(axis=0), 1e-5 * deviation**2))
+        brief = [(start, variances[dated[-1] :].sum(axis=0)), (strike, variances[: dated[0]].sum(axis=0))]
+        if isinstance(contract.reset, ResetDates) and len(dated) > 1:
+            brief.append(_between_resets(job, method, scales, stepping, dated))
+        for centre, variance in brief:
+            spread = np.sqrt(greater(variance, 1e-5 * deviation**2))
             foci.append((centre, 1.5 * spread, 0.7 * greater(1 - 3 * crowding * spread / deviation, 0.0)))
     if calm is not None:
         reach = 0.05 * deviation
@@ -80,6 +84,16 @@ def foci_of(
             reach = lesser(reach, greater(np.abs(np.log(wall.level) - start), 1e-5 * deviation))
         foci.append((start, reach, 0.3 * calm))
     return foci
+
+
+def _between_resets(
+    job: Job, method: Method, scales: Scales, stepping: Stepping, dated: list[int]
+) -> tuple[Number, Number]:
+    """A reset reads the value right at the next one's kink. Of the closest two: where, and the variance."""
+    gaps = np.diff(np.cumsum(stepping.variances, axis=0)[np.array(dated) - 1], axis=0)
+    left = np.take_along_axis(stepping.dates[dated], gaps.argmin(axis=0)[None], axis=0)[0]
+    carry = job.market.last_years(left, job.contract.expiry)[1]
+    return scales.log_strike + method.forward * carry, gaps.min(axis=0)
 
 
 def _at_walls(

@@ -10,7 +10,6 @@ from boundary.payoff import InTheMoney, Line, Payoff
 from boundary.shaped_payoff import Shaped
 from grids.columns import Number
 from pde.contracts import (
-    American,
     Barrier,
     Cash,
     Contract,
@@ -19,7 +18,7 @@ from pde.contracts import (
     ResetRights,
     Shouts,
     Struck,
-    Watch,
+    is_touch,
 )
 
 NOTHING = Line(0.0)
@@ -59,19 +58,6 @@ def layers_of(contract: Contract, breaks: tuple[float, ...] = ()) -> tuple[Layer
         payoffs = (InTheMoney(sign, strike, Line(-sign * strike, sign), jumps=False) for strike in strikes)
         return tuple(map(Layer, payoffs, walls))[::-1]
     return (plain,)
-
-
-def watch_of(contract: Contract) -> Watch | None:
-    return contract.reset if isinstance(contract.reset, Ladder) else contract.barrier
-
-
-def is_touch(contract: Contract) -> bool:
-    """An American digital, which pays at the first touch of its strike."""
-    return (
-        isinstance(contract, Struck)
-        and contract.payoff != "vanilla"
-        and isinstance(contract.exercise, American)
-    )
 
 
 def _plain_layer(contract: Contract, breaks: tuple[float, ...]) -> Layer:

@@ -32,22 +32,21 @@ class Solution(NamedTuple):
 def solve(job: Job, setting: Setting, grid: Grid, keep_history: bool = False) -> Solution:
     method, timeline = setting.method, setting.timeline
     # The layers hold the contract's numbers, which differ once rows are dropped or dates moved.
-    layers = setting.layers if job.contract is setting.contract else layers_of(job.contract, setting.breaks)
+    layers = setting.layers if job is setting.job else layers_of(job.contract, setting.breaks)
     nodes, level_nodes = setting.space(grid)
     clock = clock_of(job, setting, grid, nodes)
     sheets = list(sheets_at_expiry(layers, method, nodes, level_nodes, clock, grid.smoothing, keep_history))
-    ends = clock.mesh.ends
-    for stretch, live in enumerate(timeline.live):
+    for stretch, first, last in clock.mesh.legs:
         if timeline.eventful[stretch]:
             cross_date(job, setting, grid, clock, sheets, stretch)
         below = sheets[0]
         for sheet in sheets:
-            _march_stretch(clock, sheet, below, live, ends[stretch], ends[stretch + 1])
+            _march_leg(clock, sheet, below, timeline.live[stretch], first, last)
             below = sheet
     return Solution(clock, sheets[-1])
 
 
-def _march_stretch(clock: Clock, sheet: Sheet, below: Sheet, live: bool, first: int, last: int) -> None:
+def _march_leg(clock: Clock, sheet: Sheet, below: Sheet, live: bool, first: int, last: int) -> None:
     system, schedule = sheet.system, sheet.system.schedule
     obstacle, edges = schedule[CONSTANT:], schedule[LOW_EDGE:CONSTANT]
     if sheet.layer.right is not None:

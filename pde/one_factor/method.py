@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.columns import Flag, Number
-from pde.contracts import American, Option, ResetRights, Shouts, Struck
+from grids.columns import Flag, Number, either
+from pde.contracts import American, Option, ResetRights, Shouts, Struck, is_touch, watch_of
 from pde.job import Job
 from pde.market import Curve
 from pde.models import LocalVolatility
-from pde.one_factor.layers import is_touch, watch_of
 from pde.sweeps.layout import ANYWHERE, NOWHERE
 
 
@@ -38,7 +37,7 @@ def choose_forward(job: Job, deviation: Number, carry: Number, binds: Number) ->
     if watch is not None:  # nodes can crowd at a barrier only while it stays put
         return np.abs(carry) > 3 * deviation
     # A strong drift away from the exercise region leaves a thin, steady layer at the boundary.
-    return (binds == ANYWHERE) | (-binds * carry <= 2 * deviation)
+    return either(binds == ANYWHERE, True, -binds * carry <= 2 * deviation)
 
 
 def choose_binds(job: Job) -> Number:
@@ -55,12 +54,12 @@ def choose_binds(job: Job) -> Number:
             if isinstance(earned, Curve)
             else earned >= 0
         )
-        return np.where(rising & _plain_edges(job), contract.sign, ANYWHERE)
+        return either(rising & _plain_edges(job), contract.sign, ANYWHERE)
     # Exercising a put earns r on the strike and forgoes q on the spot; for a call they swap.
     earned, forgone = (rate, dividend_yield) if contract.sign < 0 else (dividend_yield, rate)
-    binds = np.where(((earned >= 0) | (forgone >= earned)) & _plain_edges(job), contract.sign, ANYWHERE)
+    binds = either(((earned >= 0) | (forgone >= earned)) & _plain_edges(job), contract.sign, ANYWHERE)
     never = (earned <= 0) & (forgone >= earned) & (forgone >= 0) & (barrier is None or barrier.knocks_in)
-    return np.where(never, NOWHERE, binds)
+    return either(never, NOWHERE, binds)
 
 
 def _plain_edges(job: Job) -> Flag:

@@ -1,5 +1,6 @@
 """Sorting a job's rows into plans: rows that can go through the sweep side by side."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from grids.errors import require
 from pde.contracts import Ladder, Option
 from pde.job import Job
 from pde.models import LocalVolatility
-from pde.one_factor.layers import Layer, layers_of
+from pde.one_factor.layers import layers_of
 from pde.one_factor.marching import solve
 from pde.one_factor.meshing import meshing_of
 from pde.one_factor.method import Method, choose_binds, choose_forward
@@ -18,9 +19,10 @@ from pde.one_factor.readout import read_today
 from pde.one_factor.scales import scales_of
 from pde.one_factor.setting import Setting
 from pde.one_factor.surface import surface_of
-from pde.one_factor.timeline import timelines
-from pde.solver import Grid, Surface
+from pde.refinement import EARLIER_SHARE, PLAIN_SAFETY, WOBBLY_SHARE, Caution
+from pde.solver import Grid, Surface, Verdict
 from pde.sweeps.layout import ANYWHERE, NOWHERE
+from pde.timeline import timelines
 
 MOST_WORK = 2e8  # node-steps in the finest level: a second or two for one row
 MOST_REFILLS = 4e6  # node-steps whose coefficients are tabulated
@@ -31,8 +33,11 @@ CHUNK_FLOATS = 2**16  # rows are solved a few hundred at a time, so that their a
 class OneFactorPlan:
     setting: Setting
     last_level: int
-    smooth: bool
-    gradual: bool
+    caution: Caution
+
+    @property
+    def smooth(self) -> bool:
+        return self.caution.smooth
 
     def grid(self, level: int) -> Grid:
         return self.setting.grid(level)
@@ -43,6 +48,9 @@ class OneFactorPlan:
             return read_today(job, self.setting, solve(job, self.setting, grid))
         parts = (slice(start, start + chunk) for start in range(0, job.size, chunk))
         return np.hstack([self.part(rows).solve(job.part(rows), grid) for rows in parts])
+
+    def judge(self, readings: list[Floats]) -> Verdict | None:
+        return self.caution.judge(readings)
 
     def surface(self, job: Job, grid: Grid) -> Surface:
         return surface_of(job, self.setting, grid)
@@ -69,25 +77,26 @@ def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
             part, sizes = job.part(rows), take(scales, rows)
             layers = layers_of(part.contract, sizes.breaks)
             meshing = meshing_of(part, layers, timeline, method, sizes)
-            for same_counts in alike(meshing.counts):
-                setting = Setting.of(part.contract, layers, timeline, method, meshing, sizes, same_counts)
-                yield within(rows, same_counts), _plan(part, setting, layers, meshing.calm)
+            for same_counts in alike(meshing.shapes()):
+                setting = Setting.of(part, layers, timeline, method, meshing, sizes, same_counts)
+                yield within(rows, same_counts), _plan(setting, _caution(setting, meshing.gradual))
 
 
-def _plan(job: Job, setting: Setting, layers: tuple[Layer, ...], calm: bool) -> OneFactorPlan:
-    binds, timeline, top = setting.method.binds, setting.timeline, layers[-1]
-    rough = binds == ANYWHERE or bool(job.contract.events) or top.right is not None
-    gradual = (
-        rough
-        or calm
-        or (binds != NOWHERE and (bool(top.walls) or not setting.method.forward))
-        or any(timeline.eventful[:-1])
-    )
-    most = MOST_REFILLS if isinstance(job.model, LocalVolatility) else MOST_WORK / (4 if rough else 1)
-    work, level = setting.cells * sum(setting.steps) * len(layers) ** 0.5, 2 + gradual
-    while work * 4 ** (level + 1) <= most:
-        level += 1
-    return OneFactorPlan(setting, level, not rough, gradual)
+def _caution(setting: Setting, gradual: bool) -> Caution:
+    binds, top = setting.method.binds, setting.layers[-1]
+    if binds == ANYWHERE or setting.job.contract.events or top.right is not None:
+        return Caution(smooth=False, earlier_share=EARLIER_SHARE)
+    if gradual:
+        return Caution(earlier_share=EARLIER_SHARE if binds == NOWHERE else WOBBLY_SHARE)
+    is_plain = binds == NOWHERE and setting.method.forward and not setting.breaks
+    return Caution(safety=PLAIN_SAFETY) if is_plain else Caution()
+
+
+def _plan(setting: Setting, caution: Caution) -> OneFactorPlan:
+    is_local = isinstance(setting.job.model, LocalVolatility)
+    most = MOST_REFILLS if is_local else MOST_WORK / (1 if caution.smooth else 4)
+    work = setting.cells * setting.grid(0).steps * len(setting.layers) ** 0.5
+    return OneFactorPlan(setting, max(caution.first_verdict, int(math.log(most / work, 4))), caution)
 
 
 def _refuse_unsupported(job: Job) -> None:

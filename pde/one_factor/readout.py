@@ -11,11 +11,10 @@ from grids.reading import STENCIL, cell_of, polynomial
 from pde.job import Job
 from pde.one_factor.marching import Solution
 from pde.one_factor.setting import Setting
-from pde.solver import DELTA, GAMMA, NOISE, PROBES, READING_LINES, SLOPE_IN_VELOCITY, THETA, VALUE
+from pde.solver import DELTA, FIRST_PROBE, GAMMA, NOISE, READING_LINES, SLOPE_IN_VELOCITY, THETA, VALUE
 from pde.sweeps.layout import ANYWHERE, CONSTANT, NOWHERE, SLOPE
 
 OFFSETS = (0.0, 0.12, -0.12, 0.35, -0.35)  # of the spot and the probes, in deviations
-FIRST_PROBE = PROBES.start
 ROUNDING = 1e-13
 NEARBY = 4  # nodes, within which a free boundary affects a reading
 
@@ -36,7 +35,7 @@ def read_today(job: Job, setting: Setting, solution: Solution) -> Floats:
     today = Today(nodes, top.values, top.span, top.system.schedule, shape, top.system.binds, shape is nodes)
     return _read(
         today,
-        stack(job.size, job.market.spot, clock.shift(-1), clock.growth[-1], setting.probe, setting.floor),
+        stack(job.size, job.market.spot, clock.shift[-1], clock.growth[-1], setting.probe, setting.floor),
     )
 
 
@@ -76,6 +75,8 @@ def _read_point(
     nodes, first, last = today.nodes, today.span[0, row], today.span[1, row]
     constant, gradient = today.schedule[CONSTANT, -1, row], today.schedule[SLOPE, -1, row]
     cell = cell_of(nodes, row, point, first, last)
+    if not math.isfinite(today.values[cell, row] + today.values[cell + 1, row]):
+        return np.nan, np.nan, np.nan, np.nan
     stopped, tangent, noise = False, False, 0.0
     if today.binds != NOWHERE:
         # Keep to the run of nodes that are like the cell: all free, or all stopped.

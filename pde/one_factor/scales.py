@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.breaks import find_breaks
-from grids.columns import Floats, Number, greater, lesser
+from grids.columns import Number, greater, lesser
 from grids.errors import require
 from pde.contracts import Cash, Option, Struck
 from pde.job import Job
-from pde.models import BlackScholes, LocalVolatility, VarianceModel
+from pde.models import LocalVolatility, VarianceModel
+from pde.one_factor.local_spread import LocalSpread
 
 CUT_OFF = 1e-3  # the share of the tolerance that cutting off the domain may cost
-WIDEST = 25.0  # in log spot, for a local volatility that never lets up
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,12 +29,15 @@ class Scales:
     clock: VarianceModel  # the model, or one of like size, for spacing the time steps
     lognormal: bool
     breaks: tuple[float, ...] = ()  # of a user's payoff
+    vol_jumps: tuple[float, ...] = ()  # the spots where a local volatility jumps
 
 
 def scales_of(job: Job, tol: Number) -> Scales:
     contract, market, model = job.contract, job.market, job.model
     expiry = contract.expiry
-    clock = model if isinstance(model, VarianceModel) else _typical(job)
+    local = LocalSpread.of(job, model) if isinstance(model, LocalVolatility) else None
+    clock = local.typical if local else model
+    assert isinstance(clock, VarianceModel)
     variance = clock.variance(expiry)
     deviation, interest, carry = np.sqrt(variance), market.interest(expiry), market.carry(expiry)
     log_spot = np.log(market.spot)
@@ -43,8 +46,8 @@ def scales_of(job: Job, tol: Number) -> Scales:
     # The chance of ever going z deviations is below e^(−z²/2), by a factor of about z.
     reach = np.sqrt(2 * np.log(stake / floor) - 3)
     down = up = reach * deviation + variance / 2
-    if isinstance(model, LocalVolatility):
-        down, up = (_local_reach(job, model, side, float(np.max(reach))) for side in (-1, 1))
+    if local:
+        down, up = (local.distance(side, float(np.max(reach))) for side in (-1, 1))
     breaks: tuple[float, ...] = ()
     if isinstance(contract, Option):
         down, up = _payoff_reach(contract, log_spot + carry, deviation, floor, down, up)
@@ -68,6 +71,7 @@ def scales_of(job: Job, tol: Number) -> Scales:
         clock,
         clock is model,
         breaks,
+        local.jumps(float(down), float(up)) if local else (),
     )
 
 
@@ -81,34 +85,6 @@ def _stake(job: Job) -> Number:
     else:
         stake = greater(contract.strike, spot)
     return stake if contract.barrier is None else stake + contract.barrier.rebate
-
-
-def _sampled(job: Job, model: LocalVolatility, spots: Floats) -> Floats:
-    """[time, spot], at enough times to see each piece of the life."""
-    expiry = float(job.contract.expiry)
-    edges = np.unique([*np.linspace(0, expiry, 9), *(time for time in model.breaks if 0 < time < expiry)])
-    return np.array([model.volatility(spots, time) for time in ((edges[1:] + edges[:-1]) / 2).tolist()])
-
-
-def _typical(job: Job) -> BlackScholes:
-    assert isinstance(job.model, LocalVolatility)
-    path = job.market.spot * np.exp(job.market.carry(job.contract.expiry) * np.linspace(0, 1, 5))
-    vol = float(np.sqrt(np.mean(_sampled(job, job.model, path) ** 2)))
-    require(vol > 1e-6, "the local volatility is {:g} around the spot. For none, use BlackScholes(0).", vol)
-    return BlackScholes(vol, vol_limit=np.inf)
-
-
-def _local_reach(job: Job, model: LocalVolatility, side: int, reach: float) -> float:
-    """Walk out from the spot, counting each step in its own local deviations."""
-    expiry, distance = float(job.contract.expiry), 0.0
-    step = float(_typical(job).vol) * expiry**0.5 / 2
-    while reach > 0 and distance < WIDEST:
-        offsets = distance + step * np.array([0.0, 0.5, 1.0])
-        spots = job.market.spot * np.exp(side * offsets)
-        deviation = float(np.sqrt(expiry * np.mean(_sampled(job, model, spots) ** 2, axis=0).max()))
-        reach, distance = reach - step / max(deviation, 1e-12), distance + step
-        step = min(max(deviation, step / 2), 2 * step)
-    return min(distance, WIDEST)
 
 
 def _payoff_reach(

@@ -1,7 +1,7 @@
 """All that is fixed about a solve before its level is known, and the meshes of each level."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,39 +9,44 @@ from grids.columns import ALL, Floats, Ints, Number, Rows, amend, take
 from grids.custom_mesh import custom_nodes
 from grids.errors import require
 from grids.space import Mesh
-from grids.time import HEAVY_FINISH, LIGHT_FINISH, NO_FINISH, Stages
-from pde.contracts import Contract
+from grids.time import HEAVY_FINISH, LIGHT_FINISH, NO_FINISH, Stages, Stretch
+from pde.job import Job
 from pde.one_factor.layers import Layer
 from pde.one_factor.meshing import Meshing
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
-from pde.one_factor.timeline import Timeline
 from pde.solver import Grid
 from pde.sweeps.layout import NOWHERE
+from pde.timeline import Timeline
 
-_plain_grid = cache(Grid)
+
+@lru_cache(maxsize=1024)
+def _level_grid(cells: int, stretches: tuple[Stretch, ...], level: int) -> Grid:
+    return Grid((cells << level) + 1, sum(stretch.steps for stretch in stretches) << level)
 
 
 @dataclass(slots=True)
 class Setting:
-    contract: Contract
-    layers: tuple[Layer, ...]  # of that contract
+    job: Job  # as it was planned, with its layers and dates
+    layers: tuple[Layer, ...]
+    dates: Floats
     timeline: Timeline
     method: Method
     breaks: tuple[float, ...]
+    vol_jumps: tuple[float, ...]
     cells: int  # on level 0
-    steps: tuple[int, ...]  # on level 0, in each stretch
-    finishes: tuple[Stages, ...]
+    stretches: tuple[Stretch, ...]  # on level 0
     mesh: Mesh
     levels: Floats
     powers: Floats
+    leads: Floats
     probe: Number
     floor: Number
 
     @classmethod
     def of(
         cls,
-        contract: Contract,
+        job: Job,
         layers: tuple[Layer, ...],
         timeline: Timeline,
         method: Method,
@@ -50,32 +55,34 @@ class Setting:
         rows: Rows,
     ) -> "Setting":
         cells, *steps = meshing.counts[:, rows][:, 0].tolist()
-        # Ripples must be gone by today, and wherever a window opens or a date reads across a wall.
-        walled = (
-            live and eventful
-            for live, eventful in zip(timeline.live[:-1], timeline.eventful[1:], strict=False)
+        mesh, levels, stepping, probe, floor = take(
+            (meshing.mesh, meshing.levels, meshing.stepping, meshing.probe, scales.floor), rows
         )
-        last = (
-            HEAVY_FINISH
-            if layers[-1].walls
-            else LIGHT_FINISH
-            if method.binds != NOWHERE or len(layers) > 1
-            else NO_FINISH
+        begins = [lead == 0 for lead in stepping.leads[:, 0].tolist()]
+        last_busy = int(stepping.last_busy()[0]) if len(steps) > 1 else 0
+        stretches = tuple(map(Stretch, steps, begins, _finishes(layers, timeline, method, last_busy)))
+        shared = timeline, method, scales.breaks, scales.vol_jumps, cells, stretches
+        return cls(
+            job,
+            layers,
+            meshing.stepping.dates,
+            *shared,
+            mesh,
+            levels,
+            stepping.powers,
+            stepping.leads,
+            probe,
+            floor,
         )
-        finishes = (*(HEAVY_FINISH if at_wall else NO_FINISH for at_wall in walled), last)
-        columns = take((meshing.mesh, meshing.levels, meshing.powers, meshing.probe, scales.floor), rows)
-        return cls(contract, layers, timeline, method, scales.breaks, cells, tuple(steps), finishes, *columns)
 
     def part(self, rows: Rows) -> "Setting":
         if rows is ALL:
             return self
-        columns = {
-            name: take(getattr(self, name), rows) for name in ("mesh", "levels", "powers", "probe", "floor")
-        }
-        return amend(self, **columns)
+        names = ("mesh", "levels", "powers", "leads", "probe", "floor")
+        return amend(self, **{name: take(getattr(self, name), rows) for name in names})
 
     def grid(self, level: int) -> Grid:
-        return _plain_grid((self.cells << level) + 1, sum(self.steps) << level)
+        return _level_grid(self.cells, self.stretches, level)
 
     def space(self, grid: Grid) -> tuple[Floats, Ints]:
         """The spots `[node, row]` as of expiry, and the node of each of the levels."""
@@ -91,3 +98,17 @@ class Setting:
         if len(self.levels) > 1:  # the pins are the levels in rising order
             level_nodes = np.take_along_axis(level_nodes, self.levels.argsort(axis=0).argsort(axis=0), axis=0)
         return np.exp(logs), level_nodes
+
+
+def _finishes(layers: tuple[Layer, ...], timeline: Timeline, method: Method, last_busy: int) -> list[Stages]:
+    """Ripples must be gone wherever a window opens or a date reads across a wall, and by today.
+
+    They start in the narrow cells that crowd at a wall or for a date, and at a free boundary.
+    """
+    walled = zip(timeline.live, (*timeline.eventful[1:-1], False), strict=True)
+    finishes = [HEAVY_FINISH if live and eventful else NO_FINISH for live, eventful in walled]
+    if layers[-1].walls or any(timeline.eventful[1:-1]):
+        finishes[last_busy] = finishes[-1] = HEAVY_FINISH
+    elif method.binds != NOWHERE or len(layers) > 1:
+        finishes[last_busy] = finishes[-1] = LIGHT_FINISH
+    return finishes

@@ -71,7 +71,7 @@ def _system(layer: Layer, method: Method, nodes: Floats, clock: Clock, watched: 
         assert isinstance(line, Line)
         schedule[CONSTANT], schedule[SLOPE] = (
             line.constant * clock.growth,
-            line.slope * clock.growth * clock.shift(),
+            line.slope * clock.growth * clock.shift,
         )
     drifts, compact = not method.forward and not len(clock.refills), method.forward and abs(binds) == 1
     trace = np.empty((points, len(watched), rows))

@@ -7,16 +7,15 @@ from grids.columns import Floats, amend
 from grids.errors import require
 from grids.reading import whole_span
 from grids.regions import as_arrays, stopping_regions
-from pde.contracts import American, European, Struck
+from pde.contracts import American, European, Struck, is_touch
 from pde.job import Job
 from pde.market import accrued
-from pde.one_factor.layers import is_touch
 from pde.one_factor.marching import Solution, solve
 from pde.one_factor.readout import ROUNDING
 from pde.one_factor.setting import Setting
-from pde.one_factor.timeline import Kind
 from pde.solver import FreeBoundary, Grid, Surface
 from pde.sweeps.layout import ANYWHERE, CONSTANT, NOWHERE, SLOPE
+from pde.timeline import Kind
 
 MOST_ENTRIES = 3e7
 Regions = list[tuple[float, float]]
@@ -31,7 +30,7 @@ def surface_of(job: Job, setting: Setting, grid: Grid) -> Surface:
     solution = solve(job, setting, grid, keep_history=True)
     clock, top = solution.clock, solution.top
     times = np.maximum(job.contract.expiry - clock.left[:, 0], 0.0)
-    spots = top.system.nodes[:, 0] * (clock.shift() * np.ones_like(clock.left))
+    spots = top.system.nodes[:, 0] * clock.shift
     values = top.system.trace[:, :, 0] / clock.growth
     values[0] = top.layer.payoff.at_expiry(top.system.nodes, smooth=False)[:, 0]
     for stretch, live in enumerate(setting.timeline.live):
@@ -87,6 +86,8 @@ def _on_dates(
             held = before_dividend(nodes, held, paid, whole_span(len(nodes), 1), smooth=False)
         payoff = job.contract.pays(nodes[:, 0])
         excess = held[:, 0] - payoff
+        if isinstance(job.contract, Struck) and job.contract.payoff == "vanilla":
+            excess = held[:, 0] - job.contract.sign * (nodes[:, 0] - job.contract.strike)  # with no kink
         regions[point] = stopping_regions(nodes[:, 0], excess, (excess < 0) & (payoff > 0), tangent=False)
     return regions
 

@@ -26,7 +26,10 @@ def march(system: System, values: Floats, span: Ints, first: int, last: int) -> 
 
 @compiled
 def march_in_lanes(system: System, values: Floats, span: Ints, first: int, last: int, width: Width) -> None:
-    work = np.zeros((layout.FIELDS, len(values) + 2, len(width)))
+    size = layout.FIELDS * (len(values) + 2) * len(width)
+    room = np.zeros(size + LANES)
+    skip = -np.int64(room.ctypes.data) // 8 % LANES  # so that no vector straddles two cache lines
+    work = room[skip : skip + size].reshape(layout.FIELDS, len(values) + 2, len(width))
     schedule = np.empty((layout.SCHEDULE_LINES, last - first + 2, len(width)))
     ends = np.empty((3, len(width)), np.int64)  # the two edges, and the first free node
     for row in range(0, values.shape[1], len(width)):
@@ -45,9 +48,7 @@ def _march_lanes(
     system: System, schedule: Floats, work: Floats, ends: Ints, row: int, first: int, width: Width
 ) -> None:
     binds, refilled, stages = system.binds, len(system.refills) > 0, schedule.shape[1] - 2
-    f = name_fields(
-        work, width, system.drifts, system.compact, system.refills.shape[1] == layout.REFILL_LINES
-    )
+    f = name_fields(system, work, width)
     variance, drift = lane_array(schedule[VARIANCE], width), lane_array(schedule[DRIFT], width)
     constant, slope = lane_array(schedule[CONSTANT], width), lane_array(schedule[SLOPE], width)
     explicit = system.explicit

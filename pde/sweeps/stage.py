@@ -10,18 +10,21 @@ from grids.columns import Floats
 from grids.compiled import inlined, subroutine
 from pde.sweeps import layout
 from pde.sweeps.lanes import LaneArray, Lanes, Width, any_nonzero, fused, if_greater, lane_array
+from pde.sweeps.layout import System
 
 # Whether there is drift, a compact stencil, and decay and a source.
 Terms: TypeAlias = tuple[bool, bool, bool]
 PLAIN, DRIFTING, COMPACT = (False, False, False), (True, False, False), (False, True, False)
 
-RUN = 12  # nodes between rescalings of the minors, which would otherwise overflow
+# Nodes between rescalings of the minors, which would otherwise overflow. A user's weights can be vast.
+RUN, SHORT_RUN = 12, 3
 
 
 class Fields(NamedTuple):
     """The workspace by name. Nodes count from 1, with a blank at each end."""
 
     size: int
+    run: int
     terms: Terms
     lower: LaneArray
     upper: LaneArray
@@ -40,10 +43,12 @@ class Fields(NamedTuple):
 
 
 @subroutine
-def name_fields(work: Floats, width: Width, drifts: bool, compact: bool, general: bool) -> Fields:
+def name_fields(system: System, work: Floats, width: Width) -> Fields:
+    general = system.refills.shape[1] == layout.REFILL_LINES
     return Fields(
         work.shape[1] - 2,
-        (drifts, compact, general),
+        SHORT_RUN if len(system.refills) > 0 else RUN,
+        (system.drifts, system.compact, general),
         lane_array(work[layout.LOWER], width),
         lane_array(work[layout.UPPER], width),
         lane_array(work[layout.DECAY], width),
@@ -126,13 +131,13 @@ def _eliminate(f: Fields, k: Lanes, m: Lanes, terms: Terms) -> None:
     Recurring on the minors, not on the pivots, means that no node waits for the last one's division.
     """
     lower_above = value = inverse = f.value[0]
-    for top in range(f.size, 0, -RUN):
+    for top in range(f.size, 0, -f.run):
         minor, previous = f.value[0] + 1.0, inverse
-        for i in range(top, max(top - RUN, 0), -1):
+        for i in range(top, max(top - f.run, 0), -1):
             lower, centre, upper, known = _row(f, i, k, m, terms)
-            minor, previous = centre * minor - (upper * lower_above) * previous, minor
+            minor, previous = fused(centre, minor, (0.0 - upper * lower_above) * previous), minor
             inverse = previous / minor
-            value = fused(upper, value, known) * inverse
+            value = fused(upper * inverse, value, known * inverse)
             f.ratio[i], f.value[i], lower_above = lower * inverse, value, lower
 
 
@@ -154,11 +159,13 @@ def substitute_above(
     for i in range(1, f.size + 1):
         held = fused(f.ratio[i], value, f.value[i])
         floor = _height(obstacle, f.shape[i])
-        value = if_greater(held, floor, held, floor)
+        value = if_greater(floor, held, floor, held)  # this way round, a NaN is not taken for a stop
         f.value[i] = value
         f.start[i] = if_greater(
             held, floor, fused(carry, held - f.start[i], held), _height(ahead, f.shape_ahead[i])
         )
+    middle = f.size // 2  # a NaN has reached the last value, and must live on into the next stage
+    f.start[middle] = fused(0.0, value, f.start[middle])
 
 
 @subroutine

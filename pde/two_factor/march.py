@@ -11,7 +11,7 @@ from boundary.payoff import InTheMoney, Line
 from boundary.reset import reset_strike
 from grids.columns import Bools, Floats
 from grids.smoothing import step_above
-from grids.time import NO_FINISH, time_mesh
+from grids.time import Stretch, time_mesh
 from pde.schemes import TR_BDF2, scheme_named
 from pde.solver import Grid
 from pde.two_factor.exercise import exercise
@@ -138,9 +138,7 @@ class March:
     def _stages(self, earlier: float, later: float, steps: int) -> Iterator[tuple[float, float, float]]:
         """The explicit and the implicit years of each stage, and the time that it reaches."""
         scheme = scheme_named(self.grid.scheme or TR_BDF2)
-        stages = time_mesh(
-            (steps,), scheme.stages, scheme.damped_steps if self.grid.damping else 0, (NO_FINISH,)
-        )
+        stages = time_mesh((Stretch(1),), steps, scheme.stages, scheme.damped_steps * self.grid.damping)
         progress = stages.progress
         if self.terms.american and self.grid.grading:
             even = np.linspace(0, 1, steps + 1)  # whole steps are graded, so that their stages share a matrix

@@ -8,8 +8,8 @@ import numpy as np
 from grids.columns import Floats, Rows
 from grids.errors import require
 from pde.job import Job
-from pde.refinement import extrapolate
-from pde.solver import NOISE, PROBES, VALUE, Grid, Surface
+from pde.refinement import Caution, extrapolate
+from pde.solver import NOISE, PROBES, VALUE, Grid, Surface, Verdict
 from pde.two_factor.implicit import bytes_needed
 from pde.two_factor.layout import Layout
 from pde.two_factor.march import March
@@ -59,6 +59,9 @@ class TwoFactorPlan:
         job = job.row(0)
         return self._today(job, grid).reading(float(job.market.spot), self.probes, self.noise)
 
+    def judge(self, readings: list[Floats]) -> Verdict | None:
+        return Caution(self.smooth).judge(readings)
+
     def surface(self, job: Job, grid: Grid) -> Surface:
         job = job.row(0)
         today = self._today(job, grid)
@@ -103,7 +106,7 @@ class FreeBoundaryPlan(TwoFactorPlan):
 
     job: Job
 
-    def judge(self, readings: list[Floats]) -> tuple[Floats, Floats] | None:
+    def judge(self, readings: list[Floats]) -> Verdict | None:
         """The shared rule heeds the worst probe. Here one may sit on the boundary, so the median counts."""
         if len(readings) < 3:
             return None

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from grids.columns import Floats, Number, Rows
+from grids.slopes import slopes_at
 from pde.job import Job
-from pde.solver import DELTA, GAMMA, NOISE, READING_LINES, SLOPE_IN_VELOCITY, THETA, Grid, Surface
+from pde.refinement import Caution
+from pde.solver import DELTA, GAMMA, NOISE, READING_LINES, SLOPE_IN_VELOCITY, THETA, Grid, Surface, Verdict
 from pde.two_factor.mesh import refuse_own_mesh
 from pde.two_factor.motion import Motion
 from pde.two_factor.terms import Terms
@@ -109,15 +112,15 @@ class RisklessPlan:
         refuse_own_mesh(grid)
         job = job.row(0)
         spot = float(job.market.spot)
-        step = NUDGE * spot
         value = _value(job, spot)
         reading = np.full((READING_LINES, 1), value)
-        below, above = _value(job, spot - step), _value(job, spot + step)
-        reading[DELTA] = (above - below) / (2 * step)
-        reading[GAMMA] = (above - 2 * value + below) / step**2
+        reading[DELTA], reading[GAMMA] = slopes_at(partial(_value, job), spot, value)
         reading[SLOPE_IN_VELOCITY] = (_value(job, spot, NUDGE) - _value(job, spot, -NUDGE)) / (2 * NUDGE)
         reading[THETA], reading[NOISE] = np.nan, self.noise
         return reading
+
+    def judge(self, readings: list[Floats]) -> Verdict | None:
+        return Caution(self.smooth).judge(readings)
 
     def surface(self, job: Job, grid: Grid) -> Surface:
         job = job.row(0)

@@ -5,7 +5,7 @@ from grids.breaks import find_breaks
 from grids.reading import interpolate
 from grids.smoothing import larger, step_above
 from grids.space import Mesh
-from grids.time import HEAVY_FINISH, NO_FINISH, time_mesh
+from grids.time import HEAVY_FINISH, Stretch, time_mesh
 
 PINS = np.array([[-1.0], [-0.31], [0.02], [1.7]])
 MESH = Mesh(PINS, np.array([[0.0, 0.3, 1.0], [-0.31, 0.02, 0.3]])[:, :, None].copy())
@@ -60,7 +60,7 @@ def test_kinks_and_jumps_are_found_and_a_smooth_function_has_none():
 
 def test_every_date_is_a_point_of_the_time_mesh():
     mesh, dates = (
-        time_mesh((3, 5), ((0.5, 0.5),), 2, (NO_FINISH, HEAVY_FINISH)),
+        time_mesh((Stretch(3), Stretch(5, finish=HEAVY_FINISH)), 8, ((0.5, 0.5),), 2),
         np.array([[0.0], [0.3], [1.0]]),
     )
     times = mesh.times(dates, np.array([[2.0], [3.0], [2.5]]))

@@ -12,6 +12,7 @@ SAMPLES = {
     "barrier": 200,
     "barrier-no-carry": 100,
     "touch": 100,
+    "dividends": 100,
     "dated-barrier": 12,
 }
 

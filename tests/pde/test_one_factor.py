@@ -182,3 +182,53 @@ def test_a_row_has_the_same_bits_alone_and_in_a_book():
         replace(AMERICAN_PUT, expiry=draw(0.1, 2, 600)), nc.BlackScholes(draw(0.1, 0.5, 600)), market, 600
     )
     assert price_job(job).value.tolist() == [price_job(job.row(row)).value[0] for row in range(600)]
+
+
+@pytest.mark.parametrize("model", [MODEL, nc.OUNoise(0.2, 0.1)])
+@pytest.mark.parametrize("days_left", [1, 7])
+def test_a_date_just_before_expiry_leaves_no_ripple_in_gamma(model, days_left):
+    option = nc.Call(100, 1, reset=nc.ResetDates([1 - days_left / 365])), model, nc.Market(100, 0.0)
+    solved, exact = nc.price(*option), nc.closed_form(*option)
+    assert (solved.gamma, solved.theta) == pytest.approx((exact.gamma, exact.theta), rel=1e-3)
+
+
+def test_the_error_covers_two_resets_that_are_close_together():
+    option = (
+        nc.Put(100, 0.65, reset=nc.ResetDates([0.596, 0.598])),
+        nc.BlackScholes(0.03),
+        nc.Market(99, 0.02),
+    )
+    solved = nc.price(*option)
+    assert abs(solved.value - nc.closed_form(*option).value) <= solved.error
+
+
+def test_ripples_are_damped_before_the_variance_stops():
+    knock_out = nc.Call(90, 1, barrier=nc.Barrier("down-out", 98.99))
+    option = knock_out, nc.MovingAverage(0.2, [-1], 1 / 12), nc.Market(99, 0.03, 0.03)
+    solved, exact = nc.price(*option), nc.closed_form(*option)
+    assert abs(solved.value - exact.value) <= solved.error
+    assert solved.gamma == pytest.approx(exact.gamma, abs=1e-4)
+
+
+@pytest.mark.parametrize("model", [MODEL, nc.OUVelocity(0.2, 0.1)])
+def test_no_gamma_is_invented_at_the_strike_on_expiry_day(model):
+    solved = nc.price(nc.Call(100, 0), model, MARKET)
+    assert (solved.value, solved.delta) == pytest.approx((0, 0.5))
+    assert math.isnan(solved.gamma)
+    assert "kink" in solved.message
+    assert math.isnan(nc.price(nc.Call(100, 0, payoff="cash-or-nothing"), model, MARKET).delta)
+
+
+def test_a_bermudan_puts_boundary_ends_at_the_strike():
+    boundary = nc.price(nc.Put(100, 1, nc.Bermudan(count=4)), MODEL, MARKET).exercise_boundary
+    assert boundary.upper[-1] == pytest.approx(100)
+
+
+def test_a_boundary_far_from_the_strike_is_found_near_the_spot():
+    boundary = nc.price(nc.Call(100, 1, nc.American()), MODEL, nc.Market(600, 0.05, 0.01)).exercise_boundary
+    assert 500 < boundary.spots[0] < 720  # above rK/q, and below the perpetual call's
+
+
+def test_a_rate_that_looks_like_a_percentage_gets_a_warning():
+    with pytest.warns(UserWarning, match=r"For 5%, write 0\.05"):
+        nc.price(nc.Call(100, 1), MODEL, nc.Market(100, 5))

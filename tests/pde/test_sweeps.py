@@ -84,3 +84,10 @@ def test_policy_iteration_solves_the_obstacle_problem_inside_the_step():
 def test_one_lane_and_many_give_the_same_bits(binds, compact):
     system = random_system(binds, drifts=not compact, compact=compact)
     assert np.array_equal(marched(system, ONE_LANE), marched(system, ALL_LANES))
+
+
+@pytest.mark.parametrize("binds", [layout.FROM_BELOW, layout.ANYWHERE])
+def test_an_obstacle_does_not_hide_a_nan(binds):
+    system = random_system(binds)
+    system.schedule[layout.HIGH_EDGE, 3, 5] = np.nan
+    assert np.isnan(marched(system)[NODES // 2]).tolist() == [row == 5 for row in range(ROWS)]

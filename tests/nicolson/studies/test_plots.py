@@ -117,3 +117,10 @@ def test_a_plot_makes_its_own_axes(tmp_path):
 def test_a_plot_that_cannot_be_drawn_is_refused_by_name(what, options, cause):
     with pytest.raises(nc.InputError, match=cause):
         nc.price(CALL, OU, MARKET).plot(what, **options)
+
+
+def test_a_region_that_runs_past_the_mesh_is_shaded_and_not_denied(ax):
+    put = nc.Put(100, 1, nc.American())
+    nc.price(put, nc.BlackScholes(0.1), nc.Market(100, -0.005, -0.04)).plot("boundary", ax)
+    assert "never" not in ax.get_title()
+    assert any(path.contains_point((0.5, 91)) for path in ax.collections[0].get_paths())

@@ -7,11 +7,10 @@ from enum import Enum, auto
 import numpy as np
 
 from grids.columns import ALL, Floats, Number, Rows, alike, anywhere, stack
-from pde.contracts import Bermudan, ResetDates
+from pde.contracts import Bermudan, ResetDates, watch_of
 from pde.contracts.dates import SAME_DATE
 from pde.job import Job
 from pde.models import LocalVolatility, VarianceModel
-from pde.one_factor.layers import watch_of
 
 
 class Kind(Enum):
