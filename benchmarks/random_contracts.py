@@ -153,7 +153,8 @@ def under_curves(rng):
     vols = model.vol * np.sqrt(np.cumsum(rng.uniform(0.5, 1.5, len(times)) ** 2 * years) / times)
     rates = np.cumsum(rng.uniform(0, 0.1, len(times)) * years) / times
     contract = replace(contract, exercise=nc.American() if rng.random() < 0.7 else nc.European())
-    option = contract, nc.VolatilityCurve(times, vols), replace(market, rate=nc.Curve(times, rates))
+    market = replace(market, rate=nc.Curve(times, rates)) if rng.random() < 0.6 else market
+    option = contract, nc.VolatilityCurve(times, vols), market
     return add_barrier(rng, *option) if rng.random() < 0.3 else option
 
 

@@ -20,7 +20,12 @@ from timing import AMERICAN, COLUMNS, EUROPEAN, KNOCK_OUT, as_book, best_time, b
 import nicolson as nc
 
 TOL = 1e-4
-MODELS = {"OU": {"tau": 0.1}, "MA": {"betas": "0.1", "lag": 1 / 365}}
+MODELS = {
+    "OU": {"tau": 0.1},
+    "OU from inception": {"tau": 0.1, "anchor": "inception"},
+    "MA(1)": {"betas": "0.1", "lag": 1 / 365},
+    "MA(3)": {"betas": "0.1;-0.1;0.05", "lag": 1 / 365},
+}
 FAMILIES = [
     {},
     {"exercise": "american"},

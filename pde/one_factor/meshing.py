@@ -60,9 +60,10 @@ def meshing_of(
     probe = thickness(method, scales)
     foci = foci_of(job, layers, timeline, method, scales, domain, stepping, calm)
     mesh = Mesh(pins, stack(job.size, *(part for focus in foci for part in focus)).reshape(len(foci), 3, -1))
-    has_walls = bool(layers[-1].walls)
-    plain = calm is None and not any(timeline.eventful[:-1])
-    gradual = not plain or (stops and (has_walls or not method.forward))
+    has_walls, plain = bool(layers[-1].walls), calm is None and not any(timeline.eventful[:-1])
+    # A free boundary settles unevenly beside a wall, on a mesh that stands still, and over many kinks.
+    kinked = len(timeline.dates) > (4 if job.market.is_flat else 2)
+    gradual = not plain or (stops and (has_walls or not method.forward or kinked))
     eighths = _head_start(scales, stops, has_walls) * (1 if gradual else 2) if plain else 8
     return Meshing(mesh, levels, stepping, gradual, probe, _counts(mesh, stepping, timeline, eighths, stops))
 

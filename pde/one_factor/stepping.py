@@ -71,8 +71,10 @@ def stepping_of(job: Job, timeline: Timeline, scales: Scales, stops: bool, calm:
 
     leads = np.zeros(years.shape)
     before: Number = 0.0
-    # A step of local volatility uses the coefficients at its start too, so none may follow on across a jump.
-    for stretch in range(1, len(years)) if scales.lognormal else ():
+    # A step takes its explicit part from the last one. That is wrong across a jump in a local volatility,
+    # and where a jump in the rate sets a whole region free at once.
+    carries_on = scales.lognormal and (job.market.is_flat or not stops)
+    for stretch in range(1, len(years)) if carries_on else ():
         before = (before + variances[stretch - 1]) * (not timeline.eventful[stretch])
         before = np.where(before > LEAST_SMOOTHING * variances[stretch], before, 0.0)
         lead = (before / (before + variances[stretch] + 1e-300)) ** (1 / power)
