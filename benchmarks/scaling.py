@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 from peers import DAYS, TODAY, american_put, engine, process
-from timing import AMERICAN, COLUMNS, EUROPEAN, KNOCK_OUT, as_book, best_time, book
+from timing import AMERICAN, COLUMNS, EUROPEAN, KNOCK_OUT, as_book, best_time, book, in_turns
 
 import nicolson as nc
 
@@ -41,28 +41,34 @@ FAMILIES = [
 ]
 
 
+def seconds(runs, rounds=4):
+    return {name: taken for name, (taken, _) in in_turns(runs, rounds).items()}
+
+
 def models_and_greeks():
     for work in COLUMNS:
         frame = book(work, 10_000)
-        plain = as_book(frame, TOL)[0]
-        ratios = {name: as_book(frame.assign(**columns), TOL)[0] / plain for name, columns in MODELS.items()}
-        ratios["five Greeks"] = as_book(frame, TOL, greeks=True, repeats=2)[0] / plain
-        print(
-            f"{work}, over Black-Scholes alone:", ", ".join(f"{name} {x:.2f}×" for name, x in ratios.items())
-        )
+        runs = {name: as_book(frame.assign(**columns), TOL) for name, columns in MODELS.items()}
+        times = seconds(runs | {"five Greeks": as_book(frame, TOL, greeks=True), "": as_book(frame, TOL)})
+        ratios = (f"{name} {taken / times['']:.2f}×" for name, taken in times.items() if name)
+        print(f"{work}, over Black-Scholes alone:", ", ".join(ratios))
 
 
 def threads():
     for work in (AMERICAN, KNOCK_OUT):
-        one, two = (as_book(book(work, 40_000), TOL, jobs=jobs, repeats=2)[0] for jobs in (1, 2))
-        print(f"{work}: two threads are {one / two:.2f}× as fast as one")
+        times = seconds({jobs: as_book(book(work, 40_000), TOL, jobs=jobs) for jobs in (1, 2)})
+        print(f"{work}: two threads are {times[1] / times[2]:.2f}× as fast as one")
 
 
 def mixed_book():
     families = [book(EUROPEAN, 500, seed).assign(**columns) for seed, columns in enumerate(FAMILIES)]
-    apart = np.mean([as_book(family, 1e-3, repeats=2)[0] for family in families])
-    shuffled = as_book(pd.concat(families).sample(frac=1, random_state=0), 1e-3, repeats=2)[0]
-    print(f"A shuffled book of {len(families)} families costs {shuffled / apart:.2f}× the families apart")
+    apart = [call for family in families for call in as_book(family, 1e-3)]
+    times = seconds(
+        {"apart": apart, "mixed": as_book(pd.concat(families).sample(frac=1, random_state=0), 1e-3)}
+    )
+    print(
+        f"A shuffled book of {len(families)} families costs {times['mixed'] / times['apart']:.2f}× them apart"
+    )
 
 
 def local_volatility():
@@ -77,14 +83,18 @@ def local_volatility():
     market = process(
         100, 0.2, 0.05, 0, ql.FixedLocalVolSurface(TODAY, [0.0, 2.0], spots.tolist(), table, DAYS)
     )
-    truth, (ours, _) = nc.price(*option, tol=1e-6).value, best_time(lambda: nc.price(*option, tol=1e-3), 30)
+    truth = nc.price(*option, tol=1e-6).value
     for steps in (int(100 * 1.2**k) for k in range(30)):
         peer = engine(ql.FdBlackScholesVanillaEngine, steps, steps // 4, 0, ql.FdmSchemeDesc.Douglas(), True)
-        theirs, value = best_time(lambda peer=peer: peer(american_put(365), market))
-        if abs(value - truth) <= 1e-3:
+        if abs(peer(american_put(365), market) - truth) <= 1e-3:
             break
-    ratio = f"{theirs / ours:.1f}× sooner than QuantLib at {steps}×{steps // 4}"
-    print(f"Local volatility to 1e-3: {1e3 * ours:.2f} ms, {ratio}")
+    runs = {
+        "ours": [lambda: nc.price(*option, tol=1e-3)],
+        "theirs": [lambda: peer(american_put(365), market)],
+    }
+    times = seconds(runs, rounds=100)
+    ratio = f"{times['theirs'] / times['ours']:.1f}× sooner than QuantLib at {steps}×{steps // 4}"
+    print(f"Local volatility to 1e-3: {1e3 * times['ours']:.2f} ms, {ratio}")
 
 
 def run(*command, **environment):

@@ -2,7 +2,7 @@
 
     python3 run.py python benchmarks/speed.py [--peer-rows N] [--plot FILE]
 
-Errors are the RMS over the first rows of a seeded book. The slowest engines take over half a second
+Errors are the RMS over the first rows of a seeded book. The slowest engines take half a second
 an option, so the run takes a few minutes. It ends with the sweep's own speed.
 """
 
@@ -17,7 +17,7 @@ import QuantLib as ql
 import sweep
 from matplotlib.figure import Figure
 from peers import engine, extrapolated, fixed_point
-from timing import AMERICAN, EUROPEAN, KNOCK_OUT, as_book, book, by_peer, options, processor, singly
+from timing import AMERICAN, EUROPEAN, KNOCK_OUT, as_book, book, by_peer, in_turns, options, processor, singly
 
 import nicolson as nc
 
@@ -45,18 +45,17 @@ def measure(work, peer_rows):
     many = book(work, 10_000)
     few = many.head(peer_rows)
     if work == AMERICAN:
-        truth = by_peer(work, few, fixed_point("highPrecision"))[1]
+        truth = np.array([call() for call in by_peer(work, few, fixed_point("highPrecision"))])
     else:
         truth = np.array([nc.closed_form(*option).value for option in options(work, few)])
-    runs = [(SINGLE, f"tol {tol:g}", singly(work, many.head(max(100, peer_rows)), tol)) for tol in TOLS]
-    runs += [(BOOK, f"tol {tol:g}", as_book(many, tol)) for tol in TOLS]
+    runs = {(SINGLE, f"tol {tol:g}"): singly(work, many.head(max(200, peer_rows)), tol) for tol in TOLS}
+    runs |= {(BOOK, f"tol {tol:g}"): as_book(many, tol) for tol in TOLS}
     for name, settings in PEERS[work].items():
-        repeats = 20 if name == FIXED_POINT else 3 if work == EUROPEAN else 1
-        runs += [(name, setting, by_peer(work, few, peer, repeats)) for setting, peer in settings.items()]
-    rows = [
-        (name, setting, 1e3 * seconds, np.sqrt(np.mean((values[:peer_rows] - truth) ** 2)))
-        for name, setting, (seconds, values) in runs
-    ]
+        runs |= {(name, setting): by_peer(work, few, peer) for setting, peer in settings.items()}
+    rows = []
+    for key, (seconds, answers) in in_turns(runs, rounds=3).items():
+        values = np.hstack(answers)
+        rows.append((*key, 1e3 * seconds / len(values), np.sqrt(np.mean((values[:peer_rows] - truth) ** 2))))
     return pd.DataFrame(rows, columns=["engine", "setting", "ms", "error"])
 
 

@@ -2,6 +2,7 @@
 
 import platform
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -54,26 +55,50 @@ def options(work, frame):
     ]
 
 
+def in_turns(runs, rounds):
+    """For each run, a list of calls: the sum of their best times in seconds, and what they returned.
+
+    The runs take turns, so that a slow spell of the machine does not fall on just one of them.
+    """
+    timed = {name: [] for name in runs}
+    for _ in range(rounds):
+        for name, calls in runs.items():
+            timed[name].append([quickest(call) for call in calls])
+    return {
+        name: (sum(min(t for t, _ in call) for call in zip(*each, strict=True)), [x for _, x in each[0]])
+        for name, each in timed.items()
+    }
+
+
+def quickest(call):
+    """Short calls are repeated, for some milliseconds."""
+    seconds, answer = best_time(call, 1)
+    repeats = min(int(0.01 / seconds), 5)
+    return min(seconds, best_time(call, repeats)[0]) if repeats else seconds, answer
+
+
 def singly(work, frame, tol):
-    """Seconds an option, and the prices."""
-    described = options(work, frame)
-    seconds, values = best_time(lambda: [nc.price(*option, tol=tol).value for option in described], 15)
-    return seconds / len(frame), np.array(values)
+    return [lambda option=option: nc.price(*option, tol=tol).value for option in options(work, frame)]
 
 
-def as_book(frame, tol, greeks=False, jobs=1, repeats=4):
-    seconds, priced = best_time(lambda: nc.price_book(frame, tol=tol, greeks=greeks, jobs=jobs), repeats)
-    assert (priced.status == "ok").all(), priced.message[priced.status != "ok"].iloc[0]
-    return seconds / len(frame), priced.price.to_numpy()
+def as_book(frame, tol, greeks=False, jobs=1):
+    def call():
+        priced = nc.price_book(frame, tol=tol, greeks=greeks, jobs=jobs)
+        assert (priced.status == "ok").all(), priced.message[priced.status != "ok"].iloc[0]
+        return priced.price.to_numpy()
+
+    return [call]
 
 
-def by_peer(work, frame, engine, repeats=1):
-    described = [
-        (PEER_CONTRACTS[work](365 * row.expiry), process(row.spot, row.vol, row.rate, row.dividend_yield))
+def by_peer(work, frame, engine):
+    return [
+        partial(
+            engine,
+            PEER_CONTRACTS[work](365 * row.expiry),
+            process(row.spot, row.vol, row.rate, row.dividend_yield),
+        )
         for row in frame.itertuples()
     ]
-    seconds, values = best_time(lambda: [engine(*option) for option in described], repeats)
-    return seconds / len(frame), np.array(values)
 
 
 def processor():
