@@ -6,18 +6,19 @@ import numpy as np
 
 from grids.columns import Floats
 
-SAMPLES = 4001
 ZOOMS = 9
 MOST_BREAKS = 40
 
 
-def find_breaks(function: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, ...]:
-    """The breaks between `low` and `high`, both above zero, that are at least a 400th of the way apart."""
-    points = np.geomspace(low, high, SAMPLES)
+def find_breaks(
+    function: Callable[[Floats], Floats], low: float, high: float, samples: int = 4001
+) -> tuple[float, ...]:
+    """The breaks between `low` and `high`, both above zero, that are at least ten samples apart."""
+    points = low * np.exp(np.arange(samples) * (np.log(high / low) / (samples - 1)))
     values = function(points)
     # A fourth difference is tiny on a smooth piece, and changes slowly there.
     roughness = np.abs(np.diff(values, 4))
-    padded = np.pad(roughness, 6, mode="edge")
+    padded = np.concatenate((roughness[:1].repeat(6), roughness, roughness[-1:].repeat(6)))
     background = np.minimum(padded[:-12], padded[12:]) + 1e-13 * np.abs(values[2:-2]) + 1e-300
     peaks = np.flatnonzero((roughness > 30 * background) & (roughness > 1e-13 * np.abs(values).max()))
     runs = np.split(peaks, np.flatnonzero(np.diff(peaks) > 4) + 1) if len(peaks) else []

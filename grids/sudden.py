@@ -41,7 +41,7 @@ def sudden_changes(table: Callable[[Floats], Floats], times: Floats, known: Floa
     """Where `table(times)[time, place]` jumps; and for a steep change, the two `times` around it."""
     values = table(times)
     changes = np.abs(np.diff(values, axis=0)).max(axis=1) / (np.abs(values).mean() + 1e-300)
-    padded = np.pad(changes, 1, constant_values=np.inf)
+    padded = np.concatenate(([np.inf], changes, [np.inf]))
     stands_out = (changes > 4 * np.minimum(padded[:-2], padded[2:]) + 1e-3) | (changes > 0.25)
     declared = np.diff(np.searchsorted(np.sort(known), times)) > 0
     found: list[float] = []

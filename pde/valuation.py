@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from grids.columns import ALL, Flag, Floats, Ints, Number, Rows, alike, amend, anywhere, take, within
+from grids.columns import ALL, Flag, Floats, Ints, Number, Rows, alike, amend, anywhere, either, take, within
 from grids.errors import InputError, require
 from grids.slopes import slopes_at
 from pde import one_factor
@@ -149,11 +149,8 @@ def _nearly_still(job: Job, deviation: Number) -> Flag:
         return (deviation < UNRESOLVABLE) | (market.spot == 0)
     drops = sum(amount * (time <= job.contract.expiry) for time, amount in market.dividends)
     travel = np.abs(market.carry(job.contract.expiry)) * market.spot + drops
-    return (
-        (deviation < 1e-6)
-        | ((travel >= 40 * deviation * market.spot) & (deviation < 0.01))
-        | (market.spot == 0)
-    )
+    least = either(travel >= 40 * deviation * market.spot, 0.01, 1e-6)
+    return either(market.spot == 0, True, deviation < least)
 
 
 def _transported(job: Job, deviations: Floats) -> Valuation:

@@ -29,11 +29,11 @@ class Clock(NamedTuple):
 
 def clock_of(job: Job, setting: Setting, grid: Grid, nodes: Floats) -> Clock:
     market, model, expiry = job.market, job.model, job.contract.expiry
-    mesh = grid.time_mesh(setting.stretches)
+    mesh, stepping = grid.time_mesh(setting.stretches), setting.stepping
     # Counting from expiry keeps the first, tiny steps from being lost to rounding.
-    powers = setting.powers if grid.grading else np.ones_like(setting.powers)
-    dates = setting.dates if job is setting.job else setting.timeline.time_left(job)
-    left = mesh.times(dates, powers, setting.leads)
+    powers = stepping.powers if grid.grading else np.ones_like(stepping.powers)
+    dates = stepping.dates if job is setting.job else setting.timeline.time_left(job)
+    left = mesh.times(dates, powers, stepping.leads)
     interest, carry = market.last_years(left, expiry)
     if isinstance(model, VarianceModel):
         variance, refills = model.variance_left(left, expiry), NO_REFILLS

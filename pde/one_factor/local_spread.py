@@ -13,7 +13,7 @@ from pde.models.variance import VOL_LIMIT
 
 WIDEST = 25.0  # in log spot, for a local volatility that never lets up
 SEARCHED = 4.0  # likewise, for jumps
-STRIDE = np.linspace(0, 1, 9)
+PIECES, STRIDE = np.linspace(0, 1, 7), np.linspace(0, 1, 17)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,9 +27,9 @@ class LocalSpread:
     @classmethod
     def of(cls, job: Job, model: LocalVolatility) -> "LocalSpread":
         spot, expiry = float(job.market.spot), float(job.contract.expiry)
-        edges = np.unique([*(expiry * STRIDE), *(time for time in model.breaks if 0 < time < expiry)])
+        edges = np.unique([*(expiry * PIECES), *(time for time in model.breaks if 0 < time < expiry)])
         times, years = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        path = spot * np.exp(job.market.carry(expiry) * STRIDE)
+        path = spot * np.exp(job.market.carry(expiry) * PIECES)
         vol = float(np.sqrt(np.mean(years @ model.table(path, times) ** 2) / expiry))
         around = "the local volatility is {0:g} around the spot"
         require(vol > 1e-6, around + ". For none, use BlackScholes(0).", vol)
@@ -39,7 +39,7 @@ class LocalSpread:
 
     def distance(self, side: int, deviations: float) -> float:
         """Walk out from the spot, counting each step in its own local deviations."""
-        walked, stride = 0.0, 2 * float(self.typical.vol * self.years.sum() ** 0.5)
+        walked, stride = 0.0, 4 * float(self.typical.vol * self.years.sum() ** 0.5)
         while walked < WIDEST:
             offsets = np.minimum(walked + stride * STRIDE, WIDEST)
             local = self._deviations(self.spot * np.exp(side * offsets))
@@ -47,7 +47,7 @@ class LocalSpread:
             if counted[-1] >= deviations:
                 return float(offsets[1 + np.searchsorted(counted, deviations)])
             walked, deviations = float(offsets[-1]), deviations - counted[-1]
-            stride = min(max(2 * local[-1], stride / 2), 2 * stride)
+            stride = min(max(4 * local[-1], stride / 2), 2 * stride)
         return WIDEST
 
     def jumps(self, down: float, up: float) -> tuple[float, ...]:
@@ -59,7 +59,8 @@ class LocalSpread:
 
         low, high = self.spot * np.exp([-min(down, SEARCHED), min(up, SEARCHED)])
         sides = np.array([1 - 1e-9, 1 + 1e-9])
-        return tuple(spot for spot in find_breaks(vols, low, high) if np.ptp(vols(spot * sides)) > 1e-5)
+        breaks = find_breaks(vols, low, high, samples=1001)
+        return tuple(spot for spot in breaks if np.ptp(vols(spot * sides)) > 1e-5)
 
     def _deviations(self, spots: Floats) -> Floats:
         return np.sqrt(self.years @ self.model.table(spots, self.times) ** 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.columns import Floats, Ints, Number, clamp, greater, lesser, stack
+from grids.columns import ALL, Floats, Ints, Number, clamp, either, greater, lesser, stack, take
 from grids.space import Mesh
 from pde.contracts import Struck
 from pde.job import Job
@@ -108,8 +108,9 @@ def _head_start(scales: Scales, stops: bool, has_walls: bool) -> Ints:
 def _counts(mesh: Mesh, stepping: Stepping, timeline: Timeline, eighths: Ints | int, stops: bool) -> Ints:
     stretches, rows = stepping.leads.shape
     counts = np.empty((1 + stretches, rows), np.int64)
-    cells = CELL_COUNTS[LONGEST_MESHES.searchsorted(mesh.length())]
-    counts[0] = np.maximum(cells * eighths // 8, 3 * len(mesh.pins))
-    steps = counts[0] * (7 / 16 if stops else 1 / 2)  # a free boundary adds more error in space than in time
+    length = take(mesh.length(), ALL if rows > 1 else 0)  # one row is quicker in plain numbers
+    cells, fewest = CELL_COUNTS[LONGEST_MESHES.searchsorted(length)] * eighths // 8, 3 * len(mesh.pins)
+    counts[0] = cells = either(cells > fewest, cells, fewest)
+    steps = cells * (7 / 16 if stops else 1 / 2)  # a free boundary adds more error in space than in time
     counts[1:] = steps if stretches == 1 else stepping.counts(steps, timeline)
     return counts

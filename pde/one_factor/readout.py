@@ -33,18 +33,16 @@ def read_today(job: Job, setting: Setting, solution: Solution) -> Floats:
     top, clock = solution.top, solution.clock
     nodes, shape = top.system.nodes, top.system.shape
     today = Today(nodes, top.values, top.span, top.system.schedule, shape, top.system.binds, shape is nodes)
-    return _read(
-        today,
-        stack(job.size, job.market.spot, clock.shift[-1], clock.growth[-1], setting.probe, setting.floor),
-    )
+    return _read(today, stack(job.size, job.market.spot), clock.shift, clock.growth, setting.gauges)
 
 
 @compiled
-def _read(today: Today, columns: Floats) -> Floats:
+def _read(today: Today, spots: Floats, shifts: Floats, growths: Floats, gauges: Floats) -> Floats:
     nodes, scratch = today.nodes, np.empty((2, STENCIL))
     reading = np.empty((READING_LINES, nodes.shape[1]))
     for row in range(nodes.shape[1]):
-        spot, shift, growth, probe = columns[0, row], columns[1, row], columns[2, row], columns[3, row]
+        spot, shift, growth = spots[0, row], shifts[-1, row], growths[-1, row]
+        probe, least_error = gauges[0, row], gauges[1, row]
         lowest, highest = nodes[today.span[0, row], row], nodes[today.span[1, row], row]
         for p in range(len(OFFSETS)):
             point = min(max(spot / shift * math.exp(OFFSETS[p] * probe), lowest), highest)
@@ -54,7 +52,7 @@ def _read(today: Today, columns: Floats) -> Floats:
                 continue
             reading[VALUE, row], reading[DELTA, row] = value / growth, slope / (growth * shift)
             reading[GAMMA, row] = curvature / (growth * shift * shift)
-            reading[NOISE, row] = columns[4, row] + (noise + 2e-16 * len(nodes) * abs(value)) / growth
+            reading[NOISE, row] = least_error + (noise + 2e-16 * len(nodes) * abs(value)) / growth
             reading[THETA, row], reading[SLOPE_IN_VELOCITY, row] = np.nan, 0.0
     return reading
 

@@ -24,7 +24,7 @@ class Scales:
     carry: Number
     down: Number  # how far noise can take the log spot, with any chance that matters
     up: Number
-    floor: Number  # the error that the cut-off and rounding leave
+    least_error: Number  # what the cut-off and rounding leave
     demand: Number  # the size of the option's time value, in tolerances
     clock: VarianceModel  # the model, or one of like size, for spacing the time steps
     lognormal: bool
@@ -42,15 +42,15 @@ def scales_of(job: Job, tol: Number) -> Scales:
     deviation, interest, carry = np.sqrt(variance), market.interest(expiry), market.carry(expiry)
     log_spot = np.log(market.spot)
     stake = _stake(job) * np.exp(greater(greater(-interest, carry - interest), 0.0))
-    floor = greater(lesser(CUT_OFF * tol, 1e-8 * stake), 1e-14 * stake)
+    least_error = greater(lesser(CUT_OFF * tol, 1e-8 * stake), 1e-14 * stake)
     # The chance of ever going z deviations is below e^(−z²/2), by a factor of about z.
-    reach = np.sqrt(2 * np.log(stake / floor) - 3)
+    reach = np.sqrt(2 * np.log(stake / least_error) - 3)
     down = up = reach * deviation + variance / 2
     if local:
         down, up = (local.distance(side, float(np.max(reach))) for side in (-1, 1))
     breaks: tuple[float, ...] = ()
     if isinstance(contract, Option):
-        down, up = _payoff_reach(contract, log_spot + carry, deviation, floor, down, up)
+        down, up = _payoff_reach(contract, log_spot + carry, deviation, least_error, down, up)
         low, high = np.exp([log_spot - down - np.abs(carry), log_spot + up + np.abs(carry)]).ravel().tolist()
         breaks = (
             find_breaks(contract.pays, low, high)
@@ -66,7 +66,7 @@ def scales_of(job: Job, tol: Number) -> Scales:
         carry,
         down,
         up,
-        floor,
+        least_error,
         stake * deviation / tol,
         clock,
         clock is model,
@@ -88,7 +88,7 @@ def _stake(job: Job) -> Number:
 
 
 def _payoff_reach(
-    contract: Option, centre: Number, deviation: Number, floor: Number, down: Number, up: Number
+    contract: Option, centre: Number, deviation: Number, least_error: Number, down: Number, up: Number
 ) -> tuple[Number, Number]:
     """Go further out for as long as the payoff grows fast enough to outweigh the odds."""
     reaches = []
@@ -98,9 +98,11 @@ def _payoff_reach(
                 contract.pays(np.exp(centre + side * (distance + deviation * np.linspace(0, 1, 9))))
             ).max()
             odds = np.exp(-((distance / deviation + side * deviation / 2) ** 2) / 2)
-            if size * odds < 30 * floor:
+            if size * odds < 30 * least_error:
                 break
             distance = distance + deviation / 2
-        require(size * odds < 30 * floor, "the payoff grows so fast that its price cannot be found. Cap it.")
+        require(
+            size * odds < 30 * least_error, "the payoff grows so fast that its price cannot be found. Cap it."
+        )
         reaches.append(distance)
     return reaches[0], reaches[1]

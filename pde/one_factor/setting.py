@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from grids.columns import ALL, Floats, Ints, Number, Rows, amend, take
+from grids.columns import ALL, Floats, Ints, Rows, amend, stack, take
 from grids.custom_mesh import custom_nodes
 from grids.errors import require
 from grids.space import Mesh
@@ -15,6 +15,7 @@ from pde.one_factor.layers import Layer
 from pde.one_factor.meshing import Meshing
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
+from pde.one_factor.stepping import Stepping
 from pde.solver import Grid
 from pde.sweeps.layout import NOWHERE
 from pde.timeline import Timeline
@@ -27,9 +28,8 @@ def _level_grid(cells: int, stretches: tuple[Stretch, ...], level: int) -> Grid:
 
 @dataclass(slots=True)
 class Setting:
-    job: Job  # as it was planned, with its layers and dates
+    job: Job  # as it was planned, with its layers
     layers: tuple[Layer, ...]
-    dates: Floats
     timeline: Timeline
     method: Method
     breaks: tuple[float, ...]
@@ -38,10 +38,8 @@ class Setting:
     stretches: tuple[Stretch, ...]  # on level 0
     mesh: Mesh
     levels: Floats
-    powers: Floats
-    leads: Floats
-    probe: Number
-    floor: Number
+    stepping: Stepping
+    gauges: Floats  # [2, row]: how far apart the probes are, and the least error
 
     @classmethod
     def of(
@@ -55,30 +53,18 @@ class Setting:
         rows: Rows,
     ) -> "Setting":
         cells, *steps = meshing.counts[:, rows][:, 0].tolist()
-        mesh, levels, stepping, probe, floor = take(
-            (meshing.mesh, meshing.levels, meshing.stepping, meshing.probe, scales.floor), rows
-        )
+        gauges = stack(job.size, meshing.probe, scales.least_error)
+        mesh, levels, stepping, gauges = take((meshing.mesh, meshing.levels, meshing.stepping, gauges), rows)
         begins = [lead == 0 for lead in stepping.leads[:, 0].tolist()]
         last_busy = int(stepping.last_busy()[0]) if len(steps) > 1 else 0
         stretches = tuple(map(Stretch, steps, begins, _finishes(layers, timeline, method, last_busy)))
         shared = timeline, method, scales.breaks, scales.vol_jumps, cells, stretches
-        return cls(
-            job,
-            layers,
-            meshing.stepping.dates,
-            *shared,
-            mesh,
-            levels,
-            stepping.powers,
-            stepping.leads,
-            probe,
-            floor,
-        )
+        return cls(job, layers, *shared, mesh, levels, stepping, gauges)
 
     def part(self, rows: Rows) -> "Setting":
         if rows is ALL:
             return self
-        names = ("mesh", "levels", "powers", "leads", "probe", "floor")
+        names = ("mesh", "levels", "stepping", "gauges")
         return amend(self, **{name: take(getattr(self, name), rows) for name in names})
 
     def grid(self, level: int) -> Grid:

@@ -69,10 +69,8 @@ def _system(layer: Layer, method: Method, nodes: Floats, clock: Clock, watched: 
     else:
         line = payoff.line if isinstance(payoff, InTheMoney) else payoff
         assert isinstance(line, Line)
-        schedule[CONSTANT], schedule[SLOPE] = (
-            line.constant * clock.growth,
-            line.slope * clock.growth * clock.shift,
-        )
+        np.multiply(line.constant, clock.growth, out=schedule[CONSTANT])
+        np.multiply(line.slope * clock.shift, clock.growth, out=schedule[SLOPE])
     drifts, compact = not method.forward and not len(clock.refills), method.forward and abs(binds) == 1
     trace = np.empty((points, len(watched), rows))
     return System(

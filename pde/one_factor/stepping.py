@@ -39,7 +39,7 @@ class Stepping:
         to_come = np.cumsum(self.variances[::-1], axis=0)
         return np.maximum(np.sum(to_come > LEAST_DAMPING * to_come[-1], axis=0) - 1, 0)
 
-    def counts(self, usual: Floats, timeline: Timeline) -> Ints:
+    def counts(self, usual: Number, timeline: Timeline) -> Ints:
         """The steps in each stretch, where a life without dates would take the `usual` number."""
         shares = np.maximum(
             *(each / each.sum(axis=0) for each in (np.diff(self.dates, axis=0), self.variances))

@@ -27,7 +27,7 @@ def tabulate(nodes: Floats, diffusion: Floats, convection: Floats, lines: int = 
     The end nodes get no weights: they are the edges' to fill.
     """
     table = np.zeros((len(diffusion), lines, len(nodes), 1))
-    below, above = np.diff(nodes)[:-1], np.diff(nodes)[1:]
+    below, above = nodes[1:-1] - nodes[:-2], nodes[2:] - nodes[1:-1]
     twice, drift = 2 * diffusion[:, 1:-1], convection[:, 1:-1]
     table[:, LOWER, 1:-1, 0] = (twice - drift * above) / (below * (below + above))
     table[:, UPPER, 1:-1, 0] = (twice + drift * below) / (above * (below + above))
