@@ -67,6 +67,9 @@ def command(
             tally.count(chunk)
             require(tally.rows > 0, "{} has a header but no options under it.", chunk.table.source)
             write(chunk.frame)
+        if tally.all_refused() and out is not None and out.is_file() and out.stat().st_size:
+            tally.report()
+            raise InputError(f"no row could be priced, so {out} is left as it was.")
     for remark in remarks.all():
         say(f"note: {remark}")
     raise typer.Exit(tally.report())
@@ -117,6 +120,9 @@ class _Tally:
             first = said["message"][said["status"] == status].head(MOST_REPORTED_ROWS - len(messages))
             messages += [f"row {line}: {message}" for line, message in first.items()]
 
+    def all_refused(self) -> bool:
+        return self.statuses["refused"] == self.rows
+
     def report(self) -> int:
         """Say what went wrong, and give the exit status."""
         if self.unread:
@@ -131,4 +137,4 @@ class _Tally:
                     " The column message has every reason." if self.statuses[status] > len(messages) else ""
                 )
                 say(f"{status}: {self.statuses[status]:,} of {self.rows:,} rows.{more}")
-        return 2 if self.statuses["refused"] == self.rows else 1 if self.statuses["refused"] else 0
+        return 2 if self.all_refused() else 1 if self.statuses["refused"] else 0

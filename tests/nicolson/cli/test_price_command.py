@@ -183,3 +183,11 @@ def test_an_interrupt_stops_slow_rows_promptly_and_leaves_no_file(tmp_path, stop
             process.kill()
         assert b"Traceback" not in process.stderr.read()
     assert [path.name for path in tmp_path.iterdir()] == ["book.csv"]
+
+
+def test_a_run_that_prices_nothing_keeps_the_older_output(price, tmp_path):
+    older = tmp_path / "out.csv"
+    older.write_text("yesterday's prices")
+    status, _, messages = price("--out", "out.csv", book=HEADER + ROW.replace("60", "-60"))
+    assert (status, older.read_text()) == (2, "yesterday's prices")
+    assert "spot is -60" in messages and "left as it was" in messages
