@@ -2,7 +2,7 @@
 
 A step multiplies a wave in the solution by (1 − z/2) / (1 + z/2), where z grows with the step and
 with the square of the wave's frequency. For the short waves in the payoff's kink that is nearly −1:
-they change sign at every step and hardly shrink. Implicit Euler's 1 / (1 + z) is nearly 0, so two
+they change sign at every step and hardly shrink. Implicit Euler's 1 / (1 + z) is nearly 0, so a few
 such steps at the start remove them.
 """
 

@@ -17,6 +17,7 @@ from pde.valuation import Valuation
 
 # A free boundary moves node by node, which leaves tiny steps in the price: stride over them.
 SMOOTH_BUMP, FREE_BOUNDARY_BUMP = 1e-6, 3e-4
+CANCELLING = 0.15
 
 
 def vega(valuation: Valuation) -> Floats:
@@ -44,6 +45,9 @@ def theta(valuation: Valuation) -> Floats:
             reading[VALUE] <= job.contract.pays(spot + 0 * ageing) + valuation.error
         )
         return np.where(stopped, 0.0, ageing)
+    # Where the terms nearly cancel, gamma's error would swamp what is left.
+    if len(doubtful := np.flatnonzero(np.abs(ageing) < CANCELLING * np.abs(diffusion))):
+        ageing[doubtful] = _slope(valuation.part(doubtful), bumps.dates_closer)
     return ageing
 
 

@@ -49,6 +49,13 @@ class Valuation:
             ]
         return values
 
+    def part(self, rows: Ints) -> "Valuation":
+        if len(rows) == self.job.size:
+            return self
+        plan = self.plan.part(rows) if self.plan is not None and len(rows) else None
+        reading, error, level = take((self.reading, self.error, self.level), rows)
+        return Valuation(self.job.part(rows), reading, error, plan, level, self.grid)
+
     def finer(self) -> "Valuation":
         """The same rows, to be revalued one level further on where that fits."""
         if self.plan is None or self.level is None:
@@ -94,7 +101,7 @@ def valuations(job: Job, tol: Floats, grid: Grid | None = None) -> Iterator[tupl
         valuation = _solved(plan, job.part(part), tol[part], grid)
         if transport_error is not None and grid is None:
             (better,) = np.nonzero(valuation.error < transport_error[within(rows, part)])
-            part, valuation = within(part, better), _part(valuation, better)
+            part, valuation = within(part, better), valuation.part(better)
         if valuation.job.size:
             yield within(rows, part), valuation
 
@@ -104,20 +111,6 @@ def _solved(plan: Plan, job: Job, tol: Floats, grid: Grid | None) -> Valuation:
         return Valuation(job, plan.solve(job, grid), np.full(job.size, np.nan), plan, grid=grid)
     reading, error, level = refine(plan, job, tol)
     return Valuation(job, reading, error, plan, level)
-
-
-def _part(valuation: Valuation, rows: Ints) -> Valuation:
-    assert valuation.plan is not None
-    if len(rows) == valuation.job.size:
-        return valuation
-    plan = valuation.plan.part(rows) if len(rows) else None
-    return Valuation(
-        valuation.job.part(rows),
-        take(valuation.reading, rows),
-        valuation.error[rows],
-        plan,
-        take(valuation.level, rows),
-    )
 
 
 def _deviation(job: Job) -> Number:

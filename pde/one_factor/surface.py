@@ -40,7 +40,11 @@ def surface_of(job: Job, setting: Setting, grid: Grid) -> Surface:
 
     exercise = reset = None
     if top.layer.right is not None:
-        reset = _boundary(times, _on_obstacle(solution, spots, values))
+        # A right's worth is unknown until the noise has spread over the cells at the strike.
+        spread = np.asarray(clock.variance)[:, 0] ** 0.5
+        resolved = spread >= min(np.diff(np.log(spots[0])).min() / 2, spread[-1])
+        regions = _on_obstacle(solution, spots, values)
+        reset = _boundary(times, {point: regions[point] for point in regions if resolved[point]})
     elif (
         not isinstance(job.contract.exercise, European)
         and top.layer.exercisable

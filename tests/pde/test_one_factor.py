@@ -232,3 +232,16 @@ def test_a_boundary_far_from_the_strike_is_found_near_the_spot():
 def test_a_rate_that_looks_like_a_percentage_gets_a_warning():
     with pytest.warns(UserWarning, match=r"For 5%, write 0\.05"):
         nc.price(nc.Call(100, 1), MODEL, nc.Market(100, 5))
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_a_puts_reset_boundary_falls_steadily_to_the_strike(count):
+    put = nc.Put(100, 1, reset=nc.ResetRights(count))
+    spots = nc.price(put, nc.OUNoise(0.2, 0.1), MARKET).reset_boundary.spots
+    assert (np.diff(spots) < 0.01).all()
+    assert spots[-1] == pytest.approx(100, abs=0.3)
+
+
+def test_a_theta_that_is_nearly_zero_is_still_right():
+    option = nc.Put(100, 8), nc.BlackScholes(0.99), nc.Market(100, 0.033)
+    assert nc.price(*option).theta == pytest.approx(nc.closed_form(*option).theta, abs=1e-4)
