@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Lanes: TypeAlias = Any  # inside compiled code: one float for each lane
 LaneArray: TypeAlias = Any  # inside compiled code: `array[i]` reads and writes Lanes
@@ -68,16 +68,20 @@ def _on_lanes(kinds: tuple[Any, ...], emit: Callable[..., Any], result: Any = No
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        return _on_lanes((left, right), lambda b, x, y: getattr(b, instruction)(x, y))
+    """Emitting operators in place, not through `overload`, saves seconds of compiling."""
 
-    @overload(symbol)
-    def on_lanes(left: Any, right: Any) -> Any:
-        def combine(left: Any, right: Any) -> Any:
-            return apply(left, right)
+    def found(*kinds: Any) -> Any:
+        return _on_lanes(kinds, lambda b, x, y: getattr(b, instruction)(x, y))
 
-        return combine if isinstance(left, _Lanes) or isinstance(right, _Lanes) else None
+    @type_callable(symbol)
+    def typed(_: Any) -> Any:
+        return lambda left, right: (both := found(left, right)) and both[0]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return found(*signature.args)[1](context, builder, signature, values)
+
+    for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(symbol, *kinds)(generate)
 
 
 _define(operator.add, "fadd")
@@ -135,31 +139,25 @@ def lane_array(_: Any, array: Any, width: Any) -> Any:
     return (view(array, width), generate) if array.layout == "C" and array.ndim == 2 else None
 
 
-@intrinsic
-def _load(_: Any, array: Any, index: Any) -> Any:
-    return array.lanes(array, types.intp), lambda _, b, __, v: b.load(b.gep(v[0], [v[1]]), align=8)
+@type_callable(operator.getitem)
+def _type_load(_: Any) -> Any:
+    return lambda array, index: array.lanes(array, types.intp) if isinstance(array, _LaneArray) else None
 
 
-@intrinsic
-def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        builder.store(values[2], builder.gep(values[0], [values[1]]), align=8)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, array.lanes), generate
+@lower_builtin(operator.getitem, _LaneArray, types.intp)
+def _load(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    return builder.load(builder.gep(values[0], [values[1]]), align=8)
 
 
-@overload(operator.getitem)
-def _getitem(array: Any, index: Any) -> Any:
-    def load(array: Any, index: Any) -> Any:
-        return _load(array, index)
+@type_callable(operator.setitem)
+def _type_store(_: Any) -> Any:
+    def typed(array: Any, index: Any, value: Any) -> Any:
+        return types.none(array, types.intp, array.lanes) if isinstance(array, _LaneArray) else None
 
-    return load if isinstance(array, _LaneArray) else None
+    return typed
 
 
-@overload(operator.setitem)
-def _setitem(array: Any, index: Any, value: Any) -> Any:
-    def store(array: Any, index: Any, value: Any) -> Any:
-        _store(array, index, value)
-
-    return store if isinstance(array, _LaneArray) else None
+@lower_builtin(operator.setitem, _LaneArray, types.intp, _Lanes)
+def _store(context: Any, builder: Any, _: Any, values: Any) -> Any:
+    builder.store(values[2], builder.gep(values[0], [values[1]]), align=8)
+    return context.get_dummy_value()
