@@ -11,12 +11,14 @@ from pde import bumps
 from pde.contracts import American, European, ResetRights, Shouts, watch_of
 from pde.exploring import date_meets_jump
 from pde.job import Job
-from pde.models import VarianceModel
+from pde.models import OUVelocity, VarianceModel
 from pde.solver import DELTA, GAMMA, THETA, VALUE
-from pde.valuation import Valuation
+from pde.timeline import reordered
+from pde.valuation import Valuation, valuations
 
 # A free boundary moves node by node, which leaves tiny steps in the price: stride over them.
 SMOOTH_BUMP, FREE_BOUNDARY_BUMP = 1e-6, 3e-4
+ROUNDED_BUMP = 1e-4  # with a short τ, the two-factor solver loses digits
 CANCELLING = 0.15
 
 
@@ -35,7 +37,7 @@ def theta(valuation: Valuation) -> Floats:
     if date_meets_jump(job):
         return np.full(job.size, np.nan)
     if valuation.plan is None or not valuation.plan.smooth or not _equation_gives_theta(job):
-        return _slope(valuation, bumps.dates_closer)
+        return _ageing(valuation)
     assert isinstance(job.model, VarianceModel)
     spot, rate, carry = job.market.spot, job.market.interest(1.0), job.market.carry(1.0)
     diffusion = job.model.variance_rate(job.contract.expiry) / 2 * spot**2 * reading[GAMMA]
@@ -47,8 +49,24 @@ def theta(valuation: Valuation) -> Floats:
         return np.where(stopped, 0.0, ageing)
     # Where the terms nearly cancel, gamma's error would swamp what is left.
     if len(doubtful := np.flatnonzero(np.abs(ageing) < CANCELLING * np.abs(diffusion))):
-        ageing[doubtful] = _slope(valuation.part(doubtful), bumps.dates_closer)
+        ageing[doubtful] = _ageing(valuation.part(doubtful))
     return ageing
+
+
+def _ageing(valuation: Valuation, tries: int = 10) -> Floats:
+    """Theta by moving the dates. Where one would meet a kink, it is taken a moment later, on new meshes."""
+    job, share = valuation.job, _share(valuation.job)
+    if valuation.plan is None or isinstance(job.model, OUVelocity):
+        return _slope(valuation, bumps.dates_closer)
+    tangled, thetas = reordered(job, bumps.dates_closer(job, share)[0]), np.full(job.size, np.nan)
+    if len(clear := np.flatnonzero(~tangled)):
+        thetas[clear] = _slope(valuation.part(clear), bumps.dates_closer)
+    if len(rows := np.flatnonzero(tangled)) and tries:
+        later = bumps.dates_closer(job.part(rows), max(1.5 * share, 1e-4))[0]
+        tol = np.fmax(valuation.error[rows], later.default_tol() / 10)
+        for part, anew in valuations(later, tol, valuation.grid):
+            thetas[rows[part]] = _ageing(anew, tries - 1)
+    return thetas
 
 
 def require_parameter(job: Job, name: str) -> None:
@@ -104,12 +122,14 @@ def _equation_gives_theta(job: Job) -> bool:
 
 def _share(job: Job) -> float:
     free = isinstance(job.contract.exercise, American) or isinstance(job.contract.reset, ResetRights | Shouts)
-    return FREE_BOUNDARY_BUMP if free else SMOOTH_BUMP
+    return FREE_BOUNDARY_BUMP if free else ROUNDED_BUMP if isinstance(job.model, OUVelocity) else SMOOTH_BUMP
 
 
 def _slope(valuation: Valuation, bump: Callable[[Job, float], tuple[Job, Number]]) -> Floats:
     job, step = bump(valuation.job, _share(valuation.job) if valuation.plan is not None else SMOOTH_BUMP)
     # The step is zero only for time, at expiry, when no date can come closer.
     slope = (valuation.revalue(job) - valuation.reading[VALUE]) / np.where(step == 0, np.inf, step)
+    if valuation.plan is not None and not valuation.plan.smooth:
+        return slope
     on_a_kink = np.isnan(valuation.reading[GAMMA]) & (valuation.job.contract.expiry > 0)
     return np.where(on_a_kink, np.nan, slope)

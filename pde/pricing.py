@@ -71,7 +71,7 @@ def _explain_missing(prices: Prices) -> None:
     )
     for row in np.flatnonzero(np.isnan(prices.delta + prices.gamma)).tolist():
         prices.notes[row] = (
-            "with no variance, the value has a kink or a jump here, so some Greeks do not exist"
+            "the value has a kink or a jump at or next to this spot, so some Greeks are missing"
         )
 
 

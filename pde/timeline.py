@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from grids.columns import ALL, Floats, Number, Rows, alike, anywhere, stack
+from grids.columns import ALL, Bools, Floats, Ints, Number, Rows, alike, anywhere, stack
 from pde.contracts import Bermudan, ResetDates, watch_of
 from pde.contracts.dates import SAME_DATE
 from pde.job import Job
@@ -43,7 +43,14 @@ class Timeline:
         if len(self.picks) == 2:
             return stack(job.size, 0.0, job.contract.expiry)
         known = entries(job)
-        return job.contract.expiry - stack(job.size, *(known[pick][2] for pick in self.picks))
+        left = job.contract.expiry - stack(job.size, *(known[pick][2] for pick in self.picks))
+        # In a slightly changed job a kink may have passed a date. It must wait, lest time run backwards.
+        kinks = [date for date, pick in enumerate(self.picks) if known[pick][0] is Kind.KINK]
+        for date in kinks:
+            left[date] = np.maximum(left[date], left[date - 1])
+        for date in reversed(kinks):
+            left[date] = np.minimum(left[date], left[date + 1])
+        return left
 
 
 def entries(job: Job) -> list[Entry]:
@@ -83,6 +90,18 @@ def timelines(job: Job) -> Iterator[tuple[Rows, Timeline]]:
     if whole_life and len(known) == 4:
         yield ALL, ALWAYS_WATCHED
         return
+    date_of = _dates_of(job, known)
+    for rows in alike(date_of):
+        yield rows, _timeline(known, date_of[:, rows][:, 0].tolist())
+
+
+def reordered(job: Job, changed: Job) -> Bools:
+    """The rows in which a change makes dates meet, part or pass."""
+    return np.asarray((_dates_of(job, entries(job)) != _dates_of(changed, entries(changed))).any(axis=0))
+
+
+def _dates_of(job: Job, known: list[Entry]) -> Ints:
+    """[entry, row]: the number of its date, counted from expiry; −1 outside the life."""
     # The share of the life that is left, which is negative for what falls after expiry.
     left = 1 - stack(job.size, *(time for _, _, time in known)) / job.contract.expiry
     left[(left < -SAME_DATE) | (left > 1 + SAME_DATE)] = -1.0
@@ -91,8 +110,7 @@ def timelines(job: Job) -> Iterator[tuple[Rows, Timeline]]:
     new_date = np.diff(ordered, axis=0, prepend=-1.0) > SAME_DATE
     date_of = np.empty_like(order)
     np.put_along_axis(date_of, order, np.cumsum(new_date, axis=0) - 1, axis=0)
-    for rows in alike(date_of):
-        yield rows, _timeline(known, date_of[:, rows][:, 0].tolist())
+    return date_of
 
 
 def _timeline(known: list[Entry], date_of: list[int]) -> Timeline:

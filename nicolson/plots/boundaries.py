@@ -20,7 +20,8 @@ def plot_boundary(result: Result, ax: Axes | None, window: Window | None, style:
     if boundary is None:
         raise InputError(
             "this option has no boundary to draw. That takes early exercise, reset rights or shouts, and "
-            "some variance. A touch has none, nor has a knock-in before its hit or a knock-out after it."
+            "some variance. A touch has none, nor has a knock-in before its hit or a knock-out after it. "
+            "Under two factors the boundary is today's, so a Bermudan needs today among its dates."
         )
     low, high = window or _window_around(result, boundary)
     ax = axes_or_new(ax)

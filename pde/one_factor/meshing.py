@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.columns import ALL, Floats, Ints, Number, clamp, either, greater, lesser, stack, take
+from grids.columns import ALL, Flag, Floats, Ints, Number, clamp, either, greater, lesser, stack, take
 from grids.space import Mesh
 from pde.contracts import Struck
 from pde.job import Job
@@ -22,6 +22,7 @@ CELLS_A_UNIT = 3.6  # on the coarsest level, for each unit of the stretched coor
 # Few sizes, so that many rows share one and can go through the sweep together.
 CELL_COUNTS = np.array([16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512])
 LONGEST_MESHES = 1.15 * CELL_COUNTS[:-1] / CELLS_A_UNIT
+MOST_REGULAR_DATES = 6  # with more kinks than this, a free boundary settles unevenly
 QUARTERS = np.array([4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32])
 
 
@@ -30,7 +31,7 @@ class Meshing:
     mesh: Mesh
     levels: Floats  # [k, row]: the log spots that lie on nodes, walls first and in the layers' order
     stepping: Stepping
-    gradual: bool  # whether the coarse levels are too irregular for three to judge the error by
+    gradual: Flag  # whether the coarse levels are too irregular for three to judge the error by
     probe: Number  # the distance in log spot over which the solution changes
     counts: Ints  # [1 + stretch, row]: the coarsest level's cells, then its steps in each stretch
 
@@ -61,10 +62,10 @@ def meshing_of(
     foci = foci_of(job, layers, timeline, method, scales, domain, stepping, calm)
     mesh = Mesh(pins, stack(job.size, *(part for focus in foci for part in focus)).reshape(len(foci), 3, -1))
     has_walls, plain = bool(layers[-1].walls), calm is None and not any(timeline.eventful[:-1])
-    # A free boundary settles unevenly beside a wall, on a mesh that stands still, and over many kinks.
-    kinked = len(timeline.dates) > (4 if job.market.is_flat else 2)
-    gradual = not plain or (stops and (has_walls or not method.forward or kinked))
-    eighths = _head_start(scales, stops, has_walls) * (1 if gradual else 2) if plain else 8
+    gradual: Flag = not plain or (stops and (has_walls or not method.forward))
+    if stops and not gradual and len(timeline.dates) > 2:
+        gradual = stepping.begins_leg()[1:].any(axis=0) | (len(timeline.dates) > MOST_REGULAR_DATES)
+    eighths = _head_start(scales, stops, has_walls) * either(gradual, 1, 2) if plain else 8
     return Meshing(mesh, levels, stepping, gradual, probe, _counts(mesh, stepping, timeline, eighths, stops))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.columns import Floats, Number, Rows, alike, amend, stack, take, within
+from grids.columns import Floats, Number, Rows, alike, amend, anywhere, stack, take, within
 from grids.errors import require
 from pde.contracts import Ladder, Option
 from pde.job import Job
@@ -79,7 +79,8 @@ def plans(job: Job, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
             meshing = meshing_of(part, layers, timeline, method, sizes)
             for same_counts in alike(meshing.shapes()):
                 setting = Setting.of(part, layers, timeline, method, meshing, sizes, same_counts)
-                yield within(rows, same_counts), _plan(setting, _caution(setting, meshing.gradual))
+                gradual = anywhere(take(meshing.gradual, same_counts))
+                yield within(rows, same_counts), _plan(setting, _caution(setting, gradual))
 
 
 def _caution(setting: Setting, gradual: bool) -> Caution:

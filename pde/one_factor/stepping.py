@@ -1,7 +1,7 @@
 """How the time steps are graded and shared out among the stretches between dates.
 
 A leg runs from one date that roughens the value to the next. Its steps begin short and damped, and
-grow straight through any kinks of the model or the curves, which only have to lie on a step's end.
+grow straight through harmless kinks of the model or the curves, which only have to end a step.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ from pde.timeline import Timeline
 FRACTIONS = np.array([0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1, 1.5, 2])
 LEAST_SMOOTHING = 1e-4  # of a stretch's variance; with less before it, the value is as rough as ever
 LEAST_DAMPING = 2e-3  # of the whole variance
+GENTLE_JUMP = 1.25
+STILL_SHORT = 0.02  # of the whole variance
 LONGEST_LEAD = 0.99
 
 
@@ -77,6 +79,15 @@ def stepping_of(job: Job, timeline: Timeline, scales: Scales, stops: bool, calm:
     for stretch in range(1, len(years)) if carries_on else ():
         before = (before + variances[stretch - 1]) * (not timeline.eventful[stretch])
         before = np.where(before > LEAST_SMOOTHING * variances[stretch], before, 0.0)
+        if stops:
+            before = before * _gentle(years, variances, stretch, before)
         lead = (before / (before + variances[stretch] + 1e-300)) ** (1 / power)
         leads[stretch] = np.minimum(lead, LONGEST_LEAD)
     return Stepping(left, variances, power, powers, leads)
+
+
+def _gentle(years: Floats, variances: Floats, stretch: int, before: Number) -> Bools:
+    """A free boundary darts off when the variance's rate jumps. Steps must then be short, or start anew."""
+    earlier, later = variances[stretch - 1] * years[stretch], variances[stretch] * years[stretch - 1]
+    small_jump = np.maximum(earlier, later) <= GENTLE_JUMP * np.minimum(earlier, later)
+    return small_jump | (before < STILL_SHORT * variances.sum(axis=0))

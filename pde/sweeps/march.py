@@ -103,7 +103,7 @@ def _carry_over(k: Lanes, m: Lanes, next_k: Lanes, next_m: Lanes) -> tuple[Lanes
     That saves applying the operator, and keeps the mended free boundary. Whatever it leaves out,
     when variance and drift do not keep in step, is owed.
     """
-    carry = if_greater(1e3 * k, next_k, next_k / k, 0.0)
+    carry = if_greater(1e6 * k * k, next_k * next_k, next_k / k, 0.0)
     owed_m = next_m - carry * m
     return (
         carry,

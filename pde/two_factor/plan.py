@@ -9,7 +9,7 @@ from grids.columns import Floats, Rows
 from grids.errors import require
 from pde.job import Job
 from pde.refinement import Caution, extrapolate
-from pde.solver import NOISE, PROBES, VALUE, Grid, Surface, Verdict
+from pde.solver import GAMMA, NOISE, PROBES, VALUE, Grid, Surface, Verdict
 from pde.two_factor.implicit import bytes_needed
 from pde.two_factor.layout import Layout
 from pde.two_factor.march import March
@@ -19,6 +19,7 @@ from pde.two_factor.terms import Terms
 from pde.two_factor.today import Today
 
 MOST_BYTES = 200e6  # of factors, which keeps the whole process under 500 MB
+LAST_LEVEL_FOR_GAMMA = 4
 MOST_WORK = 3e11  # multiplications in one solve, which take about half a minute
 SURFACE_REACH = 2.0  # in deviations
 
@@ -32,6 +33,7 @@ class TwoFactorPlan:
     nodes: int
     velocities: int
     steps: tuple[int, ...]
+    spot: float
     probes: Floats
     noise: float
 
@@ -60,7 +62,19 @@ class TwoFactorPlan:
         return self._today(job, grid).reading(float(job.market.spot), self.probes, self.noise)
 
     def judge(self, readings: list[Floats]) -> Verdict | None:
-        return Caution(self.smooth).judge(readings)
+        """A date just ahead leaves a kink that is narrower than the cells, and rings in gamma alone."""
+        verdict = Caution(self.smooth).judge(readings)
+        if verdict is None or self._gamma_has_settled(*readings[-2:]):
+            return verdict
+        if len(readings) <= min(self.last_level, LAST_LEVEL_FOR_GAMMA):
+            return None
+        verdict[0][GAMMA] = np.nan
+        return verdict
+
+    def _gamma_has_settled(self, coarse: Floats, fine: Floats) -> bool:
+        usual = (np.ptp(fine[PROBES]) + self.noise) / (self.spot * np.ptp(self.probes)) ** 2
+        change = abs(fine[GAMMA, 0] - coarse[GAMMA, 0])
+        return len(self.steps) == 1 or bool(change <= 0.1 * abs(fine[GAMMA, 0]) + 0.02 * usual)
 
     def surface(self, job: Job, grid: Grid) -> Surface:
         job = job.row(0)

@@ -32,6 +32,7 @@ def plan_grids(job: Job, tol: float) -> TwoFactorPlan:
         nodes=nodes,
         velocities=velocities,
         steps=_first_steps(layout, motion, terms),
+        spot=spot,
         probes=_probes(layout, motion, terms, spot),
         noise=noise,
     )
