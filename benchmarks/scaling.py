@@ -41,7 +41,7 @@ FAMILIES = [
 ]
 
 
-def seconds(runs, rounds=4):
+def seconds(runs, rounds=8):
     return {name: taken for name, (taken, _) in in_turns(runs, rounds).items()}
 
 

@@ -39,12 +39,14 @@ def sample_in_time(name: str, function: Callable[..., Any], times: Floats, **pla
     """`function(points, time)` on [time, point]. Checking the table as a whole is four times as quick."""
     ((key, points),) = place.items()
     table = np.empty((len(times), len(points)))
-    for line, time in enumerate(times.tolist()):
-        answer = function(points.copy(), time)
-        is_plain = type(answer) is np.ndarray and answer.shape == points.shape and answer.dtype is _FLOAT
+    table[:] = points  # each call gets a line of its own, which it may spoil, and its answer replaces
+    shape = points.shape
+    for line, time in zip(table, times.tolist(), strict=True):
+        answer = function(line, time)
+        is_plain = type(answer) is np.ndarray and answer.shape == shape and answer.dtype is _FLOAT
         if not (is_plain or isinstance(answer, float)):
             answer = sample(name, lambda *_, given=answer: given, **{key: points, "t": time})
-        table[line] = answer
+        line[...] = answer
     if not (finite := np.isfinite(table)).all():
         refuse_points(name, table, ~finite, _FINITE, **{key: points, "t": times[:, None]})
     return table
