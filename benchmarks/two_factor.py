@@ -8,6 +8,7 @@ a file with `Option` and `solve(option)`; it is timed on its default grid, with 
 
 import argparse
 import csv
+import os
 import resource
 import runpy
 import sys
@@ -18,6 +19,8 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would count as processor time
 
 import nicolson as nc
 
