@@ -16,8 +16,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 @cache
 def _fingerprint(folder: Path) -> str:
-    """A digest of the compiled sources that a function in this folder may call."""
-    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    """A digest of the sources whose functions or constants may be compiled into one in this folder."""
+    if (folder.parent / "__init__.py").exists():
+        return _fingerprint(folder.parent)
+    in_package = folder.rglob("*.py") if (folder / "__init__.py").exists() else folder.glob("*.py")
+    sources = sorted({*in_package, *Path(__file__).parent.glob("*.py")})
     texts = (source.read_bytes() for source in sources)
     return hashlib.sha256(
         b"".join(text for text in texts if b"grids.compiled" in text or b"numba" in text)

@@ -48,3 +48,14 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     blocked = tmp_path / "__pycache__"
     blocked.write_text("a file where the folder would go stops root as well")
     assert output(start(tmp_path, 3, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))) == ["6", "0"]
+
+
+def test_a_constant_from_another_folder_of_the_package_is_noticed(tmp_path):
+    inner = tmp_path / "outer" / "inner"
+    inner.mkdir(parents=True)
+    (inner.parent / "__init__.py").touch()
+    (inner / "__init__.py").write_text(CALLER.replace("callee", "outer.layout").replace("factor()", "factor"))
+    (tmp_path / "caller.py").write_text("from outer.inner import scaled\n")
+    for factor, expected in ((2, "6"), (50, "150")):
+        (inner.parent / "layout.py").write_text(f"factor = {factor}  # compiled in by numba\n")
+        assert output(start(tmp_path, 3)) == [expected, "0"]
