@@ -10,7 +10,8 @@ import numpy as np
 from grids.errors import positive, require
 from nicolson.pricing import InexactWarning
 from pde.equation import Equation, EquationPlan
-from pde.solver import DELTA, GAMMA, VALUE, FreeBoundary, Grid, Surface
+from pde.refinement import OUT_OF_REACH
+from pde.solver import DELTA, GAMMA, VALUE, FreeBoundary, Grid, Surface, require_own_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,9 +42,9 @@ class Solution:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw u against x at a few times, and return the axes."""
-        from matplotlib import pyplot
+        from nicolson.plots.axes import axes_or_new
 
-        ax, surface = ax or pyplot.subplots(layout="constrained")[1], self.surface
+        ax, surface = axes_or_new(ax), self.surface
         for share in (1.0, 0.75, 0.5, 0.25, 0.0):
             point = int(np.abs(surface.times - share * surface.times[-1]).argmin())
             ax.plot(surface.spots[point], surface.values[point], label=f"t = {surface.times[point]:.2g}")
@@ -64,16 +65,9 @@ def solve(equation: Equation, at: float, tol: float | None = None, *, grid: Grid
         tol = DEFAULT_TOL if tol is None else float(positive("tol", tol))
         reading, error, grid = plan.refine(tol)
         if error > tol:
-            warnings.warn(
-                f"the error is {error:.2g}: tol {tol:.2g} is out of reach in bounded work", InexactWarning, 2
-            )
+            warnings.warn(OUT_OF_REACH.format(error, tol), InexactWarning, 2)
     else:
-        require(isinstance(grid, Grid), "grid is {!r}. Give one as in Grid(nodes=200, steps=100).", grid)
-        require(
-            tol is None,
-            "tol is {!r}, but a grid of your own is solved just once. Give one or the other.",
-            tol,
-        )
+        require_own_grid(grid, tol)
         reading, error = plan.solve(grid), np.nan
     value, slope, curvature = reading[[VALUE, DELTA, GAMMA], 0].tolist()
     return Solution(value, error, slope, curvature, grid, plan)

@@ -2,14 +2,13 @@
 
 import warnings
 
-from grids.errors import require
 from nicolson.result import Result
 from pde.contracts import Contract
 from pde.job import single_job
 from pde.market import Market
 from pde.models import Model
 from pde.pricing import price_job
-from pde.solver import Grid
+from pde.solver import Grid, require_own_grid
 
 
 class InexactWarning(UserWarning):
@@ -26,12 +25,7 @@ def price(
     """
     job = single_job(contract, model, market)
     if grid is not None:
-        require(isinstance(grid, Grid), "grid is {!r}. Give one as in Grid(nodes=200, steps=100).", grid)
-        require(
-            tol is None,
-            "tol is {!r}, but a grid of your own is solved just once. Give one or the other.",
-            tol,
-        )
+        require_own_grid(grid, tol)
     for name, rate in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
         if isinstance(rate, float) and abs(rate) > 1:
             mend = f"For {rate:g}%, write {rate / 100:g}."

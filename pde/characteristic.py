@@ -8,6 +8,7 @@ import numpy as np
 from grids.columns import Floats, Number, amend
 from grids.errors import require
 from pde.contracts import American, Bermudan, Ladder, ResetRights, Shouts, Struck, is_touch
+from pde.contracts.dates import SAME_DATE
 from pde.job import Job
 from pde.timeline import Kind, entries
 
@@ -20,9 +21,11 @@ def follow(job: Job, spot: float) -> float:
     walk, expiry = _Walk(job, spot), float(job.contract.expiry)
     happenings: dict[float, list[tuple[Kind, int]]] = {}
     for kind, index, time in entries(job):
-        if 0 <= time <= expiry * (1 + 1e-11):
+        if 0 <= time <= expiry * (1 + SAME_DATE):
             same = (
-                date for date in (expiry, *list(happenings)[-1:]) if abs(date - float(time)) <= 1e-11 * expiry
+                date
+                for date in (expiry, *list(happenings)[-1:])
+                if abs(date - float(time)) <= SAME_DATE * expiry
             )
             happenings.setdefault(next(same, float(time)), []).append((kind, index))
     dates = sorted(happenings)

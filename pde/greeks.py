@@ -12,7 +12,7 @@ from pde.contracts import American, European, ResetRights, Shouts, watch_of
 from pde.exploring import date_meets_jump
 from pde.job import Job
 from pde.models import OUVelocity, VarianceModel
-from pde.solver import DELTA, GAMMA, THETA, VALUE
+from pde.solver import DELTA, GAMMA, VALUE
 from pde.timeline import reordered
 from pde.valuation import Valuation, valuations
 
@@ -32,8 +32,6 @@ def rho(valuation: Valuation) -> Floats:
 
 def theta(valuation: Valuation) -> Floats:
     job, reading = valuation.job, valuation.reading
-    if not np.isnan(reading[THETA]).any():
-        return reading[THETA]
     if date_meets_jump(job):
         return np.full(job.size, np.nan)
     if valuation.plan is None or not valuation.plan.smooth or not _equation_gives_theta(job):

@@ -42,11 +42,15 @@ class Job:
         return share * self.market.spot
 
 
-def single_job(contract: Any, model: Any, market: Any) -> Job:
-    """A checked job of one row."""
+def require_descriptions(contract: Any, model: Any, market: Any) -> None:
     require(isinstance(contract, Contract), "contract is {!r}. Give a Call, Put, Cash or Option.", contract)
     require(isinstance(model, Model), "model is {!r}. Give one such as BlackScholes(vol=0.2).", model)
     require(isinstance(market, Market), "market is {!r}. Give one as in Market(spot=100, rate=0.05).", market)
+
+
+def single_job(contract: Any, model: Any, market: Any) -> Job:
+    """A checked job of one row."""
+    require_descriptions(contract, model, market)
     job = Job(contract, model, market)
     if name := first_column(job):
         raise InputError(f"{name} is an array. Give one number, or use price_book for many options.")

@@ -10,6 +10,7 @@ from grids.errors import InputError, positive, require
 from pde import greeks as greek
 from pde.contracts import Contract, Option, Struck
 from pde.job import Job
+from pde.refinement import OUT_OF_REACH
 from pde.solver import DELTA, GAMMA, VALUE, Grid
 from pde.today import Settled, settle_today
 from pde.valuation import Valuation, valuations
@@ -56,9 +57,7 @@ def price_job(job: Job, tol: Number | None = None, greeks: bool = False, grid: G
     prices.reached = ~(prices.error > tols)
     if np.count_nonzero(prices.reached) < job.size:
         for row in np.flatnonzero(~prices.reached).tolist():
-            prices.notes[row] = (
-                f"the error is {prices.error[row]:.2g}: tol {tols[row]:.2g} is out of reach in bounded work"
-            )
+            prices.notes[row] = OUT_OF_REACH.format(prices.error[row], tols[row])
     if greeks:
         prices.theta, prices.vega, prices.rho = map(prices.derivative, (greek.theta, greek.vega, greek.rho))
     return prices

@@ -9,6 +9,7 @@ from grids.compiled import compiled
 from pde.job import Job
 from pde.solver import FIRST_PROBE, GAMMA, NOISE, READING_LINES, VALUE, Plan, Verdict
 
+OUT_OF_REACH = "the error is {:.2g}: tol {:.2g} is out of reach in bounded work"
 ROUNDING = 1e-12  # finer grids cannot take the error below this share of the value
 
 # Multiples of the gap between extrapolants that cover the true error, and shares of the estimate one

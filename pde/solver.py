@@ -16,13 +16,14 @@ MOST_NODES = 100_000
 MOST_STEPS = 1_000_000
 MOST_NODE_STEPS = 4e9
 
-# A reading is an array with these lines, and a column for each row of the job.
+# A reading is an array with these lines, and a column for each row of the job. Numba compiles them in,
+# so numba's cache depends on this file.
 VALUE, DELTA, GAMMA = 0, 1, 2
-THETA = 3  # NaN where the equation does not give it; it is then found by moving the dates
-SLOPE_IN_VELOCITY = 4  # 0 for one-factor models
-NOISE = 5  # error that differences between levels may miss, such as that of a cut-off domain
-FIRST_PROBE, READING_LINES = 6, 10
+SLOPE_IN_VELOCITY = 3  # 0 for one-factor models
+NOISE = 4  # error that differences between levels may miss, such as that of a cut-off domain
+FIRST_PROBE, READING_LINES = 5, 9
 PROBES = slice(FIRST_PROBE, READING_LINES)  # values at nearby spots, lest two levels agree at one by accident
+PROBE_OFFSETS = (0.0, 0.12, -0.12, 0.35, -0.35)  # of the spot and the probes in one dimension, in deviations
 
 Verdict: TypeAlias = tuple[Floats, Floats]  # the best reading, and each row's error
 
@@ -127,3 +128,9 @@ class Plan(Protocol):
         """The whole solution of a job of one row."""
 
     def part(self, rows: Rows) -> "Plan": ...
+
+
+def require_own_grid(grid: Grid, tol: float | None) -> None:
+    require(isinstance(grid, Grid), "grid is {!r}. Give one as in Grid(nodes=200, steps=100).", grid)
+    message = "tol is {!r}, but a grid of your own is solved just once. Give one or the other."
+    require(tol is None, message, tol)

@@ -15,7 +15,7 @@ from pde.exploring import explored
 from pde.job import Job
 from pde.models import OUVelocity, VarianceModel
 from pde.refinement import refine, solve_to_level
-from pde.solver import DELTA, GAMMA, READING_LINES, THETA, VALUE, Grid, Plan
+from pde.solver import DELTA, GAMMA, READING_LINES, VALUE, Grid, Plan
 
 UNRESOLVABLE = 1e-9  # a smaller deviation is lost in the rounding of a mesh's nodes
 MOST_DEVIATION = 12.0  # beyond this, and the next, the spots of a mesh overflow
@@ -152,7 +152,7 @@ def _transported(job: Job, deviations: Floats) -> Valuation:
         one = job.row(row)
         spot = float(one.market.spot)
         value = follow(one, spot)
-        reading[VALUE, row], reading[THETA, row] = value, np.nan
+        reading[VALUE, row] = value
         if spot > 0:
             reading[DELTA, row], reading[GAMMA, row] = slopes_at(partial(follow, one), spot, value)
         error[row] = noise_bound(one, value, float(deviations[row]))

@@ -21,7 +21,7 @@ _TIME_UNITS = {
     "yrs": 1.0,
     "y": 1.0,
 }
-_RATIO_UNITS = {"%": 100.0, "%pa": 100.0, "pct": 100.0, "percent": 100.0, "bp": 1e4, "bps": 1e4}
+RATIO_UNITS = {"%": 100.0, "%pa": 100.0, "pct": 100.0, "percent": 100.0, "bp": 1e4, "bps": 1e4}
 _NO_UNIT = re.compile(r"|decimal|annual|annuali[sz]ed|pa|date|usd|eur|gbp|jpy|chf|cad|aud|cny|inr|hkd")
 _WITH_UNIT = re.compile(
     r"(.+?)(?:[(\[]([^()\[\]]*)[)\]]|[ _](?:in[ _])?(days|weeks|months|years|pct|percent|bps?)|(%))", re.I
@@ -110,7 +110,7 @@ def _split_unit(name: str) -> tuple[str, str]:
 
 def _per(name: str, written: str, unit: str) -> float:
     kind = COLUMNS[name].kind
-    units = _TIME_UNITS if kind == "time" else _RATIO_UNITS if kind in ("ratio", "rate", "vol") else {}
+    units = _TIME_UNITS if kind == "time" else RATIO_UNITS if kind in ("ratio", "rate", "vol") else {}
     repeats_name = unit in map(plain_name, (name, *SYNONYMS[name]))  # as in `Strike (K)`
     usable = unit in units or kind in ("choice", "date") or repeats_name or bool(_NO_UNIT.fullmatch(unit))
     require(usable, "the column {!r} states a unit that is not known. Rename it to {}.", written, name)

@@ -127,10 +127,9 @@ class Fit:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Variance against horizon, the data beside the fits. Independent returns give a level line."""
-        if ax is None:
-            import matplotlib.pyplot as plt
+        from nicolson.plots.axes import axes_or_new
 
-            ax = plt.figure(layout="constrained").add_subplot()
+        ax = axes_or_new(ax)
         periods, ou = self.periods_per_year, self.ou_estimate
         horizons = np.arange(1, HORIZONS[-1] + 1)
         years, fitted = horizons / periods, np.isin(horizons, HORIZONS)

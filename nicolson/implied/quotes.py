@@ -12,6 +12,7 @@ from grids.columns import Floats
 from grids.errors import InputError, require
 from nicolson.books.cells import RARE_RATE
 from nicolson.books.columns import flag_of
+from nicolson.books.header import RATIO_UNITS
 from nicolson.implied.layout import PRICE_FIELDS, Side, find_sides
 from nicolson.implied.margins import headings, with_footer
 from nicolson.implied.names import EXERCISE_OF, HEADER_SYNONYMS, SIDE_OF
@@ -20,7 +21,6 @@ from nicolson.tables import MISSING, Numbers, Reading, Table, plain_name, read_t
 
 _AMOUNTS = ("strike", *PRICE_FIELDS, "spot", "spot_bid", "spot_ask", "days")
 _RATES = ("rate", "dividend_yield")
-_PER = {"%": 100.0, "pct": 100.0, "percent": 100.0, "bp": 1e4, "bps": 1e4}
 _WEEKEND = pd.Timedelta(days=4)  # a symbol may bear the Saturday after the last day, and holidays move that
 
 
@@ -159,7 +159,7 @@ class _SideReader:
 
     def _rates(self, key: str, read: Numbers) -> Floats:
         name = self.table.names[self.columns[key]]
-        per = max([1.0, *(_PER.get(word.lower(), 1.0) for word in words_of(name))])
+        per = max([1.0, *(RATIO_UNITS.get(word.lower(), 1.0) for word in words_of(name))])
         most = np.nanmax(np.abs(read.values[~read.percent]), initial=0)
         is_doubtful = RARE_RATE < most <= 1 if per == 1 else 0 < most < RARE_RATE
         if is_doubtful and key not in self.replaced:

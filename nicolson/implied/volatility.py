@@ -1,7 +1,5 @@
 """`implied_vol`: the inverse of `price` in the model's volatility."""
 
-from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
 from typing import Any
 from warnings import warn
 
@@ -15,6 +13,7 @@ from pde.job import Job
 from pde.market import Market
 from pde.models import BlackScholes, Model, VarianceModel
 from pde.models.variance import VOL_LIMIT
+from validation.formulas.jobs import column_lengths
 
 
 def implied_vol(
@@ -47,7 +46,7 @@ def implied_vol(
     tol, model = float(positive("tol", tol)), _model_with_vol(model)
     require(1e-9 <= tol <= 1e-2, "tol is {:g}. Give an error in volatility from 1e-9 to 0.01.", tol)
     prices = _as_column(price)
-    sizes = set(_column_sizes((prices, contract, model, market)))
+    sizes = column_lengths((prices, contract, model, market))
     require(len(sizes) <= 1, "the arrays have lengths {}. Give each one entry for each quote.", sorted(sizes))
     job = Job(contract, model, market, max(sizes, default=1))
     quotes = prices + np.zeros(job.size)
@@ -80,16 +79,6 @@ def _as_column(price: Any) -> Floats:
     message = "price is {!r}. Give a number, or a list of numbers."
     require(column.ndim <= 1 and column.dtype.kind in "fiu", message, price)
     return column.astype(np.float64)
-
-
-def _column_sizes(record: Any) -> Iterator[int]:
-    if isinstance(record, np.ndarray) and record.ndim:
-        yield len(record)
-    elif isinstance(record, tuple):
-        for item in record:
-            yield from _column_sizes(item)
-    elif is_dataclass(record):
-        yield from _column_sizes(tuple(getattr(record, f.name) for f in fields(record) if f.name != "events"))
 
 
 def _checked_range(between: Any) -> tuple[float, float]:

@@ -16,11 +16,21 @@ from grids.time import HEAVY_FINISH, Stretch
 from pde.equation.description import Equation
 from pde.equation.marching import march_equation
 from pde.refinement import EARLIER_SHARE, Caution
-from pde.solver import DELTA, GAMMA, NOISE, PROBES, READING_LINES, THETA, VALUE, FreeBoundary, Grid, Surface
+from pde.solver import (
+    DELTA,
+    GAMMA,
+    NOISE,
+    PROBE_OFFSETS,
+    PROBES,
+    READING_LINES,
+    VALUE,
+    FreeBoundary,
+    Grid,
+    Surface,
+)
 from pde.sweeps.layout import SHAPE, System
 
 MOST_WORK = 2.5e6  # node-steps; each holds a table of weights
-PROBE_OFFSETS = np.array([0.0, 0.12, -0.12, 0.35, -0.35])
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +94,7 @@ class EquationPlan:
     def solve(self, grid: Grid) -> Floats:
         """A reading: u, u_x and u_xx at (`at`, 0), as VALUE, DELTA and GAMMA."""
         system, values, _ = self._march(grid, keep_history=False)
-        points = np.clip(self.at + self.spread * PROBE_OFFSETS, *self.equation.domain)[:, None]
+        points = np.clip(self.at + self.spread * np.array(PROBE_OFFSETS), *self.equation.domain)[:, None]
         value, slope, curvature = interpolate(system.nodes, values, points)
         reading = np.zeros((READING_LINES, 1))
         reading[VALUE], reading[DELTA], reading[GAMMA], reading[PROBES] = (
@@ -93,7 +103,7 @@ class EquationPlan:
             curvature[0],
             value[1:],
         )
-        reading[THETA], reading[NOISE] = np.nan, 2e-16 * grid.nodes * np.abs(value).max()
+        reading[NOISE] = 2e-16 * grid.nodes * np.abs(value).max()
         if self.equation.obstacle is not None:
             cell = int(np.searchsorted(system.nodes[:, 0], self.at))
             excess = (values - system.refills[-1, SHAPE])[max(cell - 3, 0) : cell + 3, 0]

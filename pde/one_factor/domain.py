@@ -40,7 +40,7 @@ def domain_of(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scale
         )
     lowest, highest = path_low - scales.down, path_high + scales.up
     if job.market.dividends:
-        lowest, path_low = _less_dividends(job, scales, method, lowest, path_low)
+        lowest, path_low = _less_dividends(job, scales, lowest, path_low)
 
     bends_low, bends_high = _bends(job, layers, method, scales, falls, rises)
     low = (lowest + clamp(bends_low, lowest, path_high + scales.up)) / 2
@@ -74,9 +74,7 @@ def _bends(
     return low, high
 
 
-def _less_dividends(
-    job: Job, scales: Scales, method: Method, lowest: Number, path_low: Number
-) -> tuple[Number, Number]:
+def _less_dividends(job: Job, scales: Scales, lowest: Number, path_low: Number) -> tuple[Number, Number]:
     paid = [amount * (time <= job.contract.expiry * (1 + 1e-9)) for time, amount in job.market.dividends]
     total = sum(paid) * np.exp(greater(scales.carry, 0.0))
     # Dividends can take the spot to zero, but well below the smallest of them the value is a line.

@@ -31,7 +31,7 @@ def calm_today(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scal
 
     Until it does start, nothing smooths what an edge or an obstacle does near today's spot.
     """
-    has_edge = method.binds != NOWHERE or layers[-1].right is not None or bool(layers[-1].walls)
+    has_edge = method.stops(layers) or bool(layers[-1].walls)
     if not (has_edge and isinstance(job.model, OUNoise | TotalVariance) and job.model.anchor == "inception"):
         return None
     early = job.model.variance(job.contract.expiry * 1e-6) / (1e-6 * scales.deviation**2)
@@ -49,7 +49,7 @@ def foci_of(
     calm: Number | None,
 ) -> list[Focus]:
     contract, deviation, variances = job.contract, scales.deviation, stepping.variances
-    has_walls, stops = bool(layers[-1].walls), method.binds != NOWHERE or layers[-1].right is not None
+    has_walls, stops = bool(layers[-1].walls), method.stops(layers)
     dated = [date for date in range(1, len(timeline.dates) - 1) if timeline.eventful[date]]
     strike = clamp(scales.log_strike, domain.low, domain.high)
     start = scales.log_spot + (scales.carry if method.forward else 0.0)

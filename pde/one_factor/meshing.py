@@ -15,7 +15,6 @@ from pde.one_factor.layers import Layer
 from pde.one_factor.method import Method
 from pde.one_factor.scales import Scales
 from pde.one_factor.stepping import Stepping, stepping_of
-from pde.sweeps.layout import NOWHERE
 from pde.timeline import Timeline
 
 CELLS_A_UNIT = 3.6  # on the coarsest level, for each unit of the stretched coordinate
@@ -47,7 +46,7 @@ def meshing_of(
 ) -> Meshing:
     domain = domain_of(job, layers, method, scales)
     calm = calm_today(job, layers, method, scales)
-    stops = method.binds != NOWHERE or layers[-1].right is not None
+    stops = method.stops(layers)
     stepping = stepping_of(job, timeline, scales, stops, calm)
     low, high = _inside_walls(job, layers, timeline, domain)
 
@@ -74,7 +73,7 @@ def _levels(job: Job, layers: tuple[Layer, ...], method: Method, scales: Scales)
     levels: list[Number] = [np.log(wall.level) for wall in walls]
     # What a user's function does at a break may be too sharp to smooth.
     joints: list[Number] = [math.log(spot) for spot in (*scales.vol_jumps, *scales.breaks)]
-    if isinstance(job.contract, Struck) and (method.binds != NOWHERE or layers[-1].right is not None):
+    if isinstance(job.contract, Struck) and method.stops(layers):
         joints.append(scales.log_strike)  # an obstacle would cut the dips of a smoothed kink off its node
     for joint in joints:
         for level in levels:  # one that is all but on another must not make a sliver of a cell

@@ -9,6 +9,7 @@ from pde.contracts import American, Option, ResetRights, Shouts, Struck, is_touc
 from pde.job import Job
 from pde.market import Curve
 from pde.models import LocalVolatility
+from pde.one_factor.layers import Layer
 from pde.sweeps.layout import ANYWHERE, NOWHERE
 
 
@@ -21,6 +22,10 @@ class Method:
 
     forward: bool
     binds: int
+
+    def stops(self, layers: tuple[Layer, ...]) -> bool:
+        """Whether the contract has a free boundary: for exercise, or for a right of its holder's."""
+        return self.binds != NOWHERE or layers[-1].right is not None
 
 
 def choose_forward(job: Job, deviation: Number, carry: Number, binds: Number) -> Flag:

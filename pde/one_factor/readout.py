@@ -11,10 +11,18 @@ from grids.reading import STENCIL, cell_of, polynomial
 from pde.job import Job
 from pde.one_factor.marching import Solution
 from pde.one_factor.setting import Setting
-from pde.solver import DELTA, FIRST_PROBE, GAMMA, NOISE, READING_LINES, SLOPE_IN_VELOCITY, THETA, VALUE
+from pde.solver import (
+    DELTA,
+    FIRST_PROBE,
+    GAMMA,
+    NOISE,
+    PROBE_OFFSETS,
+    READING_LINES,
+    SLOPE_IN_VELOCITY,
+    VALUE,
+)
 from pde.sweeps.layout import ANYWHERE, CONSTANT, NOWHERE, SLOPE
 
-OFFSETS = (0.0, 0.12, -0.12, 0.35, -0.35)  # of the spot and the probes, in deviations
 ROUNDING = 1e-13
 NEARBY = 4  # nodes, within which a free boundary affects a reading
 
@@ -44,8 +52,8 @@ def _read(today: Today, spots: Floats, shifts: Floats, growths: Floats, gauges: 
         spot, shift, growth = spots[0, row], shifts[-1, row], growths[-1, row]
         probe, least_error = gauges[0, row], gauges[1, row]
         lowest, highest = nodes[today.span[0, row], row], nodes[today.span[1, row], row]
-        for p in range(len(OFFSETS)):
-            point = min(max(spot / shift * math.exp(OFFSETS[p] * probe), lowest), highest)
+        for p in range(len(PROBE_OFFSETS)):
+            point = min(max(spot / shift * math.exp(PROBE_OFFSETS[p] * probe), lowest), highest)
             value, slope, curvature, noise = _read_point(today, row, point, probe, scratch)
             if p > 0:
                 reading[FIRST_PROBE + p - 1, row] = value / growth
@@ -53,7 +61,7 @@ def _read(today: Today, spots: Floats, shifts: Floats, growths: Floats, gauges: 
             reading[VALUE, row], reading[DELTA, row] = value / growth, slope / (growth * shift)
             reading[GAMMA, row] = curvature / (growth * shift * shift)
             reading[NOISE, row] = least_error + (noise + 2e-16 * len(nodes) * abs(value)) / growth
-            reading[THETA, row], reading[SLOPE_IN_VELOCITY, row] = np.nan, 0.0
+            reading[SLOPE_IN_VELOCITY, row] = 0.0
     return reading
 
 

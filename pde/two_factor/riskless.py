@@ -11,7 +11,7 @@ from grids.columns import Floats, Number, Rows
 from grids.slopes import slopes_at
 from pde.job import Job
 from pde.refinement import Caution
-from pde.solver import DELTA, GAMMA, NOISE, READING_LINES, SLOPE_IN_VELOCITY, THETA, Grid, Surface, Verdict
+from pde.solver import DELTA, GAMMA, NOISE, READING_LINES, SLOPE_IN_VELOCITY, Grid, Surface, Verdict
 from pde.two_factor.mesh import refuse_own_mesh
 from pde.two_factor.motion import Motion
 from pde.two_factor.terms import Terms
@@ -116,7 +116,7 @@ class RisklessPlan:
         reading = np.full((READING_LINES, 1), value)
         reading[DELTA], reading[GAMMA] = slopes_at(partial(_value, job), spot, value)
         reading[SLOPE_IN_VELOCITY] = (_value(job, spot, NUDGE) - _value(job, spot, -NUDGE)) / (2 * NUDGE)
-        reading[THETA], reading[NOISE] = np.nan, self.noise
+        reading[NOISE] = self.noise
         return reading
 
     def judge(self, readings: list[Floats]) -> Verdict | None:

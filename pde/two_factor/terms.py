@@ -7,7 +7,18 @@ import numpy as np
 
 from grids.columns import Bools, Floats, Number
 from grids.errors import require
-from pde.contracts import American, Barrier, Bermudan, Cash, Ladder, Option, ResetDates, Shouts, Struck
+from pde.contracts import (
+    American,
+    Barrier,
+    Bermudan,
+    Cash,
+    Ladder,
+    Option,
+    ResetDates,
+    Shouts,
+    Struck,
+    is_touch,
+)
 from pde.contracts.dates import SAME_DATE
 from pde.job import Job
 
@@ -50,7 +61,7 @@ class Terms:
         american = isinstance(contract.exercise, American)
         if isinstance(contract, Struck):
             (constant, slope), sign, strike = contract.line(), contract.sign, float(contract.strike)
-            if american and contract.payoff != "vanilla":
+            if is_touch(contract):
                 # It pays at the first touch of its strike, as the rebate of a knock-out does.
                 barrier = Barrier(
                     "up-out" if sign > 0 else "down-out", strike, rebate=constant + slope * strike
@@ -134,9 +145,8 @@ def refuse_unsupported(job: Job) -> None:
     if contract.reset is not None and not isinstance(contract.reset, ResetDates):
         names = {Ladder: "a ladder (reset_levels)", Shouts: "shouts"}
         require(False, message, names.get(type(contract.reset), "reset_rights"), "Give reset_times,")
-    if isinstance(contract, Struck) and contract.payoff != "vanilla" and contract.barrier:
-        american = isinstance(contract.exercise, American)
-        require(not american, message, "an American digital with a barrier", "Drop the barrier,")
+    if contract.barrier:
+        require(not is_touch(contract), message, "an American digital with a barrier", "Drop the barrier,")
     for time, amount in market.dividends:
         harmless = (time > contract.expiry * (1 + SAME_DATE)) | (amount == 0)
         require(harmless, message, "cash dividends", "Give a dividend_yield,")

@@ -13,7 +13,6 @@ from pde.solver import (
     PROBES,
     READING_LINES,
     SLOPE_IN_VELOCITY,
-    THETA,
     VALUE,
     FreeBoundary,
     Surface,
@@ -60,8 +59,6 @@ class Today:
         reading[[VALUE, DELTA, GAMMA], 0] = means[[0, -2, -1]]
         reading[PROBES, 0] = means[1:-2]
         reading[SLOPE_IN_VELOCITY] = weights @ slope_in_v[:, 0]
-        # For a short τ the equation gives theta as a small difference of huge terms.
-        reading[THETA] = np.nan
         reading[NOISE] = noise
         return reading
 

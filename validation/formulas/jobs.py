@@ -7,15 +7,13 @@ import numpy as np
 
 from grids.errors import require
 from pde.contracts import Contract
-from pde.job import Job
+from pde.job import Job, require_descriptions
 from pde.market import Market
 from pde.models import Model
 
 
 def checked_job(contract: Contract, model: Model, market: Market) -> Job:
-    require(isinstance(contract, Contract), "contract is {!r}. Give a Call, Put, Cash or Option.", contract)
-    require(isinstance(model, Model), "model is {!r}. Give one as in BlackScholes(0.2).", model)
-    require(isinstance(market, Market), "market is {!r}. Give one as in Market(spot=100, rate=0.05).", market)
+    require_descriptions(contract, model, market)
     lengths = column_lengths((contract, model, market))
     require(len(lengths) <= 1, "the arrays have the lengths {}. Give them all one length.", sorted(lengths))
     return Job(contract, model, market, max(lengths, default=1))

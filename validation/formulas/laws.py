@@ -90,7 +90,4 @@ def with_more_vol(model: GaussianModel, shift: float) -> GaussianModel:
 
 def _forward_rate(rate: Rate, time: Number) -> Number:
     """The instantaneous rate just before `time`."""
-    if not isinstance(rate, Curve):
-        return rate
-    knots = np.array((0.0, *rate.times, rate.times[-1] + 1))
-    return (np.diff(rate.accrued(knots)) / np.diff(knots))[np.searchsorted(rate.times, time)]
+    return rate.forward_rates(np.asarray(time)) if isinstance(rate, Curve) else rate

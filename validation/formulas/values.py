@@ -1,7 +1,7 @@
 """Which formula prices which contract."""
 
 from grids.columns import anywhere
-from pde.contracts import American, European, Ladder, Option, ResetDates, Struck
+from pde.contracts import European, Ladder, Option, ResetDates, Struck, is_touch
 from pde.job import Job
 from pde.models import LocalVolatility, OUVelocity
 from validation.formulas.barriers import barrier_value, first_touch_value, ladder_as_knock_outs
@@ -26,9 +26,8 @@ def refuse_without_formula(job: Job) -> None:
         raise NoClosedForm("a payoff or an event of your own")
     if any(anywhere((time <= contract.expiry) & (amount > 0)) for time, amount in job.market.dividends):
         raise NoClosedForm("an option with cash dividends in its life")
-    is_digital = isinstance(contract, Struck) and contract.payoff != "vanilla"
-    is_touch = is_digital and isinstance(contract.exercise, American) and contract.barrier is None
-    if not isinstance(contract.exercise, European) and not is_touch:
+    is_plain_touch = is_touch(contract) and contract.barrier is None
+    if not isinstance(contract.exercise, European) and not is_plain_touch:
         raise NoClosedForm("early exercise")
     if not isinstance(contract.reset, ResetDates | Ladder | None):
         raise NoClosedForm("reset rights or shouts")
