@@ -84,6 +84,7 @@ class StepCondition:
     Attributes:
         times: The dates, rising, in years from today.
         order: Its place among the things that happen on one date: an `Order`, or a number between two.
+        before_knock_in: Whether it also acts while a knock-in is waiting. Beside a knock-in it is required.
 
     Example:
         >>> class Autocall(StepCondition):

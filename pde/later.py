@@ -67,7 +67,6 @@ class _LaterVariance(VarianceModel):
     today: LognormalDynamics
     years: Number
 
-    anchor = "inception"
     lists_all_kinks = True
 
     def variance(self, span: Number) -> Number:

@@ -118,7 +118,7 @@ def price_batch(
                 _record(prices, Source(within(settled_rows, rows), valuation, settled, rows))
         except InputError as error:
             raise error.among(settled_rows) from None
-        if note := settled.note or settled.problem.note:
+        if note := settled.note:
             prices.notes |= dict.fromkeys(np.arange(batch.size)[settled_rows].tolist(), note)
         if (payoff := settled.problem.function_payoff) is not None and payoff.breaks is None:
             for row in np.flatnonzero(prices.value == 0).tolist():

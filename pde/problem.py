@@ -66,7 +66,6 @@ class Problem:
     scale: Number
     size: int = 1  # rows
     may_be_negative: bool = False  # as a user's payoff or event can make it
-    note: str = ""  # for the user
     domain: tuple[float, float] | None = None  # the lowest and the highest spot, if the user's grid says
 
     @property

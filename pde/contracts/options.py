@@ -41,9 +41,9 @@ if TYPE_CHECKING:
 
 PAYOFFS = ("vanilla", "cash-or-nothing", "asset-or-nothing")
 AT_EXPIRY = European()
-ONLY_AFTER_KNOCK_IN = (
-    "the events act only once the option has knocked in; give an event before_knock_in = True if it also "
-    "acts before, or False to confirm this"
+UNSTATED_KNOCK_IN = (
+    "events holds {!r}, which does not say whether it acts while the knock-in is waiting. Give it "
+    "before_knock_in = True if it does, as an autocall does, or False if it acts only after the knock-in."
 )
 
 
@@ -54,7 +54,7 @@ class Event(Protocol):
     Any object with a `time`, in years from today, and an `apply` will do. It may also have
 
     - `breaks`, the fixed spots at which it leaves a kink or a jump. Without it they are searched for.
-    - `before_knock_in`, true if it acts on a knock-in that has not happened yet too.
+    - `before_knock_in`: whether it also acts while a knock-in is waiting. Beside a knock-in it is required.
 
     Example:
         >>> import nicolson as nc
@@ -348,7 +348,7 @@ def _problem(
     contract: Contract, layers: tuple[Layer, ...], market: Market, scale: Number, size: int
 ) -> Problem:
     """The layers, with the contract's events and barrier, and the market's dividends."""
-    events, note = [_event_condition(event) for event in contract.events], ""
+    events = [_event_condition(event) for event in contract.events]
     if events:
         layers = (layers[0].adding(*events),)
     if contract.barrier is not None:
@@ -357,14 +357,13 @@ def _problem(
     if events and len(layers) > 1:
         also_before = [getattr(event, "before_knock_in", None) for event in contract.events]
         layers = layers[0], layers[1].adding(*compress(events, also_before))
-        note = ONLY_AFTER_KNOCK_IN if None in also_before else ""
     if market.dividends or market.proportional_dividends:
         # On one date the share is taken from the spot before the cash is.
         dividends = [Dividend((time,), share=share) for time, share in market.proportional_dividends]
         dividends += [Dividend((time,), cash=cash) for time, cash in market.dividends]
         layers = tuple(layer.adding(*dividends) for layer in layers)
     may_be_negative = isinstance(contract, Option) or bool(events)
-    return Problem(layers, market.spot, contract.expiry, scale + 1e-100, size, may_be_negative, note)
+    return Problem(layers, market.spot, contract.expiry, scale + 1e-100, size, may_be_negative)
 
 
 def _event_condition(event: Event | StepCondition) -> StepCondition:
@@ -409,4 +408,6 @@ def _check_features(contract: Any) -> None:
             _declared_breaks(event)
         for time in (times[0], times[-1]):
             require_by_expiry("events", single("an event's time", time, positive), expiry)
+        if barrier is not None and barrier.knocks_in:
+            require(getattr(event, "before_knock_in", None) in (True, False), UNSTATED_KNOCK_IN, event)
     settle(contract, events=Opaque(contract.events))

@@ -23,7 +23,7 @@ class TotalVariance(VarianceModel):
     Args:
         function: w(u), the variance of the log return over u years, called with arrays. It starts at 0 and
             never falls.
-        anchor: "expiry" or "inception". A dated event, such as an earnings day, needs "inception".
+        anchor: "inception" counts the spans from today. "expiry" counts them back from expiry.
         breaks: The spans at which its slope changes, if there are over 40 or some are within 3% of another.
         vol_shift: Added to the implied volatility √(w(u)/u).
 
@@ -35,7 +35,7 @@ class TotalVariance(VarianceModel):
     """
 
     function: Callable[[Floats], Number]
-    anchor: Anchor = "expiry"
+    anchor: Anchor = "inception"
     breaks: tuple[Number, ...] = ()
     vol_shift: Number = field(default=0.0, kw_only=True, repr=False)  # of √(w/u), for vega
 
@@ -86,7 +86,6 @@ class VolatilityCurve(VarianceModel):
     vols: tuple[float, ...]
     vol_shift: float = field(default=0.0, kw_only=True, repr=False)  # of every quote, for vega
 
-    anchor = "inception"
     volatility = "vol_shift"
     settings = ("times",)
     lists_all_kinks = True

@@ -30,7 +30,7 @@ class VarianceModel(Model):
     names none of its parameters, vega is that of a parallel shift in the implied volatility √(w(u)/u).
 
     Attributes:
-        anchor: "expiry" (the default) or "inception".
+        anchor: "inception" (the default) or "expiry": from which end of the life the variance builds up.
         lists_all_kinks: True if `kinks` is complete, so that w need not be searched for jumps and ramps.
         is_piecewise_linear: True if w′ is constant between the kinks.
 
@@ -50,7 +50,7 @@ class VarianceModel(Model):
     """
 
     __slots__ = ()
-    anchor: Anchor = "expiry"
+    anchor: Anchor = "inception"
     lists_all_kinks = False
     is_piecewise_linear = False
 

@@ -90,7 +90,7 @@ def test_variance_may_come_in_a_lump(variance, anchor):
     ids=["cancelling", "rounded"],
 )
 def test_rounding_in_a_variance_function_is_no_kink_and_no_fall(variance, whole, last_rate):
-    solved = nc.price(CALL, nc.TotalVariance(variance), MARKET)
+    solved = nc.price(CALL, nc.TotalVariance(variance, "expiry"), MARKET)
     assert abs(solved.value - black(CALL, whole)) <= solved.error
     older = black(nc.Call(100, 1 - 1e-6), (whole - 1e-6 * last_rate) / (1 - 1e-6))
     assert solved.calendar_theta == pytest.approx((older - black(CALL, whole)) / 1e-6, rel=1e-3)

@@ -142,7 +142,7 @@ def test_a_jump_that_depends_on_the_value_is_found():
     assert_covers(nc.price(nc.Call(100, 1.0, events=[Forfeit()]), FLAT, MARKET, tol=1e-5), right, 1e-7)
 
 
-def test_an_event_can_act_before_a_knock_in_and_otherwise_says_that_it_does_not():
+def test_an_event_acts_before_a_knock_in_if_it_says_so():
     class Coupon:
         time = 0.5
 
@@ -154,12 +154,10 @@ def test_an_event_can_act_before_a_knock_in_and_otherwise_says_that_it_does_not(
 
     plain = nc.closed_form(nc.Put(100, 1.0, barrier=nc.Barrier("down-in", 85)), FLAT, MARKET).value
     touch = nc.closed_form(nc.Cash(2.0, 0.5, barrier=nc.Barrier("down-in", 85)), FLAT, MARKET).value
-    silent, always, only_after = Coupon(), Coupon(), Coupon()
+    always, only_after = Coupon(), Coupon()
     always.before_knock_in, only_after.before_knock_in = True, False
     assert_covers(priced(always), plain + 2 * np.exp(-0.025))
-    assert_covers(priced(silent), plain + touch)
-    assert "before_knock_in" in priced(silent).message
-    assert priced(always).message == priced(only_after).message == ""
+    assert_covers(priced(only_after), plain + touch)
 
 
 def test_the_default_tolerance_of_a_digital_follows_its_cash():

@@ -34,7 +34,7 @@ def test_an_american_under_curves_agrees_with_quantlibs_grid_extrapolated():
 @pytest.mark.parametrize(
     "model",
     [
-        nc.TotalVariance(lambda u: 0.04 * (u + 0.1 * np.expm1(-u / 0.1))),
+        nc.TotalVariance(lambda u: 0.04 * (u + 0.1 * np.expm1(-u / 0.1)), "expiry"),
         nc.LocalVolatility(lambda spot, t: 0.2 * np.sqrt(-np.expm1((t - 1) / 0.1))),
     ],
 )
