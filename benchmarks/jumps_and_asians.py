@@ -19,8 +19,8 @@ import QuantLib as ql
 import timing
 
 import nicolson as nc
-from pde.batch import Batch
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 from validation.plain import plain_value
 
 FIXINGS = 12

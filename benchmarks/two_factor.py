@@ -26,10 +26,10 @@ from sweep import divide, limit, stream
 from timing import as_book, best_time
 
 import nicolson as nc
-from pde.batch import Batch
-from pde.engines.adi.discretization import Span
-from pde.engines.adi.solver import LowerBound, advance
-from pde.pricing import price_batch
+from pde.engines.two_factor.discretization import Span
+from pde.engines.two_factor.solver import LowerBound, advance
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 from pde.refinement import NOISE, Figure, extrapolate
 from validation.transitions import transition_value
 

@@ -117,3 +117,35 @@ def across_jumps(
     total = below + above
     values[:, nearest + 1] = 2 * below * above / np.where(total == 0, 1.0, total) if harmonic else total / 2
     return values
+
+
+class _WasRead(BaseException):
+    """No `Exception`, so that a user's own `except` does not swallow it."""
+
+
+class _Unreadable:
+    """Stands in for an argument. Whatever a function does with it fails."""
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise _WasRead
+
+    __eq__ = __ne__ = __bool__ = __hash__ = __repr__ = __getattr__ = _refuse
+
+
+def ignores(function: Callable[..., Any], arguments: tuple[Any, ...], position: int) -> bool:
+    """Whether the function gives the same answer without ever reading one of these arguments.
+
+    Example:
+        >>> ignores(lambda x, t: 2 * x, (1.0, 0.5), 1), ignores(lambda x, t: x * (t == 9), (1.0, 0.5), 1)
+        (True, False)
+    """
+
+    def answer(stand_in: Any) -> Any:
+        given = [each.copy() if isinstance(each, np.ndarray) else each for each in arguments]
+        given[position] = stand_in
+        return function(*given)
+
+    try:
+        return bool(np.array_equal(answer(_Unreadable()), answer(arguments[position]), equal_nan=True))
+    except (_WasRead, Exception):
+        return False

@@ -42,7 +42,9 @@ from pde.contracts import Shouts as Shouts
 from pde.contracts.average import Average as Average
 from pde.engines.equation import Equation as Equation
 from pde.engines.equation import System as System
-from pde.engines.equation_2d.description import Equation2D as Equation2D
+from pde.engines.surface import FreeBoundary as FreeBoundary
+from pde.engines.surface import Surface as Surface
+from pde.equations.two_dimensions import Equation2D as Equation2D
 from pde.grid import Grid as Grid
 from pde.market import Curve as Curve
 from pde.market import Market as Market
@@ -60,10 +62,8 @@ from pde.models.jumps import JumpDiffusion as JumpDiffusion
 from pde.models.jumps import KouJumps as KouJumps
 from pde.models.jumps import MertonJumps as MertonJumps
 from pde.models.volatility_surface import VolatilitySurface as VolatilitySurface
-from pde.reset_studies import best_reset_date as best_reset_date
-from pde.reset_studies import ladder_gaps as ladder_gaps
+from pde.pricing.reset_studies import best_reset_date as best_reset_date
+from pde.pricing.reset_studies import ladder_gaps as ladder_gaps
 from pde.schemes import Scheme as Scheme
-from pde.surface import FreeBoundary as FreeBoundary
-from pde.surface import Surface as Surface
 
 __version__: str

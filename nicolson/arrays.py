@@ -15,12 +15,12 @@ import numpy as np
 from grids.support.columns import Bools, Floats, Ints
 from grids.support.errors import InputError, at_index
 from nicolson.result import InexactWarning, Result
-from pde.arrays import OptionArray
-from pde.batch import Batch
 from pde.contracts import Option
-from pde.greeks import Greek
-from pde.pricing import Prices, price_batch
-from pde.sensitivities import Derivative
+from pde.pricing.arrays import OptionArray
+from pde.pricing.batch import Batch
+from pde.pricing.greeks import Greek
+from pde.pricing.prices import Prices, price_batch
+from pde.pricing.sensitivities import Derivative
 
 # Rows of one factor in a piece. Fewer cost more to plan than a thread gains, and more cannot be interrupted.
 SHORTEST_PIECE, LONGEST_PIECE = 250, 5000

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from grids.support.errors import require
-from pde.batch import single_batch
-from pde.discretized import Operator
 from pde.engines.equation import Equation, EquationPlan, System
-from pde.engines.equation_2d.description import Equation2D
 from pde.engines.equation_2d.plan import PlanePlan
+from pde.equations.two_dimensions import Equation2D
 from pde.grid import require_own_grid
-from pde.jump_equation import JumpDynamics
+from pde.jump_law import JumpDynamics
+from pde.matrices.discretized import Operator
+from pde.pricing.batch import single_batch
 from validation.convergence.options import plan_of
 
 

@@ -12,17 +12,17 @@ import numpy as np
 from grids.support.errors import positive, single
 from nicolson.pricing import InexactWarning
 from pde.engines.equation import Equation, EquationPlan, System
+from pde.engines.surface import Surface
 from pde.grid import Grid, require_own_grid
+from pde.matrices.stability import instability
 from pde.refinement import FIGURES, OUT_OF_REACH, SPOT, Figure, Tolerance, refine
-from pde.stability import instability
-from pde.surface import Surface
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
     from nicolson.equations_2d import Solution2D
-    from pde.engines.equation_2d.description import Equation2D
+    from pde.equations.two_dimensions import Equation2D
 
 DEFAULT_TOL = 1e-6
 DEFAULT_TOL_WITH_CONTROLS = 1e-4

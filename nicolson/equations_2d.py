@@ -12,11 +12,11 @@ import numpy as np
 from grids.support.columns import Number
 from grids.support.errors import broadcast, number, positive, require, single
 from nicolson.pricing import InexactWarning
-from pde.engines.equation_2d.description import Equation2D
 from pde.engines.equation_2d.plan import Plane, PlanePlan, require_inside
+from pde.equations.two_dimensions import Equation2D
 from pde.grid import Grid, require_own_grid
+from pde.matrices.stability import instability
 from pde.refinement import FIGURES, OUT_OF_REACH, SPOT, Figure, Tolerance, refine
-from pde.stability import instability
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,12 +9,12 @@ import numpy as np
 from grids.support.columns import first_column
 from grids.support.errors import at_index, positive, require, single
 from nicolson.result import InexactWarning, Result
-from pde.batch import Batch, require_descriptions
 from pde.contracts import Contract
 from pde.grid import Grid, require_own_grid
 from pde.market import Curve, Market, Rate
 from pde.models import Model
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch, require_descriptions
+from pde.pricing.prices import price_batch
 
 __all__ = ["InexactWarning", "price"]
 

@@ -11,20 +11,20 @@ import numpy as np
 
 from grids.support.columns import Floats, amend, maximum
 from grids.support.errors import InputError
-from pde import greeks
-from pde.batch import Batch
 from pde.contracts import Contract, European, ResetRights, Shouts
+from pde.engines.surface import FreeBoundary, Surface
 from pde.grid import Grid
 from pde.market import Market
 from pde.models import Model
-from pde.pricing import Prices
-from pde.surface import FreeBoundary, Surface
-from pde.valuation import Valuation, valuations
+from pde.pricing import greeks
+from pde.pricing.batch import Batch
+from pde.pricing.prices import Prices
+from pde.pricing.valuation import Valuation, valuations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pde.sensitivities import Derivative
+    from pde.pricing.sensitivities import Derivative
 
 MAX_BOUNDARY_WORK = 5e6  # node-steps, all of which are kept in memory
 
@@ -229,7 +229,7 @@ class Result:
         return self._sensitivity(name)[0]
 
     def _sensitivity(self, name: str) -> tuple[Any, Any]:
-        from pde import sensitivities
+        from pde.pricing import sensitivities
 
         derivative = sensitivities.named(name, self.model, self.market)
         if isinstance(derivative, list):
@@ -240,7 +240,7 @@ class Result:
         return self._derivative(name, derivative)
 
     def _beyond(self, name: str) -> tuple[float, float]:
-        from pde import sensitivities
+        from pde.pricing import sensitivities
 
         return self._derivative(name, getattr(sensitivities, name))
 

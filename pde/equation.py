@@ -16,7 +16,7 @@ The shapes of equation are a closed set, which `pde.engines.plans` matches once.
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from grids.stencils import three_point_weights
 from grids.support.columns import Flag, Floats, Number, amend
 from grids.support.errors import require, rising
 from pde.market import Rates
-from pde.survey import Knots, Survey
+from pde.meshing.survey import Knots, Survey
 
 if TYPE_CHECKING:
     from scipy.sparse import dia_array
@@ -54,6 +54,25 @@ def black_scholes_operator(
     lower, upper = three_point_weights(spots, variance_rate * spots**2 / 2, (rate - dividend_yield) * spots)
     centre = np.pad(-lower - upper - rate, 1)
     return diags_array([np.append(lower, 0.0), centre, np.append(0.0, upper)], offsets=[-1, 0, 1])
+
+
+class Coefficients(NamedTuple):
+    """Those of u_t + Σ diffusion[i]·u_ii + mixed·u_xy + Σ convection[i]·u_i − decay·u + source = 0.
+
+    Each is a number, or an array that broadcasts to [time, point]. Along a spot, u_x stands for S·V_S and
+    u_xx for S²·V_SS, so that Black and Scholes have the diffusion ½σ². The market's r and r − q are left
+    out, since the engines integrate them exactly.
+    """
+
+    diffusion: tuple[Number, ...]
+    convection: tuple[Number, ...]
+    mixed: Number = 0.0
+    decay: Number = 0.0
+    source: Number = 0.0
+
+
+# From an array of times, and an array for each coordinate of the points.
+CoefficientFunction: TypeAlias = Callable[..., Coefficients]
 
 
 @dataclass(frozen=True, slots=True)

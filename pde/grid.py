@@ -11,13 +11,14 @@ import numpy as np
 
 from grids.sampling import require_arguments
 from grids.support.columns import Floats
-from grids.support.errors import InputError, count, numbers, require, settle
+from grids.support.errors import InputError, count, numbers, one_of, require, settle
 from grids.time import Interval, TimeMesh, time_mesh
 from pde.schemes import CRANK_NICOLSON, AdiScheme, Scheme, scheme_named
 
 MAX_NODES = 100_000
 MAX_STEPS = 1_000_000
 MAX_NODE_STEPS = 4e9
+EXERCISE_METHODS = ("brennan-schwartz", "policy-iteration", "psor", "penalty", "splitting", "projection")
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,10 +68,8 @@ class Grid:
             form = "a function of (lowest, highest, nodes), such as np.linspace"
             require(callable(self.mesh), "mesh is {!r:.40}. Give {}.", self.mesh, form)
             require_arguments("mesh", self.mesh, ("lowest", "highest", "nodes"), form)
-        if self.exercise_method is not None:
-            from pde.exercise_methods import method_named  # scipy's linear algebra is slow to import
-
-            method_named(self.exercise_method)
+        if self.exercise_method is not None and not callable(self.exercise_method):
+            one_of("exercise_method", self.exercise_method, EXERCISE_METHODS)
         if self.domain is not None:
             settle(self, domain=interval("domain", self.domain))
 

@@ -141,7 +141,7 @@ SCHEMES = {scheme.name: scheme for scheme in (*STABLE_SCHEMES, EXPLICIT_EULER)}
 
 @dataclass(frozen=True, slots=True)
 class AdiScheme(Scheme):
-    """A scheme for two dimensions only. `pde.engines.adi.schemes` has its weights, under the same name."""
+    """A scheme for two dimensions only. `pde.engines.two_factor.schemes` has its weights."""
 
     stages: tuple[tuple[float, float], ...] = ((0.5, 0.5),)
     damped_steps: int = 2

@@ -13,12 +13,12 @@ from scipy.integrate import quad_vec
 
 from grids.support.columns import Floats, Number, amend, columns_in
 from grids.support.errors import common_shape, one_of, require
-from pde.arrays import OptionArray
-from pde.batch import Batch
 from pde.contracts import European, StrikeOption
 from pde.market import Market
 from pde.models import BlackScholes, OUNoise, OUVelocity
 from pde.models.ou_noise import TINY
+from pde.pricing.arrays import OptionArray
+from pde.pricing.batch import Batch
 from validation.formulas import closed_form
 from validation.formulas.panels import gauss_rule
 

@@ -12,8 +12,8 @@ from nicolson.books.book import Book, attempt
 from nicolson.books.columns import COLUMNS
 from nicolson.books.models import MODELS
 from pde import contracts
-from pde.batch import Batch
 from pde.market import Market
+from pde.pricing.batch import Batch
 
 _OPTIONAL_NUMBERS = ("tau", "velocity", "barrier", "lower", "upper", "window_end")
 

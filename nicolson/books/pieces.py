@@ -10,10 +10,10 @@ from grids.support.errors import positive, require
 from nicolson.books.batches import plan_batches
 from nicolson.books.book import Book, attempt
 from nicolson.books.columns import GREEK_ERRORS, GREEKS, RESULTS
-from pde import greeks as greek
-from pde.batch import Batch
 from pde.models import VarianceModel
-from pde.pricing import Prices, price_batch
+from pde.pricing import greeks as greek
+from pde.pricing.batch import Batch
+from pde.pricing.prices import Prices, price_batch
 
 PIECE_SECONDS = 1.0
 SHORTEST_SECONDS = 0.01  # below this, starting a piece costs more than sharing it out gains

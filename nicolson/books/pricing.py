@@ -22,7 +22,7 @@ from nicolson.books.rules import apply_rules
 from nicolson.books.unread import names_a_term, note_unread_terms, unread_numbers
 from nicolson.books.workers import Threads, workers_for
 from nicolson.tables import Reading, Table, find_columns, read_chunks, read_table
-from pde.batch import Batch
+from pde.pricing.batch import Batch
 
 MAX_NAMED_COLUMNS = 30
 

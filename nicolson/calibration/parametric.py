@@ -10,12 +10,12 @@ from scipy.optimize import least_squares
 from grids.support.columns import Floats
 from grids.support.errors import require
 from nicolson.calibration.quotes import Smiles, deviations_of
-from pde.batch import Batch
 from pde.contracts import Call
 from pde.market import Market
 from pde.models import BlackScholes, Model, OUNoise, VarianceModel
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, KouJumps, MertonJumps
+from pde.pricing.batch import Batch
 from validation.formulas.fourier import fourier_prices
 from validation.formulas.refusal import NoClosedForm
 

@@ -17,11 +17,11 @@ from grids.support.errors import require
 from nicolson.implied.parity import LEAST_GAP, PAIRS
 from nicolson.implied.search import LEAST_VEGA, solve_vols
 from nicolson.implied.smile import SAME_SPOT
-from pde.batch import Batch
 from pde.contracts import American, Call, Put
 from pde.market import Curve, Market
 from pde.models import BlackScholes, VarianceModel
 from pde.models.time_value import implied_deviations, log_time_value
+from pde.pricing.batch import Batch
 
 SMALLEST_VALUE = 1e-12  # of the forward; a Fourier integral's rounding would show in a smaller time value
 LIKELY_YIELD = 0.15  # a year; a first forward that needs more than this on top speaks of a stale spot

@@ -26,7 +26,7 @@ from nicolson.cli.output import say
 
 if TYPE_CHECKING:
     from nicolson.tables import Reading
-    from pde.batch import Batch
+    from pde.pricing.batch import Batch
 
 Cells: TypeAlias = dict[str, str]
 Command: TypeAlias = Callable[..., None]

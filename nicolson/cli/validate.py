@@ -22,7 +22,7 @@ def command(
     ] = "standard",
 ) -> None:
     """Check the solvers against the closed forms and the papers' tables. Exit status 1 on a miss."""
-    from pde.pricing import price_batch
+    from pde.pricing.prices import price_batch
     from validation.checks import gather_evidence
 
     one_of("--suite", suite, ("standard", "benchop"))

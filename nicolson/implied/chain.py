@@ -26,10 +26,10 @@ from nicolson.implied.units import far_from_vendor
 from nicolson.implied.volatility import model_with_vol
 from nicolson.tables import Reading, read_table
 from nicolson.tables.cells import texts_of
-from pde.batch import Batch
 from pde.market import Curve, accrued
 from pde.models import Model
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,9 +13,9 @@ import numpy as np
 
 from grids.support.columns import Bools, Floats, Ints, Number
 from nicolson.implied.start import BELOW_INTRINSIC, Start, at_vols, find_start
-from pde.batch import Batch
 from pde.models.variance import VOL_LIMIT
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 
 DEFAULT_TOL = 1e-5
 FIRST_AIM, LOOSEST_AIM = 3e-4, 1e-3  # accuracy in volatility, while the guess is still far off

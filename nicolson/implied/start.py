@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.support.columns import Floats, Ints, Number, amend
-from pde.batch import Batch
 from pde.contracts import American, Ladder, StrikeOption
 from pde.models import VarianceModel
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 from validation.formulas.european import black
 from validation.formulas.laws import Law
 

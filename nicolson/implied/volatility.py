@@ -19,12 +19,12 @@ from grids.support.errors import (
     single,
 )
 from nicolson.implied.search import DEFAULT_TOL, Implied, solve_vols
-from pde.arrays import OptionArray, as_column
-from pde.batch import Batch
 from pde.contracts import Contract
 from pde.market import Market
 from pde.models import BlackScholes, Model, VarianceModel
 from pde.models.variance import VOL_LIMIT
+from pde.pricing.arrays import OptionArray, as_column
+from pde.pricing.batch import Batch
 
 
 def implied_vol(

@@ -11,8 +11,8 @@ from nicolson.plots.axes import axes_or_new, label_of, show_legend
 from nicolson.plots.window import Window, levels_of, mark_levels, window_of
 from nicolson.result import Result
 from pde.contracts import Bermudan, Shouts
+from pde.engines.surface import CriticalCurve, FreeBoundary, Surface
 from pde.problem import SAME_DATE
-from pde.surface import CriticalCurve, FreeBoundary, Surface
 
 FURTHEST = 6.0  # deviations from the spot and the strike, to which the view follows a boundary
 

@@ -11,10 +11,10 @@ from nicolson.plots.axes import axes_or_new, label_of, show_legend
 from nicolson.plots.window import Window, levels_of, mark_levels, window_of
 from nicolson.pricing import InexactWarning
 from nicolson.result import Result
-from pde.batch import Batch
 from pde.contracts import Bermudan
 from pde.grid import Grid
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 from pde.problem import SAME_DATE
 
 CURVES = ("value", "delta", "gamma", "theta", "vega", "rho")

@@ -13,7 +13,7 @@ from nicolson.plots.boundaries import draw_boundary, label_plane
 from nicolson.plots.window import Window, window_of
 from nicolson.result import Result
 from pde.contracts import Option
-from pde.surface import Surface
+from pde.engines.surface import Surface
 
 SAMPLES = 300  # in each direction: about what a picture can show
 MAX_MESH_LINES = 70

@@ -11,7 +11,7 @@ from grids.support.columns import Floats, Number
 from pde.contracts import Call, Contract, Ladder, Put, ResetDates
 from pde.market import Market
 from pde.models import BlackScholes, Model, MovingAverage, OUNoise, OUVelocity
-from pde.pricing import Prices, price_batch
+from pde.pricing.prices import Prices, price_batch
 from validation.formulas.batches import checked_batch
 from validation.hedging import psi_ratio
 from validation.monte_carlo.walks import Noise, TwoFactorWalk

@@ -12,12 +12,12 @@ from grids.support.errors import one_of, require
 from nicolson.result import InexactWarning
 from nicolson.studies.comparison import Comparison
 from nicolson.studies.study import Study
-from pde.batch import single_batch
 from pde.contracts import Contract
 from pde.engines.equation import Equation, System
-from pde.exercise_methods import EXERCISE_METHODS
+from pde.engines.plain.exercise_methods import EXERCISE_METHODS
 from pde.market import Market
 from pde.models import Model
+from pde.pricing.batch import single_batch
 from pde.schemes import ADI_SCHEMES, STABLE_SCHEMES, Scheme, scheme_named
 from validation.convergence import (
     SWITCHES,
@@ -32,7 +32,7 @@ from validation.convergence import (
 )
 
 if TYPE_CHECKING:
-    from pde.engines.equation_2d.description import Equation2D
+    from pde.equations.two_dimensions import Equation2D
 
 Options = Mapping[str, Any]
 
@@ -155,7 +155,7 @@ def _subject(contract: Any, model: Any, market: Any, at: Any, exact: Any) -> Sub
 def _is_plane(subject: Any) -> bool:
     if isinstance(subject, Contract | Equation | System):  # their users never import the second dimension
         return False
-    from pde.engines.equation_2d.description import Equation2D
+    from pde.equations.two_dimensions import Equation2D
 
     return isinstance(subject, Equation2D)
 

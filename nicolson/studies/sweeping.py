@@ -14,11 +14,11 @@ import numpy as np
 from grids.support.errors import InputError, one_of, require
 from nicolson.result import InexactWarning, Result
 from nicolson.studies.tabular import Tabular
-from pde.batch import single_batch
 from pde.contracts import Contract, European, ResetRights, Shouts
 from pde.market import Curve, Market
 from pde.models import Model
-from pde.pricing import price_batch
+from pde.pricing.batch import single_batch
+from pde.pricing.prices import price_batch
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -38,7 +38,7 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
             from pde.engines import velocity  # a user of one factor never compiles or imports it
 
             return velocity.plans(problem, dynamics, tol)
-    from pde.jump_equation import JumpDynamics
+    from pde.jump_law import JumpDynamics
 
     if isinstance(dynamics, JumpDynamics) and isinstance(dynamics.diffusion, OneFactor):
         from pde.engines import jumps

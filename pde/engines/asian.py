@@ -47,6 +47,7 @@ from pde.engines.one_factor.plan import MAX_WORK, chunk_rows, solve_in_chunks
 from pde.engines.one_factor.scales import Scales, scales_of
 from pde.engines.one_factor.time_steps import LEAST_SMOOTHING, LONGEST_LEAD, SMOOTH_POWER
 from pde.engines.plan import SMOOTH_BUMP
+from pde.engines.surface import Surface
 from pde.equation import Dynamics, LognormalDynamics
 from pde.grid import Grid
 from pde.kernels import layout
@@ -62,7 +63,6 @@ from pde.refinement import (
     PointValues,
     blank_point_values,
 )
-from pde.surface import Surface
 from pde.timeline import Timeline, timelines
 
 # These shape the grids only, so a wrong one costs time.

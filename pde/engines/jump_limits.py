@@ -4,7 +4,7 @@ import math
 
 from grids.support.errors import require
 from pde.grid import Grid
-from pde.jump_equation import JumpDynamics
+from pde.jump_law import JumpDynamics
 from pde.problem import Problem
 
 MAX_JUMPS = 5000  # expected in the life

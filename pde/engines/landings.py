@@ -16,7 +16,7 @@ import numpy as np
 from boundary.piecewise import Line, Piecewise
 from boundary.step import NO_MESH, StepCondition, apply_in_order
 from grids.support.columns import Floats
-from pde.jump_equation import JumpLaw
+from pde.jump_law import JumpLaw
 
 
 class Landings(NamedTuple):

@@ -2,11 +2,11 @@
 
 from typing import Protocol, Self
 
+from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.problem import Problem
 from pde.refinement import Plan
-from pde.surface import Surface
 
 
 class PricingPlan(Plan, Protocol):

@@ -1,4 +1,4 @@
-"""Jumps in the spot, and the model that adds them to another. `pde.jump_equation` has the equation.
+"""Jumps in the spot, and the model that adds them to another. `pde.jump_law` has the equation.
 
     Y is normal                                  (Merton, Journal of Financial Economics 3, 1976)
     Y is exponential, upwards or downwards       (Kou, Management Science 48, 2002)
@@ -15,7 +15,7 @@ import numpy as np
 
 from grids.support.columns import Floats, Number, amend, field_names
 from grids.support.errors import not_negative, number, positive, require, settle
-from pde.jump_equation import JumpDynamics, JumpLaw
+from pde.jump_law import JumpDynamics, JumpLaw
 from pde.market import Rates
 from pde.models.model import Model
 from pde.models.ou_velocity import OUVelocity

@@ -24,10 +24,10 @@ from grids.support.columns import Floats, Number
 from grids.support.errors import InputError, broadcast, not_negative, numbers, positive, require, settle
 from pde.equation import LocalDynamics
 from pde.market import MAX_POINTS, Market, Rates
+from pde.meshing.survey import Knots
 from pde.models.essvi import Component, Slice, dupire_terms
 from pde.models.model import Model
 from pde.models.time_value import implied_deviations, log_time_value
-from pde.survey import Knots
 
 SOONEST = 1e-9  # years; the formulas are 0/0 today
 

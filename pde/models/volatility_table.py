@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from grids.support.columns import Floats, Ints, Number
 from grids.support.errors import InputError, floats, require
-from pde.survey import Knots
+from pde.meshing.survey import Knots
 
 MAX_LINES = 5000  # of either axis
 HIGHEST = 10.0  # a table that is mostly above this is most likely in percent

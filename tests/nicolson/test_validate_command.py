@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-import pde.pricing
+import pde.pricing.prices
 from grids.support.columns import amend
 from nicolson.cli import run
 
@@ -33,13 +33,13 @@ def test_the_solvers_pass_and_the_report_stands_alone(tmp_path, capsys):
 def test_a_solver_that_is_slightly_wrong_fails_the_command(monkeypatch, capsys):
     import validation.checks  # noqa: F401  # before the patch, so that it is not kept
 
-    right = pde.pricing.price_batch
+    right = pde.pricing.prices.price_batch
 
     def wrong(batch, tol, greeks=False):
         prices = right(batch, tol, greeks)
         return amend(prices, value=prices.value + 2e-4)
 
-    monkeypatch.setattr(pde.pricing, "price_batch", wrong)
+    monkeypatch.setattr(pde.pricing.prices, "price_batch", wrong)
     assert status_of() == 1
     printed = capsys.readouterr().out
     for name in ("European calls and puts", "Double barriers", "Two-factor Europeans", "Chen: OU calls"):

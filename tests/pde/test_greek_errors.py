@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import nicolson as nc
-from pde.batch import Batch
-from pde.greeks import NAMES
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.greeks import NAMES
+from pde.pricing.prices import price_batch
 
 FLAT, MARKET, PUT = nc.BlackScholes(0.2), nc.Market(100, 0.05), nc.Put(100, 1.0, nc.American())
 NEAR_BOUNDARY = (

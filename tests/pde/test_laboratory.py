@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse.linalg import expm_multiply
 
 import nicolson as nc
-from pde import exercise_methods
+from pde.engines.plain import exercise_methods
 
 pytestmark = pytest.mark.filterwarnings("error")
 MODEL, MARKET = nc.BlackScholes(0.2), nc.Market(100, 0.05)

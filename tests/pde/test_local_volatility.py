@@ -9,8 +9,8 @@ from smiles import BENCHOP_CALLS, SSVI, BenchopSmile, desk_table
 from user_functions import BumpInTime
 
 import nicolson as nc
-from pde.batch import Batch
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 
 MARKET, DAY = nc.Market(100, 0.03), 1 / 365
 AMERICAN_PUT = nc.Put(100, 1, nc.American())

@@ -7,8 +7,8 @@ import QuantLib as ql
 from peers import american_put, process
 
 import nicolson as nc
-from pde.batch import Batch
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 from validation.quadrature import quadrature_value
 
 MODEL, MARKET = nc.BlackScholes(0.2), nc.Market(100, 0.05)

@@ -5,7 +5,7 @@ import pytest
 
 import nicolson as nc
 from grids.support.columns import amend
-from pde.pricing import price_batch
+from pde.pricing.prices import price_batch
 from validation.checks import accuracy
 from validation.checks.check import largest
 from validation.papers import calls, printed

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.support.columns import Floats, Number, amend
-from pde.batch import Batch
 from pde.contracts import American, Barrier, Bermudan, Call, Ladder, Put, ResetDates
 from pde.contracts.average import Average
 from pde.market import Market
 from pde.models import BlackScholes, MovingAverage, OUNoise, OUVelocity, VarianceModel
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, KouJumps, MertonJumps
+from pde.pricing.batch import Batch
 from validation.checks import families
 from validation.checks.check import Check, describe, largest
 from validation.formulas import closed_form

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grids.support.columns import Floats, amend
-from pde.batch import Batch
 from pde.contracts import American, Barrier, Call, Contract, Put
-from pde.engines.equation_2d.description import Equation2D
 from pde.engines.equation_2d.plan import PlanePlan
+from pde.equations.two_dimensions import Equation2D
 from pde.market import Market
 from pde.models import BlackScholes, LocalVolatility, Model
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, MertonJumps
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 from pde.refinement import Figure, Tolerance, refine
 from validation.checks.check import Check, largest
 from validation.checks.evidence import Evidence

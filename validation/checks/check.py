@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from grids.support.columns import Floats
-from pde.batch import Batch
+from pde.pricing.batch import Batch
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from grids.support.columns import Floats, amend
-from pde.batch import Batch
 from pde.contracts import American, Barrier, Bermudan, Call, Cash, Contract, Ladder, Put, ResetDates
 from pde.contracts.average import Average
 from pde.market import Curve, Market
@@ -14,6 +13,7 @@ from pde.models import BlackScholes, Model, MovingAverage, OUNoise, OUVelocity, 
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, KouJumps, MertonJumps
 from pde.models.variance import ANCHORS
+from pde.pricing.batch import Batch
 
 SPOT = 100.0
 

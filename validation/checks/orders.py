@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pde.batch import Batch
 from pde.contracts import American, Barrier, Call, Contract, Ladder, Put, ResetDates
 from pde.market import Market
 from pde.models import OUNoise, OUVelocity
+from pde.pricing.batch import Batch
 from pde.schemes import STABLE_SCHEMES
 from validation.checks.check import Check, describe
 from validation.convergence import Convergence, Recipe, option_subject, run_study

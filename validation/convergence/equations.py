@@ -9,10 +9,10 @@ import numpy as np
 from grids.support.columns import Floats
 from grids.support.errors import numbers, require
 from pde.engines.equation import Equation, EquationPlan, System
+from pde.engines.surface import FreeBoundary
 from pde.grid import Grid
+from pde.matrices.stability import instability
 from pde.refinement import PROBES, SPOT, Figure, Plan
-from pde.stability import instability
-from pde.surface import FreeBoundary
 from validation.convergence.subject import Subject
 
 DEFAULT_LEVELS = 5

@@ -7,15 +7,15 @@ import numpy as np
 
 from grids.support.columns import Floats
 from grids.support.errors import InputError
-from pde.batch import Batch
 from pde.contracts import Cash, StrikeOption
 from pde.engines.plan import PricingPlan
+from pde.engines.surface import FreeBoundary
 from pde.grid import Grid
-from pde.pricing import price_batch
+from pde.matrices.stability import instability
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
+from pde.pricing.today import settle_today
 from pde.refinement import PROBES, Figure
-from pde.stability import instability
-from pde.surface import FreeBoundary
-from pde.today import settle_today
 from validation.convergence.subject import Subject
 from validation.formulas import NoClosedForm, closed_form
 
@@ -93,7 +93,7 @@ def _values_today(plan: Any, grid: Grid, spots: Floats) -> Floats:
     """Under two factors they are at today's state, or are the mean over it if it is not known."""
     if grid.velocities is None:
         return np.asarray(plan.surface(grid)(spots))
-    from pde.engines.adi.readout import surface_today
+    from pde.engines.two_factor.readout import surface_today
 
     stepper = plan.march(grid)
     states, weights = stepper.mesh.states_today(kinked=False)

@@ -14,9 +14,9 @@ from boundary.conditions import number_or_function
 from grids.sampling import sample
 from grids.support.columns import Floats
 from grids.support.errors import InputError, one_of, require, settle
+from pde.engines.surface import FreeBoundary
 from pde.grid import Grid, interval
 from pde.refinement import Figure
-from pde.surface import FreeBoundary
 from validation.convergence.subject import Subject
 
 NORMS: dict[str, Callable[[Floats], Floats]] = {

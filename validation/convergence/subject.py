@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grids.support.columns import Floats
+from pde.engines.surface import FreeBoundary
 from pde.grid import Grid
-from pde.surface import FreeBoundary
 
 ROUNDING = 1e-15
 LEAST_TIMED = 0.005  # seconds; a quicker solve is repeated, since one run of it is mostly jitter
@@ -104,7 +104,11 @@ def _counting(grid: Grid, iterations: list[int]) -> Grid:
     """The same grid, whose exercise method lists how many iterations each of its solves took."""
     if grid.exercise_method is None:
         return grid
-    from pde.exercise_methods import ObstacleProblem, Solved, method_named  # scipy is slow to import
+    from pde.engines.plain.exercise_methods import (  # scipy is slow to import
+        ObstacleProblem,
+        Solved,
+        method_named,
+    )
 
     method = method_named(grid.exercise_method)
 

@@ -1,10 +1,10 @@
 """Checking the three descriptions that a formula or a simulation is given."""
 
-from pde.arrays import OptionArray
-from pde.batch import Batch
 from pde.contracts import Contract
 from pde.market import Market
 from pde.models import Model
+from pde.pricing.arrays import OptionArray
+from pde.pricing.batch import Batch
 
 
 def checked_batch(contract: Contract, model: Model, market: Market) -> Batch:

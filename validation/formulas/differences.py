@@ -9,8 +9,8 @@ from numpy.polynomial import polynomial
 
 from grids.support.columns import amend
 from grids.support.errors import one_of, require
-from pde.batch import Batch
 from pde.contracts import Contract, Ladder, Monitoring, ResetDates, StrikeOption
+from pde.pricing.batch import Batch
 from validation.formulas.laws import law, with_more_vol
 from validation.formulas.refusal import NoClosedForm
 from validation.formulas.values import value_of

@@ -19,11 +19,11 @@ from numpy.typing import NDArray
 from scipy.special import expm1, log1p
 
 from grids.support.columns import Floats, Number, alike, stack, take
-from pde.batch import Batch
 from pde.contracts import Cash, Option, StrikeOption
 from pde.models import Model, VarianceModel
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion
+from pde.pricing.batch import Batch
 from validation.formulas.european import Black, black
 from validation.formulas.laws import Law, paid_out
 from validation.formulas.refusal import NoClosedForm

@@ -8,11 +8,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from grids.support.columns import Floats, Number, columns_in
-from pde.arrays import OptionArray
-from pde.batch import Batch
 from pde.contracts import Contract, Option
 from pde.market import Market
 from pde.models import Model, OUVelocity
+from pde.pricing.arrays import OptionArray
+from pde.pricing.batch import Batch
 from validation.formulas import differences, laws
 from validation.formulas.european import black
 from validation.formulas.fourier import FourierModel, fourier_prices

@@ -3,9 +3,9 @@
 import numpy as np
 
 from grids.support.columns import anywhere
-from pde.batch import Batch
 from pde.contracts import European, Ladder, Option, ResetDates, StrikeOption, is_touch
 from pde.models import OUVelocity
+from pde.pricing.batch import Batch
 from validation.formulas.barriers import barrier_value, first_touch_value, ladder_as_knock_outs
 from validation.formulas.clock import Clock
 from validation.formulas.european import black

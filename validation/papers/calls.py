@@ -3,10 +3,10 @@
 import numpy as np
 
 from grids.support.columns import Floats, Number
-from pde.batch import Batch
 from pde.contracts import Call
 from pde.market import Market
 from pde.models import MovingAverage, OUNoise
+from pde.pricing.batch import Batch
 from validation.hedging import formula_delta, risk_over_life
 from validation.papers.printed import CHEN, LIAO, MASOLIVER, Claim, Columns, Solver, Table, read, worst
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grids.support.columns import Floats
-from pde.batch import Batch
-from pde.pricing import Prices
+from pde.pricing.batch import Batch
+from pde.pricing.prices import Prices
 
 CHEN = "W.-K. Chen, M.-H. Chiang and C.-F. Lin, report NSC 93-2416-H-004-045, 2006"
 LIAO = (
@@ -26,7 +26,7 @@ Columns = dict[str, NDArray[Any]]
 
 
 class Solver(Protocol):
-    """`pde.pricing.price_batch`, or a stand-in to be judged."""
+    """`pde.pricing.prices.price_batch`, or a stand-in to be judged."""
 
     def __call__(self, batch: Batch, tol: float, /, greeks: bool = False) -> Prices: ...
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pde.batch import Batch
 from pde.contracts import Call, Ladder, Put
 from pde.market import Market
 from pde.models import MovingAverage
-from pde.reset_studies import best_reset_date, ladder_gaps
+from pde.pricing.batch import Batch
+from pde.pricing.reset_studies import best_reset_date, ladder_gaps
 from validation.formulas import closed_form
 from validation.papers.printed import LIU, Claim, Solver, Table, read, worst
 from validation.papers.published_ladder import ladder_as_published

@@ -11,7 +11,7 @@ All of it is plain NumPy and LAPACK.
 """
 
 from boundary.conditions import Degenerate, Dirichlet, Linear, Neumann, Robin
-from pde.engines.equation.description import Equation, System
 from pde.engines.equation.plan import EquationPlan
+from pde.equations.one_dimension import Equation, System
 
 __all__ = ["Degenerate", "Dirichlet", "Equation", "EquationPlan", "Linear", "Neumann", "Robin", "System"]

@@ -18,7 +18,7 @@ import numpy as np
 from grids.kinks import profile
 from grids.support.columns import Floats
 from grids.support.errors import require
-from pde.engines.equation.description import MAX_DATES
+from pde.equations.one_dimension import MAX_DATES
 
 Watcher: TypeAlias = Callable[[Floats], Floats]  # from times to a few means of one function, on [time, mean]
 

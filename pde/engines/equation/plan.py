@@ -14,14 +14,15 @@ from grids.space import SpaceMesh, custom_nodes
 from grids.support.columns import Floats, Ints, Rows, amend
 from grids.support.errors import InputError, require
 from grids.time import HEAVY_DAMPING, NO_DAMPING, Interval, TimeMesh
-from pde.discretized import Operator
 from pde.engines.equation.dates import TICK
-from pde.engines.equation.description import COEFFICIENTS, Equation, System
 from pde.engines.equation.features import Features
 from pde.engines.equation.operator import MeshOperator
 from pde.engines.equation.readout import read_points, resting_error, surfaces_of
 from pde.engines.equation.stepper import EquationStepper, Snapshot
+from pde.engines.surface import Surface
+from pde.equations.one_dimension import COEFFICIENTS, Equation, System
 from pde.grid import Grid
+from pde.matrices.discretized import Operator
 from pde.refinement import (
     EARLIER_SHARE,
     NOISE,
@@ -33,7 +34,6 @@ from pde.refinement import (
     PointValues,
 )
 from pde.schemes import IMPLICIT_EULER
-from pde.surface import Surface
 
 MAX_WORK = 4e7  # node-steps of the finest level: a few seconds. Beyond it the user is warned.
 MAX_OWN_WORK = 4e8

@@ -5,11 +5,11 @@ import numpy as np
 from grids.interpolation import interpolate
 from grids.regions import as_arrays, stopping_regions
 from grids.support.columns import Floats
-from pde.engines.equation.description import SIDES
 from pde.engines.equation.features import Features
 from pde.engines.equation.stepper import EquationStepper, Snapshot
+from pde.engines.surface import FreeBoundary, Surface
+from pde.equations.one_dimension import SIDES
 from pde.refinement import NOISE, SPOT, Figure, PointValues, blank_point_values
-from pde.surface import FreeBoundary, Surface
 
 NEARBY = 3  # nodes, within which a free boundary affects the polynomial that is read
 ON_BOUND = 1e-12  # of the largest value

@@ -24,13 +24,13 @@ from grids.support.columns import Floats
 from grids.support.errors import require
 from grids.time import TimeMesh
 from pde.engines.equation.dates import SAME_DATE, TICK
-from pde.engines.equation.description import SIDES, Equation
 from pde.engines.equation.features import ON_EDGE, declared_breaks, x_of
 from pde.engines.equation.operator import MeshOperator, Terms
-from pde.exercise_methods import TIE, ObstacleProblem, Solved, fail_to_converge, method_named
+from pde.engines.plain.exercise_methods import TIE, ObstacleProblem, Solved, fail_to_converge, method_named
+from pde.equations.one_dimension import SIDES, Equation
 from pde.grid import Grid
-from pde.stability import BLOWN_UP
-from pde.tridiagonal import Tridiagonal
+from pde.matrices.stability import BLOWN_UP
+from pde.matrices.tridiagonal import Tridiagonal
 
 MAX_POLICIES = 100
 SETTLED = 1e-12  # of the largest value: a smaller change ends the iteration on the controls

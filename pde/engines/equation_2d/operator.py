@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from boundary.conditions import Degenerate, Dirichlet, Edge, Neumann
+from grids.five_point import CENTRE, central, identity, one_sided
 from grids.sampling import refuse_points
 from grids.support.columns import Bools, Floats, Number
 from grids.support.errors import require
-from pde.engines.adi.operators import SplitOperator, Term
-from pde.engines.adi.stencils import CENTRE, central, identity, one_sided
-from pde.engines.equation_2d.description import EDGES, Equation2D, on_points
+from pde.engines.two_factor.operators import SplitOperator, Term
+from pde.equations.two_dimensions import EDGES, Equation2D, on_points
 
 Kind = TypeVar("Kind")
 ROUNDING = 1e-12  # of a coefficient's largest value

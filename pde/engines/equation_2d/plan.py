@@ -12,17 +12,17 @@ from grids.space import SpaceMesh, custom_nodes
 from grids.support.columns import Bools, Floats, Rows
 from grids.support.errors import number, require
 from grids.time import Interval, time_mesh
-from pde.discretized import Operator
-from pde.engines.adi.plain import whole_matrix
-from pde.engines.adi.schemes import splittings_of
-from pde.engines.adi.solver import bytes_needed
 from pde.engines.equation.dates import TICK, depends_on_time
 from pde.engines.equation_2d.dates import dates_of
-from pde.engines.equation_2d.description import Equation2D, on_points
 from pde.engines.equation_2d.marching import march
 from pde.engines.equation_2d.operator import PlaneMesh
 from pde.engines.equation_2d.terminal import smoothed_terminal, straight_breaks
+from pde.engines.two_factor.plain import whole_matrix
+from pde.engines.two_factor.schemes import splittings_of
+from pde.engines.two_factor.solver import bytes_needed
+from pde.equations.two_dimensions import Equation2D, on_points
 from pde.grid import Grid
+from pde.matrices.discretized import Operator
 from pde.refinement import (
     EARLIER_SHARE,
     NOISE,

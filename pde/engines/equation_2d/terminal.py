@@ -15,7 +15,7 @@ import numpy as np
 from grids.interpolation import interpolate
 from grids.kinks import find_breaks
 from grids.support.columns import Floats, Ints
-from pde.engines.equation_2d.description import Equation2D
+from pde.equations.two_dimensions import Equation2D
 
 # So many cells for each node of the two axes get the fine rule. Kinks that cut more cells than that are
 # sampled less well, and converge less regularly.

@@ -9,11 +9,11 @@ jumps            the term that Bates adds
 from collections.abc import Iterator
 
 from grids.support.columns import Number, Rows
-from pde.engines.adi.plan import TwoFactorPlan, plan_rows
 from pde.engines.heston.layout import lay_out
+from pde.engines.two_factor.plan import TwoFactorPlan, plan_rows
 from pde.equation import Dynamics
 from pde.heston_equation import HestonDynamics
-from pde.jump_equation import JumpDynamics
+from pde.jump_law import JumpDynamics
 from pde.problem import Problem
 
 __all__ = ["plans", "solves"]

@@ -16,18 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grids.five_point import central, one_sided, upwind
 from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Number
-from pde.engines.adi.discretization import Discretization, Span
-from pde.engines.adi.operators import SplitOperator, Term
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.solver import Binds, ExplicitTerm, advance_transposed
-from pde.engines.adi.stencils import central, one_sided, upwind
-from pde.engines.adi.steps import Period, Steps, stages_of
 from pde.engines.heston.jumps import JumpIntegral
+from pde.engines.two_factor.discretization import Discretization, Span
+from pde.engines.two_factor.operators import SplitOperator, Term
+from pde.engines.two_factor.solver import Binds, ExplicitTerm, advance_transposed
+from pde.engines.two_factor.steps import Period, Steps, stages_of
 from pde.grid import Grid
 from pde.heston_equation import HestonDynamics
-from pde.jump_equation import JumpLaw
+from pde.jump_law import JumpLaw
+from pde.meshing.outline import Outline
 from pde.schemes import MODIFIED_CRAIG_SNEYD, scheme_named
 from pde.timeline import barriers_at
 

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from grids.support.columns import Floats
-from pde.engines.adi.axes import Axis, Concentration, mean_path
-from pde.engines.adi.outline import Outline
 from pde.engines.heston.discretization import Frame
 from pde.heston_equation import HestonDynamics
-from pde.jump_equation import JumpLaw
+from pde.jump_law import JumpLaw
+from pde.meshing.axes import Axis, Concentration, mean_path
+from pde.meshing.outline import Outline
 
 POWERS = 2.0 ** np.arange(-2, 8, 0.5)  # at which Chernoff's bound is tried
 NARROWEST = 0.02  # of a standard deviation

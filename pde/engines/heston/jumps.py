@@ -13,9 +13,9 @@ import numpy as np
 
 from boundary.step import StepCondition
 from grids.support.columns import Floats
-from pde.engines.adi.solver import ExplicitTerm
 from pde.engines.landings import columns_of, landings
-from pde.jump_equation import JumpLaw
+from pde.engines.two_factor.solver import ExplicitTerm
+from pde.jump_law import JumpLaw
 
 
 @dataclass

@@ -11,12 +11,6 @@ from typing import cast
 import numpy as np
 
 from grids.support.columns import Floats, amend
-from pde.engines.adi.axes import Axis, Resolution, short_of_barriers
-from pde.engines.adi.discretization import Layout, NestedGrids, View
-from pde.engines.adi.estimates import Estimator, FreeBoundaryEstimator, SmoothEstimator
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.solver import bytes_needed
-from pde.engines.adi.steps import Grading, periods_of, steps_by_interval
 from pde.engines.heston import domain
 from pde.engines.heston.discretization import Frame, HestonDiscretization
 from pde.engines.jump_limits import (
@@ -26,10 +20,16 @@ from pde.engines.jump_limits import (
     require_noise,
     require_stable_steps,
 )
+from pde.engines.two_factor.discretization import Layout, NestedGrids, View
+from pde.engines.two_factor.solver import bytes_needed
+from pde.engines.two_factor.steps import Grading, periods_of, steps_by_interval
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.heston_equation import HestonDynamics
-from pde.jump_equation import JumpDynamics, JumpLaw
+from pde.jump_law import JumpDynamics, JumpLaw
+from pde.meshing.axes import Axis, Resolution, short_of_barriers
+from pde.meshing.estimates import Estimator, FreeBoundaryEstimator, SmoothEstimator
+from pde.meshing.outline import Outline
 
 # Standard deviations that the meshes reach. The tails beyond are counted in the error.
 MIN_REACH = 5.0

@@ -1,4 +1,4 @@
-"""The one-factor engine with a jump term. `pde.jump_equation` has the equation.
+"""The one-factor engine with a jump term. `pde.jump_law` has the equation.
 
 Between jumps the spot is an ordinary diffusion, whose plan and stepper do most of the work. This adds:
 

@@ -6,7 +6,7 @@ from grids.support.columns import Floats
 from pde.engines.jumps.product import product
 from pde.engines.landings import columns_of, landings
 from pde.engines.one_factor.stepper import OneFactorStepper
-from pde.jump_equation import JumpLaw
+from pde.jump_law import JumpLaw
 from pde.kernels.jumps import JumpTerm, Sums
 from pde.timeline import barriers_at
 

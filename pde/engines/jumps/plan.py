@@ -29,12 +29,12 @@ from pde.engines.one_factor.domain import Domain, domain_of
 from pde.engines.one_factor.plan import OneFactorPlan, plans_to_scale
 from pde.engines.one_factor.scales import OneFactor, scales_of
 from pde.engines.one_factor.space_mesh import Concentration, MeshDesign
+from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
-from pde.jump_equation import JumpDynamics
+from pde.jump_law import JumpDynamics
 from pde.problem import Problem
 from pde.refinement import SAFETY, Estimate, PointValues
-from pde.surface import Surface
 
 STEPS_A_JUMP = 4.0  # for each expected jump
 MAX_CELL_FACTOR = 5.0  # a factor; a wrong one costs time

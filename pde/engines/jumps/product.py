@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from grids.support.columns import Floats, Ints
-from pde.jump_equation import JumpLaw, line_weights, parabola_weights
+from pde.jump_law import JumpLaw, line_weights, parabola_weights
 from pde.kernels.jumps import Sums
 
 # The expectation is interpolated through so many nodes, which lie the law's smooth length times

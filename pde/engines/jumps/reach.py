@@ -16,7 +16,7 @@ from grids.kinks import find_breaks
 from grids.support.columns import Floats, amend
 from grids.support.errors import require
 from pde.engines.one_factor.scales import Scales
-from pde.jump_equation import JumpDynamics
+from pde.jump_law import JumpDynamics
 from pde.problem import Problem
 
 TRIED = np.geomspace(1e-3, 0.98, 48)  # shares of the largest θ. Any θ gives a bound, so few cost only time

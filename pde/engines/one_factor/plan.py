@@ -16,16 +16,16 @@ from pde.engines.one_factor.space_mesh import MeshDesign
 from pde.engines.one_factor.stepper import OneFactorStepper, Source
 from pde.engines.one_factor.surface import surface_of
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP, PricingPlan
+from pde.engines.surface import Surface
 from pde.equation import Dynamics, LocalDynamics
 from pde.grid import Grid
 from pde.problem import Problem
 from pde.refinement import Estimate, PointValues
 from pde.rollback import roll_back
-from pde.surface import Surface
 from pde.timeline import timelines
 
 if TYPE_CHECKING:
-    from pde.discretized import Operator
+    from pde.matrices.discretized import Operator
 
 # Bounds on the work, in node-steps of the finest level. Beyond them the user is warned.
 MAX_WORK = 2e8  # a second or two for one row

@@ -15,12 +15,12 @@ from pde.engines.one_factor.discretization import Discretization
 from pde.engines.one_factor.readout import ROUNDING
 from pde.engines.one_factor.scales import OneFactor
 from pde.engines.one_factor.stepper import OneFactorStepper, Source
+from pde.engines.surface import FreeBoundary, Surface
 from pde.grid import Grid
 from pde.kernels.layout import Schedule
 from pde.market import accrued
 from pde.problem import Problem
 from pde.rollback import roll_back
-from pde.surface import FreeBoundary, Surface
 
 MAX_ENTRIES = 3e7
 Regions = list[tuple[float, float]]

@@ -15,17 +15,17 @@ import numpy as np
 from grids.regions import ExerciseRegion
 from grids.stencils import three_point_weights
 from grids.support.columns import Floats, Ints
-from pde.discretized import Operator
 from pde.engines.one_factor.discretization import Discretization
 from pde.engines.one_factor.local_steps import on_clock
 from pde.engines.one_factor.scales import OneFactor
+from pde.engines.plain.exercise_methods import ObstacleProblem, method_named
 from pde.equation import LocalDynamics
-from pde.exercise_methods import ObstacleProblem, method_named
 from pde.grid import Grid
 from pde.kernels.layout import Field, Schedule, System
+from pde.matrices.discretized import Operator
+from pde.matrices.stability import BLOWN_UP
+from pde.matrices.tridiagonal import Tridiagonal
 from pde.schemes import IMPLICIT_EULER
-from pde.stability import BLOWN_UP
-from pde.tridiagonal import Tridiagonal
 
 INSTANT = 1e-7  # of the life: the span whose mean coefficients stand for those at one time
 

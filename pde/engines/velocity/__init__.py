@@ -10,7 +10,7 @@ discretization   the operator on one grid
 from collections.abc import Iterator
 
 from grids.support.columns import Number, Rows
-from pde.engines.adi.plan import TwoFactorPlan, plan_rows
+from pde.engines.two_factor.plan import TwoFactorPlan, plan_rows
 from pde.engines.velocity.planning import lay_out
 from pde.problem import Problem
 from pde.velocity_equation import VelocityDynamics

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grids.five_point import CENTRE, central, relative_to_growth, upwind_across_jumps
 from grids.support.columns import Bools, Floats, Number
-from pde.engines.adi.discretization import Discretization, Span
-from pde.engines.adi.operators import SplitOperator, Term
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.solver import Binds, advance_transposed
-from pde.engines.adi.stencils import CENTRE, central, relative_to_growth, upwind_across_jumps
-from pde.engines.adi.steps import Period, Steps, stages_of
+from pde.engines.two_factor.discretization import Discretization, Span
+from pde.engines.two_factor.operators import SplitOperator, Term
+from pde.engines.two_factor.solver import Binds, advance_transposed
+from pde.engines.two_factor.steps import Period, Steps, stages_of
 from pde.engines.velocity.frame import Frame
 from pde.grid import Grid
+from pde.meshing.outline import Outline
 from pde.schemes import CRANK_NICOLSON, scheme_named
 
 # Where the stationary law is sampled if the value has a kink in the velocity, in standard deviations.
@@ -53,7 +53,9 @@ class VelocityDiscretization(Discretization):
             # from the transport, that force would overshoot, so the obstacle is solved along the spots.
             self.solver = advance_transposed
         if self.unsplit:
-            from pde.engines.banded import advance_unsplit  # SciPy's linear algebra is slow to import
+            from pde.engines.two_factor.banded import (
+                advance_unsplit,  # SciPy's linear algebra is slow to import
+            )
 
             self.solver = advance_unsplit
         self._operators: dict[tuple[float, ...], tuple[SplitOperator, Bools | None]] = {}

@@ -5,9 +5,9 @@ The widths and weights were chosen on random contracts. A poor one costs time, a
 
 import math
 
-from pde.engines.adi.axes import Axis, Concentration, mean_path
-from pde.engines.adi.outline import Outline
 from pde.engines.velocity.frame import Frame
+from pde.meshing.axes import Axis, Concentration, mean_path
+from pde.meshing.outline import Outline
 
 SURFACE_REACH = 2.0  # standard deviations of each factor that a surface shows
 # The concentration at a barrier, on a mesh of so many nodes. Its width is a share of the turning distance.

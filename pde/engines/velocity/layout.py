@@ -9,17 +9,17 @@ import numpy as np
 
 from grids.support.columns import Floats
 from grids.support.errors import require
-from pde.engines.adi.axes import Axis
-from pde.engines.adi.discretization import Layout, NestedGrids, View
-from pde.engines.adi.estimates import Estimator
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.solver import bytes_needed
-from pde.engines.adi.steps import Grading, periods_of
+from pde.engines.two_factor.discretization import Layout, NestedGrids, View
+from pde.engines.two_factor.solver import bytes_needed
+from pde.engines.two_factor.steps import Grading, periods_of
 from pde.engines.velocity.discretization import VelocityDiscretization
 from pde.engines.velocity.domain import with_barrier_cells
 from pde.engines.velocity.frame import Frame
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.meshing.axes import Axis
+from pde.meshing.estimates import Estimator
+from pde.meshing.outline import Outline
 from pde.velocity_equation import VelocityDynamics
 
 FEWEST_LIVING = 7  # nodes inside a barrier; the end rows of the stencils must not overlap

@@ -10,15 +10,15 @@ import numpy as np
 
 from grids.support.columns import Floats, amend
 from grids.support.errors import require
-from pde.engines.adi.axes import PATH_TIMES, Axis, Resolution, short_of_barriers
-from pde.engines.adi.discretization import View
-from pde.engines.adi.estimates import Estimator, FreeBoundaryEstimator, SmoothEstimator
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.steps import Grading, steps_by_interval
+from pde.engines.two_factor.discretization import View
+from pde.engines.two_factor.steps import Grading, steps_by_interval
 from pde.engines.velocity import domain
 from pde.engines.velocity.frame import Frame
 from pde.engines.velocity.layout import VelocityLayout
 from pde.equation import Dynamics
+from pde.meshing.axes import PATH_TIMES, Axis, Resolution, short_of_barriers
+from pde.meshing.estimates import Estimator, FreeBoundaryEstimator, SmoothEstimator
+from pde.meshing.outline import Outline
 from pde.velocity_equation import VelocityDynamics
 
 # Beyond these no grid holds the problem, and it is refused.

@@ -6,8 +6,8 @@ A₁ and A₂ act along the two axes, and A₀ is the mixed term. With k = θ·�
     (I − k·A₂) new = b + d − k·Q(b) + k·λ,      Q = A₂u + λ
 
 The predictor (Douglas) has b = u and rate = F(u). A corrector mixes F(u) with F at the latest values;
-`pde.engines.adi.schemes` gives the weights. The obstacle is solved inside the second solve, and Q is
-read off that solve, so λ never has to be found apart. `pde.engines.adi.plain` is the plain form.
+`pde.engines.two_factor.schemes` gives the weights. The obstacle is solved inside the second solve, and Q is
+read off that solve, so λ never has to be found apart. `pde.engines.two_factor.plain` is the plain form.
 """
 
 from enum import IntEnum

@@ -13,7 +13,7 @@ from nicolson.books.batches import plan_batches
 from nicolson.books.columns import COLUMNS, SYNONYMS
 from nicolson.books.pricing import read_book
 from nicolson.tables import Reading, read_chunks, read_table
-from pde.batch import Batch
+from pde.pricing.batch import Batch
 
 BASE = {"type": "call", "spot": "100", "strike": "95", "expiry": "1", "rate": "0.05", "vol": "0.2"}
 CALL, MODEL, MARKET = nc.Call(95, 1), nc.BlackScholes(0.2), nc.Market(100, 0.05)

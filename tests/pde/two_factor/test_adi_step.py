@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from pde.engines.adi.operators import SplitOperator, Term
-from pde.engines.adi.plain import adi_step, matrices
-from pde.engines.adi.schemes import SPLITTINGS, douglas, iterated
-from pde.engines.adi.solver import Binds, FixedNodes, LowerBound, advance
-from pde.engines.adi.stencils import central, identity, upwind
+from grids.five_point import central, identity, upwind
+from pde.engines.two_factor.operators import SplitOperator, Term
+from pde.engines.two_factor.plain import adi_step, matrices
+from pde.engines.two_factor.schemes import SPLITTINGS, douglas, iterated
+from pde.engines.two_factor.solver import Binds, FixedNodes, LowerBound, advance
 
 X = np.sinh(np.linspace(-1, 1.2, 19))
 Y = np.sinh(np.linspace(-0.8, 1, 13))

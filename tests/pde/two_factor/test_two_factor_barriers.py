@@ -6,9 +6,9 @@ import pytest
 
 import nicolson as nc
 from pde import engines
-from pde.engines.adi.discretization import Span
-from pde.engines.adi.plain import matrices
-from pde.engines.adi.solver import FixedNodes
+from pde.engines.two_factor.discretization import Span
+from pde.engines.two_factor.plain import matrices
+from pde.engines.two_factor.solver import FixedNodes
 
 MARKET = nc.Market(100, 0.05, 0.01)
 MODEL = nc.OUVelocity(0.25, 0.2)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import nicolson as nc
-from pde.batch import Batch
-from pde.pricing import price_batch
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
 
 MARKET = nc.Market(100, 0.05)
 MODEL = nc.OUVelocity(0.2, 0.1)

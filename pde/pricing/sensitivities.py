@@ -19,19 +19,19 @@ import numpy as np
 from boundary.dividend import Dividend
 from grids.support.columns import Floats, Number, amend, stack
 from grids.support.errors import one_of, require
-from pde import greeks
-from pde.engines import zero_variance
+from pde.engines import noiseless
 from pde.engines.plan import SMOOTH_BUMP
 from pde.equation import Dynamics, LocalDynamics
-from pde.greeks import Bumped, Greek
 from pde.grid import Grid
-from pde.later import later
 from pde.market import Curve, Market
 from pde.models import Model
+from pde.pricing import greeks
+from pde.pricing.greeks import Bumped, Greek
+from pde.pricing.later import later
+from pde.pricing.valuation import Valuation
 from pde.problem import SAME_DATE, Problem
 from pde.refinement import NOISE, SPOT, Figure, PointValues, blank_point_values
 from pde.timeline import time_to_first_date
-from pde.valuation import Valuation
 
 Derivative: TypeAlias = Callable[[Valuation, float | None], Greek]  # given the relative tolerance
 
@@ -242,7 +242,7 @@ class _Differences(greeks.DerivativePlan):
             if grid is not None:
                 return self.plan.rebind(problem, dynamics).solve(grid)
             values = blank_point_values(problem.size)
-            values[Figure.VALUE, SPOT] = zero_variance.values(problem, dynamics)
+            values[Figure.VALUE, SPOT] = noiseless.values(problem, dynamics)
             return values
 
         near, far = self.quotient(at, 1, step), self.quotient(at, 2, step)

@@ -12,13 +12,13 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol, TypeAlias
 
 from grids.support.columns import Bools, Floats, Number
-from pde.engines.adi.estimates import Estimator
-from pde.engines.adi.operators import SplitOperator
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.solver import Advanced, Binds, ExplicitTerm, advance
-from pde.engines.adi.steps import Steps
+from pde.engines.two_factor.operators import SplitOperator
+from pde.engines.two_factor.solver import Advanced, Binds, ExplicitTerm, advance
+from pde.engines.two_factor.steps import Steps
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.meshing.estimates import Estimator
+from pde.meshing.outline import Outline
 
 View: TypeAlias = tuple[tuple[float, float], tuple[float, float]]  # a range of spots, and one of states
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from grids.support.columns import Floats, Ints, Number, alike, amend, columns_in, take, with_columns
 from grids.support.errors import InputError, at_index, common_shape
-from pde.batch import Batch, require_descriptions
 from pde.contracts import Contract
 from pde.market import Curve, Market
 from pde.models import Model
+from pde.pricing.batch import Batch, require_descriptions
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from grids.support.columns import Bools, Floats, Ints, Number
-from pde.engines.adi.operators import SplitOperator, Term, Terms
+from pde.engines.two_factor.operators import SplitOperator, Term, Terms
 from pde.kernels.adi.layout import LANES, REACH, Band
 from pde.kernels.adi.step import Column, Constraint, Field, System, take_steps
 

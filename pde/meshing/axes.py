@@ -8,8 +8,8 @@ import numpy as np
 
 from grids.space import SpaceMesh
 from grids.support.columns import Floats
-from pde.engines.adi.outline import Outline
 from pde.equation import Dynamics
+from pde.meshing.outline import Outline
 
 PATH_TIMES = np.linspace(0, 1, 17) ** 2  # shares of the life at which the mean path is looked at
 LEAST_AFTER_DIVIDENDS = 0.05  # the share of the spot below which the value is taken as straight

@@ -7,9 +7,9 @@ from boundary.exercise import Exercise
 from boundary.piecewise import Line, Piece
 from grids.interpolation import interpolate
 from grids.support.columns import Floats, Ints
-from pde.engines.adi.stepper import AdiStepper
+from pde.engines.surface import Surface
+from pde.engines.two_factor.stepper import AdiStepper
 from pde.refinement import NOISE, Figure, PointValues, blank_point_values
-from pde.surface import Surface
 
 ON_OBSTACLE = 1e-11  # of the money at stake; a value this near the payoff is the payoff
 

@@ -20,13 +20,13 @@ from grids.support.columns import (
 )
 from grids.support.errors import InputError, require
 from pde import engines
-from pde.engines import zero_variance
+from pde.engines import noiseless
 from pde.engines.plan import PricingPlan
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.market import Rates
 from pde.models import Model
-from pde.own_grid import problem_on
+from pde.pricing.own_grid import problem_on
 from pde.problem import Problem
 from pde.refinement import SPOT, Estimate, Figure, PointValues, Tolerance, refine
 
@@ -98,7 +98,7 @@ class Valuation:
     def revalue(self, problem: Problem, model: Model, rates: Rates) -> Floats:
         """The value for changed inputs, where it has no levels: without noise, or on the user's own grid."""
         if self.own_grid is None:
-            return zero_variance.values(problem, model.dynamics(rates, problem.expiry))
+            return noiseless.values(problem, model.dynamics(rates, problem.expiry))
         return self.rebound(problem, model, rates).solve(self.own_grid)[Figure.VALUE, SPOT]
 
     def part(self, rows: Ints) -> "Valuation":
@@ -131,7 +131,7 @@ def valuations(
     deviations = np.broadcast_to(deviation, problem.size)
     (few,) = np.nonzero(np.broadcast_to(quiet, problem.size))
     part, (its_model, its_dynamics) = problem.part(few), take((model, dynamics), few)
-    estimate = zero_variance.estimate(part, its_dynamics, deviations[few])
+    estimate = noiseless.estimate(part, its_dynamics, deviations[few])
     yield few, Valuation(part, its_model, its_dynamics, estimate)
 
     noiseless_error = np.full(problem.size, np.inf)

@@ -10,21 +10,21 @@ import numpy as np
 from grids.kinks import find_breaks
 from grids.support.columns import Number, Rows, take
 from grids.support.errors import InputError, require
-from pde.engines.adi.discretization import Layout
-from pde.engines.adi.exercise_region import boundary_on
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.readout import point_values, surface_today
-from pde.engines.adi.stepper import AdiStepper
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
+from pde.engines.surface import FreeBoundary, LaterBoundaries, Surface
+from pde.engines.two_factor.discretization import Layout
+from pde.engines.two_factor.exercise_region import boundary_on
+from pde.engines.two_factor.readout import point_values, surface_today
+from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.meshing.outline import Outline
 from pde.problem import Problem
 from pde.refinement import NOISE, PROBES, SPOT, Estimate, Figure, PointValues
 from pde.rollback import roll_back
-from pde.surface import FreeBoundary, LaterBoundaries, Surface
 
 if TYPE_CHECKING:
-    from pde.discretized import Operator
+    from pde.matrices.discretized import Operator
 
 D = TypeVar("D", bound=Dynamics)
 
@@ -141,7 +141,7 @@ class TwoFactorPlan:
         return replace(surface, exercise_boundary=self.exercise_boundary(grid, 0.0))
 
     def operator(self, grid: Grid) -> "Operator":
-        from pde.engines.adi.matrix import operator_of  # scipy's linear algebra is slow to import
+        from pde.engines.two_factor.matrix import operator_of  # scipy's linear algebra is slow to import
 
         require(grid.mesh is None, NO_OWN_MESH)
         return operator_of(self.outline, self.dynamics, self.layout, grid)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from grids.support.columns import Floats
-from pde.discretized import Operator
-from pde.engines.adi.discretization import Layout, Span
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.plain import whole_matrix
+from pde.engines.two_factor.discretization import Layout, Span
+from pde.engines.two_factor.plain import whole_matrix
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.matrices.discretized import Operator
+from pde.meshing.outline import Outline
 
 
 def operator_of(outline: Outline, dynamics: Dynamics, layout: Layout, grid: Grid) -> Operator:

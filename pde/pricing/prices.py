@@ -17,15 +17,15 @@ import numpy as np
 from boundary.piecewise import Line, Piece
 from grids.support.columns import Bools, Floats, Number, Rows, take, within
 from grids.support.errors import InputError, positive, require, single
-from pde import greeks as greek
-from pde.batch import Batch
-from pde.far_greeks import wide_enough
-from pde.greeks import Greek
 from pde.grid import Grid
+from pde.matrices.stability import instability
+from pde.pricing import greeks as greek
+from pde.pricing.batch import Batch
+from pde.pricing.far_greeks import wide_enough
+from pde.pricing.greeks import Greek
+from pde.pricing.today import Settled, settle_today
+from pde.pricing.valuation import Valuation, valuations
 from pde.refinement import OUT_OF_REACH, Figure
-from pde.stability import instability
-from pde.today import Settled, settle_today
-from pde.valuation import Valuation, valuations
 
 VALUE, DELTA, GAMMA, _ = map(int, Figure)  # NumPy is quicker to index by a plain number
 
@@ -74,7 +74,7 @@ class Prices:
         return getattr(self, name)
 
     def derivative(self, name: str, of: Callable[[Valuation, float | None], Greek]) -> Greek:
-        """A function of `pde.greeks` for every row, as it stands before today's exercise and dividend."""
+        """A function of `greeks` for every row, as it stands before today's exercise and dividend."""
         size = len(self.value)
         found = Greek(np.empty(size), np.empty(size), np.empty(size, bool))
         for source in self.sources:

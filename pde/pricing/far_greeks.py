@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from grids.support.columns import Floats, Rows, within
-from pde.greeks import NEGLIGIBLE
+from pde.pricing.greeks import NEGLIGIBLE
+from pde.pricing.valuation import Valuation, valuations
 from pde.refinement import NOISE, Figure
-from pde.valuation import Valuation, valuations
 
 # Too low a value of either leaves a Greek out of reach, with a warning; too high a one costs time.
 MARGIN = 10.0  # between what the cut-off costs gamma and its tolerance; the other Greeks shrink with gamma

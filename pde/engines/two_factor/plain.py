@@ -11,8 +11,8 @@ from scipy.sparse.linalg import spsolve
 
 from grids.support.columns import Bools, Floats
 from grids.support.errors import require
-from pde.engines.adi.operators import SplitOperator, Terms
-from pde.engines.adi.schemes import Splitting
+from pde.engines.two_factor.operators import SplitOperator, Terms
+from pde.engines.two_factor.schemes import Splitting
 
 MAX_UNKNOWNS = 500_000  # a matrix of so many takes about 200 MB to build
 

@@ -21,10 +21,10 @@ from pde.engines.plan import SMOOTH_BUMP, PricingPlan
 from pde.grid import Grid
 from pde.market import Rates
 from pde.models import Model
+from pde.pricing.valuation import Valuation, valuations
 from pde.problem import Problem
 from pde.refinement import NOISE, SPOT, Estimate, Figure, Plan, PointValues, Tolerance, refine
 from pde.timeline import dates_meet, time_to_first_date, time_to_meeting
-from pde.valuation import Valuation, valuations
 
 NAMES = ("delta", "gamma", "theta", "vega", "rho")
 DEFAULT_TOL = 0.01  # relative

@@ -7,8 +7,8 @@ import numpy as np
 
 from grids.support.columns import Floats, Number
 from grids.time import Interval, time_mesh
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.schemes import splittings_of
+from pde.engines.two_factor.schemes import splittings_of
+from pde.meshing.outline import Outline
 from pde.schemes import Scheme
 
 # Without these the splitting error, though of second order, would hide implicit Euler's own on usual grids.

@@ -8,11 +8,11 @@ import numpy as np
 
 from grids.support.columns import Floats, Number, amend
 from grids.support.errors import positive, require
-from pde.batch import Batch, single_batch
 from pde.contracts import Ladder, ResetDates, StrikeOption
 from pde.market import Market
 from pde.models import Model
-from pde.pricing import Prices, price_batch
+from pde.pricing.batch import Batch, single_batch
+from pde.pricing.prices import Prices, price_batch
 from pde.problem import SAME_DATE
 from pde.refinement import Figure, extrapolate
 from pde.schemes import TR_BDF2

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.linalg.lapack import dgbtrf
 from scipy.sparse import dia_array
 
+from grids.five_point import CENTRE
 from grids.support.columns import Bools, Floats, Ints
 from grids.support.compilation import compiled
-from pde.engines.adi.operators import SplitOperator
-from pde.engines.adi.solver import Advanced, FixedNodes, LowerBound
-from pde.engines.adi.stencils import CENTRE
+from pde.engines.two_factor.operators import SplitOperator
+from pde.engines.two_factor.solver import Advanced, FixedNodes, LowerBound
 
 
 def advance_unsplit(
@@ -27,7 +27,7 @@ def advance_unsplit(
     multiplier: Floats | None = None,
     traced: Bools | None = None,
 ) -> Advanced:
-    """As `pde.engines.adi.solver.advance`, for an operator with no mixed term, source or obstacle."""
+    """As `pde.engines.two_factor.solver.advance`, for an operator with no mixed term, source or obstacle."""
     assert bound is None and operator.mixed is None and operator.source is None
     matrix = _matrix(operator)
     nowhere = np.zeros(values.shape, dtype=bool)

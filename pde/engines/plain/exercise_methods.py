@@ -18,7 +18,7 @@ from grids.regions import ExerciseRegion
 from grids.support.columns import Floats
 from grids.support.compilation import compiled
 from grids.support.errors import InputError, one_of, require
-from pde.tridiagonal import Tridiagonal
+from pde.matrices.tridiagonal import Tridiagonal
 
 # The tolerances are shares of the largest value. A looser one costs accuracy, and a tighter one time.
 TIE = 1e-14

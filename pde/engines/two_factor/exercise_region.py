@@ -7,10 +7,10 @@ from boundary.piecewise import Line
 from boundary.step import apply_in_order
 from grids.regions import as_arrays, stopping_regions
 from grids.support.columns import Floats
-from pde.engines.adi.readout import ON_OBSTACLE, covering, exercise_payoff
-from pde.engines.adi.stepper import AdiStepper
+from pde.engines.surface import CriticalCurve, FreeBoundary
+from pde.engines.two_factor.readout import ON_OBSTACLE, covering, exercise_payoff
+from pde.engines.two_factor.stepper import AdiStepper
 from pde.rollback import just_after
-from pde.surface import CriticalCurve, FreeBoundary
 
 
 def boundary_on(

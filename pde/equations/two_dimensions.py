@@ -12,7 +12,7 @@ from boundary.conditions import Edge, Linear, Robin
 from grids.sampling import require_arguments, sample
 from grids.support.columns import Floats, Number
 from grids.support.errors import InputError, number, numbers, positive, require, settle
-from pde.engines.equation.description import finite_bound
+from pde.equations.one_dimension import finite_bound
 
 Coefficient: TypeAlias = float | Callable[[Floats, Floats, float], Number]
 STRAIGHT = Linear()

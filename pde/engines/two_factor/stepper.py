@@ -15,12 +15,12 @@ from boundary.step import Sampler
 from grids.smoothing import smoothed_step
 from grids.support.columns import Floats, Number
 from grids.support.compilation import compiled
-from pde.engines.adi.discretization import Discretization, Span
-from pde.engines.adi.outline import Outline
-from pde.engines.adi.solver import FixedNodes, LowerBound
-from pde.engines.adi.steps import Steps
+from pde.engines.two_factor.discretization import Discretization, Span
+from pde.engines.two_factor.solver import FixedNodes, LowerBound
+from pde.engines.two_factor.steps import Steps
 from pde.grid import Grid
 from pde.market import Rates
+from pde.meshing.outline import Outline
 
 
 @dataclass(slots=True)

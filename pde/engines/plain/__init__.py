@@ -1,0 +1,1 @@
+"""The march in one dimension in plain NumPy, with the textbook's ways to meet an obstacle."""

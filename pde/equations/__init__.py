@@ -1,0 +1,1 @@
+"""Equations as users state them, in one dimension and in two."""

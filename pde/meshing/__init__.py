@@ -1,0 +1,1 @@
+"""What shapes a mesh. Models and engines both speak of it, so it lies below both."""

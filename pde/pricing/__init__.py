@@ -1,0 +1,1 @@
+"""From a batch of contracts to prices and Greeks. Start reading at `prices`."""
