@@ -8,7 +8,7 @@ The name and the idea are QuantLib's (Ballabio, Implementing QuantLib). Every so
 today's date, takes its conditions through `apply_in_order`, so the order below is the only copy.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
@@ -70,10 +70,15 @@ NO_MESH = NoMesh()
 
 
 class DateContext(NamedTuple):
-    """`below` is the value of the layer below, at the same moment of the date."""
+    """The values of all `layers` at one moment of a date, and the index of the condition's own `layer`."""
 
     mesh: Sampler
-    below: Piecewise
+    layers: Sequence[Piecewise]
+    layer: int = 0
+
+    @property
+    def below(self) -> Piecewise:
+        return self.layers[max(self.layer - 1, 0)]
 
 
 class StepCondition:
@@ -106,6 +111,12 @@ class StepCondition:
         """The value just before this happens, from the value just after."""
         raise NotImplementedError
 
+    def apply_to_layers(self, at: DateContext) -> list[Piecewise]:
+        """The same for all layers. A condition that changes several at once gives this, and no `apply`."""
+        layers = list(at.layers)
+        layers[at.layer] = self.apply(layers[at.layer], at)
+        return layers
+
     def breakpoints(self) -> tuple[Number, ...]:
         """The fixed spots, besides the strike, at which it leaves a kink or a jump."""
         return ()
@@ -135,8 +146,7 @@ def apply_in_order(
     The march runs backwards, so it meets the last event first. Of two with the same `order`, the one
     that is listed first happens first.
     """
-    values = list(values)
     earliest_first = sorted(conditions, key=lambda pair: (pair[1].order, -pair[0]))
     for layer, condition in reversed(earliest_first):
-        values[layer] = condition.apply(values[layer], DateContext(mesh, values[max(layer - 1, 0)]))
+        values = condition.apply_to_layers(DateContext(mesh, values, layer))
     return values

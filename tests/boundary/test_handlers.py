@@ -76,3 +76,12 @@ def test_a_far_edge_grows_with_the_forward():
     obstacle = np.stack([np.full((101, 1), -1e9), np.zeros((101, 1))])
     far_field(SPOTS, 2 * SPOTS - 50, SPOTS, obstacle, drift, np.full(101, 0.5), edges, 0, 100)
     assert edges[:, -1, 0] == pytest.approx(2 * SPOTS[[0, -1], 0] * np.exp(0.1) - 50)
+
+
+def test_one_condition_may_replace_all_layers():
+    class Swap(StepCondition):
+        def apply_to_layers(self, at):
+            return list(at.layers[::-1])
+
+    values = apply_in_order([(0, Swap())], [Piecewise.line(1.0), Piecewise.line(2.0)], NO_MESH)
+    assert [value.at(100.0) for value in values] == [2.0, 1.0]

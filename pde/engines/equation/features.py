@@ -18,8 +18,8 @@ from boundary.step import StepCondition
 from grids.kinks import MAX_BREAKS, find_breaks
 from grids.support.columns import Floats, field_names
 from grids.support.errors import numbers, require
-from pde.engines.equation.dates import Watcher, depends_on_time, distinct, find_dates, subdued
 from pde.equations.one_dimension import ABSENT, COEFFICIENTS, SIDES, Equation, System
+from pde.meshing.dates import Watcher, depends_on_time, distinct, find_dates, subdued
 
 SAME_PLACE = 1e-8  # of the domain
 ON_EDGE = 1e-12  # likewise

@@ -18,10 +18,10 @@ from boundary.conditions import Dirichlet, End
 from grids.sampling import across_jumps, refuse_points
 from grids.stencils import three_point_weights
 from grids.support.columns import Bools, Floats, Ints
-from pde.engines.equation.dates import depends_on_time
 from pde.engines.equation.features import Features, edge_functions
 from pde.equations.one_dimension import COEFFICIENTS, SIDES, Equation, System
 from pde.matrices.tridiagonal import Tridiagonal
+from pde.meshing.dates import depends_on_time
 
 BLOCK_FLOATS = 2**14  # the coefficients are tabulated for as many times at once as stay in the cache
 FEW_NODES = 8  # upwinding at no more than so many keeps the second order, without a limiter

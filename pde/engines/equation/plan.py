@@ -14,7 +14,6 @@ from grids.space import SpaceMesh, custom_nodes
 from grids.support.columns import Floats, Ints, Rows, amend
 from grids.support.errors import InputError, require
 from grids.time import HEAVY_DAMPING, NO_DAMPING, Interval, TimeMesh
-from pde.engines.equation.dates import TICK
 from pde.engines.equation.features import Features
 from pde.engines.equation.operator import MeshOperator
 from pde.engines.equation.readout import read_points, resting_error, surfaces_of
@@ -23,6 +22,7 @@ from pde.engines.surface import Surface
 from pde.equations.one_dimension import COEFFICIENTS, Equation, System
 from pde.grid import Grid
 from pde.matrices.discretized import Operator
+from pde.meshing.dates import TICK
 from pde.refinement import (
     EARLIER_SHARE,
     NOISE,

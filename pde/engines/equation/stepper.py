@@ -23,7 +23,6 @@ from grids.sampling import refuse_points
 from grids.support.columns import Floats
 from grids.support.errors import require
 from grids.time import TimeMesh
-from pde.engines.equation.dates import SAME_DATE, TICK
 from pde.engines.equation.features import ON_EDGE, declared_breaks, x_of
 from pde.engines.equation.operator import MeshOperator, Terms
 from pde.engines.plain.exercise_methods import TIE, ObstacleProblem, Solved, fail_to_converge, method_named
@@ -31,6 +30,7 @@ from pde.equations.one_dimension import SIDES, Equation
 from pde.grid import Grid
 from pde.matrices.stability import BLOWN_UP
 from pde.matrices.tridiagonal import Tridiagonal
+from pde.meshing.dates import SAME_DATE, TICK
 
 MAX_POLICIES = 100
 SETTLED = 1e-12  # of the largest value: a smaller change ends the iteration on the controls
@@ -165,7 +165,7 @@ class EquationStepper:
         breaks = tuple(x + self.features.shift for x in declared_breaks(event))
         return [
             ArrayEvent(partial(line, number), (event.time,), breaks).apply(
-                value, DateContext(self.mesh, value)
+                value, DateContext(self.mesh, [value])
             )
             for number, value in enumerate(values)
         ]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from grids.support.columns import Floats
-from pde.engines.equation.dates import Watcher, depends_on_time, find_dates, subdued
 from pde.engines.equation.features import edge_functions
 from pde.equations.two_dimensions import EDGES, Equation2D, on_points
+from pde.meshing.dates import Watcher, depends_on_time, find_dates, subdued
 
 BANDS = 2  # each way. The functions' means over these blocks of the nodes are watched.
 

@@ -7,10 +7,10 @@ are one compiled call.
 import numpy as np
 
 from grids.support.columns import Floats
-from pde.engines.equation.dates import TICK
 from pde.engines.equation_2d.operator import PlaneMesh
 from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance
 from pde.equations.two_dimensions import on_points
+from pde.meshing.dates import TICK
 
 # A function is steady if it never changes on about so many nodes each way, nor on the whole mesh at these
 # shares of the interval. A change that is both smaller and briefer would be missed.

@@ -12,7 +12,6 @@ from grids.space import SpaceMesh, custom_nodes
 from grids.support.columns import Bools, Floats, Rows
 from grids.support.errors import number, require
 from grids.time import Interval, time_mesh
-from pde.engines.equation.dates import TICK, depends_on_time
 from pde.engines.equation_2d.dates import dates_of
 from pde.engines.equation_2d.marching import march
 from pde.engines.equation_2d.operator import PlaneMesh
@@ -23,6 +22,7 @@ from pde.engines.two_factor.solver import bytes_needed
 from pde.equations.two_dimensions import Equation2D, on_points
 from pde.grid import Grid
 from pde.matrices.discretized import Operator
+from pde.meshing.dates import TICK, depends_on_time
 from pde.refinement import (
     EARLIER_SHARE,
     NOISE,

@@ -18,7 +18,6 @@ import numpy as np
 from grids.kinks import profile
 from grids.support.columns import Floats
 from grids.support.errors import require
-from pde.equations.one_dimension import MAX_DATES
 
 Watcher: TypeAlias = Callable[[Floats], Floats]  # from times to a few means of one function, on [time, mean]
 
@@ -33,6 +32,7 @@ MAX_LOOKS = 8192
 MISFIT = 1e-5
 DEGREE = 6
 MAX_PIECES = 128
+MAX_JUMPS = 2000
 BOUND_WEIGHT = 0.1  # an obstacle's moving kink ripples its means, so they are judged more loosely
 
 
@@ -58,7 +58,7 @@ def find_dates(
         ends = sorted({*restarts, *ends})
         cuts = [*ends, *_halvings(looks, seen / sizes, ends)]
         message = "the equation's functions jump at over {} times. Smooth them."
-        require(len(restarts) <= 2 * MAX_DATES, message, 2 * MAX_DATES)
+        require(len(restarts) <= MAX_JUMPS, message, MAX_JUMPS)
     dates = sorted({*restarts, *cuts}, reverse=True)
     return np.array(dates), tuple(date in restarts for date in dates)
 
