@@ -9,7 +9,7 @@ import numpy as np
 
 from grids.support.columns import Floats, Ints, Number
 from grids.support.compilation import compiled, inlined
-from grids.support.errors import floats, number, require, rising
+from grids.support.errors import floats, number, require, require_same_labels, rising
 
 STENCIL = 6
 
@@ -79,6 +79,7 @@ def value_at(nodes: Floats, values: Floats, point: Number) -> Number:
         >>> round(value_at(nodes, nodes**3, 0.25), 12)
         0.015625
     """
+    require_same_labels([("nodes", nodes), ("values", values)])
     nodes, heights, point = (
         rising("nodes", nodes, 2),
         np.asarray(floats("values", values)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def price(
     """Solve the pricing equation until the error is at most `tol`, or once on a `grid` of your own.
 
     Any number in the contract, the model or the market may be an array, a list or a Series. They broadcast
-    by position, as in NumPy, and each figure of the result then has their shape.
+    as in NumPy, and each figure of the result then has their shape. Series must have equal indexes.
 
     Args:
         contract: A `Call`, `Put`, `Cash` or `Option`.
@@ -60,9 +61,7 @@ def price(
         require(
             greek_tol is None, "greek_tol is given, but a grid of your own is solved just once. Drop one."
         )
-    for name, rate in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
-        if not isinstance(rate, float) or abs(rate) > 1:
-            _warn_of_percentage(name, rate)
+    warn_of_percentages(market.rate, market.dividend_yield)
     batch = Batch(contract, model, market)
     if first_column(batch):
         from nicolson.arrays import ArrayResult
@@ -74,10 +73,17 @@ def price(
     return Result(batch, prices, tol)
 
 
-def _warn_of_percentage(name: str, given: Rate) -> None:
-    if not isinstance(given, Curve) and len(large := np.flatnonzero(np.abs(given) > 1)):
-        where, rate = at_index(large[0], np.shape(given)), np.ravel(given)[large[0]]
-        fix = f"For {rate:g}%, write {rate / 100:g}."
-        warnings.warn(
-            f"{where}{name} is {rate:g}, which is taken as {100 * rate:g}% a year. {fix}", stacklevel=3
-        )
+def warn_of_percentages(rate: Rate, dividend_yield: Rate) -> None:
+    """A rate beyond 100% a year, flat or on a curve, is more often a percentage."""
+    for name, given in (("rate", rate), ("dividend_yield", dividend_yield)):
+        if isinstance(given, float) and abs(given) <= 1:
+            continue
+        points: dict[str, Any] = {name: given}
+        if isinstance(given, Curve):
+            points = {f"{name}[{index}]": point for index, point in enumerate(given.zero_rates)}
+        for label, point in points.items():
+            if len(large := np.flatnonzero(np.abs(point) > 1)):
+                where, size = at_index(large[0], np.shape(point)), np.ravel(point)[large[0]]
+                taken = f"{where}{label} is {size:g}, which is taken as {100 * size:g}% a year."
+                warnings.warn(f"{taken} For {size:g}%, write {size / 100:g}.", stacklevel=3)
+                break

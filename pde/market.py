@@ -10,7 +10,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from grids.support.columns import ALL, Floats, Number, maximum, minimum, take
-from grids.support.errors import InputError, not_negative, number, numbers, positive, require, settle
+from grids.support.errors import (
+    InputError,
+    not_negative,
+    number,
+    numbers,
+    positive,
+    require,
+    require_paired,
+    settle,
+)
 
 MAX_POINTS = 1000
 
@@ -39,6 +48,7 @@ class Curve:
         require(
             0 < len(times) == len(rates), "times has {} entries and zero_rates {}.", len(times), len(rates)
         )
+        require_paired("times", self.times, "zero_rates", self.zero_rates)
         for before, after in pairwise((0.0, *times)):
             require(after > before, "times has {:g} after {:g}. They must rise from above 0.", after, before)
         settle(self, times=times, zero_rates=rates)

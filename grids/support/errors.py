@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from grids.support.columns import Flag, Floats, Number, Rows, columns_in
+from grids.support.labels import axes_of, labelled
 
 
 class InputError(ValueError):
@@ -65,21 +66,65 @@ def require(holds: Flag, message: str, *values: Any) -> None:
 
 
 def common_shape(arrays: Iterable[tuple[str, Floats]]) -> tuple[int, ...]:
-    """The shape to which these named arrays broadcast."""
+    """The shape to which these named arrays broadcast. Any that came from pandas must agree in labels."""
+    arrays = list(arrays)
     shapes = list(dict.fromkeys((name, array.shape) for name, array in arrays))
     try:
-        return np.broadcast_shapes(*(shape for _, shape in shapes))
+        shape = np.broadcast_shapes(*(shape for _, shape in shapes))
     except ValueError:
         listed = ", ".join(f"{name} has shape {shape}" for name, shape in shapes)
         raise InputError(
             f"the arrays do not broadcast: {listed}. Give them equal lengths, or for every combination "
             "give each its own axis, as in strikes[:, None]."
         ) from None
+    require_same_labels(arrays)
+    return shape
+
+
+def require_same_labels(named: Iterable[tuple[str, Any]]) -> tuple[Any, ...]:
+    """Refuse pandas objects that position would pair otherwise than their labels do. Returns their axes."""
+    seen: dict[int, tuple[str, Any]] = {}  # by axis, counted from the last as in broadcasting
+    for name, value in named:
+        axes = axes_of(value)
+        for place, labels in enumerate(reversed(axes)):
+            is_lone_column = len(axes) == 2 and place == 0 and len(labels) == 1  # its label only names it
+            if labels is None or is_lone_column:
+                continue
+            first_name, first = seen.setdefault(place, (name, labels))
+            if not labels.equals(first):
+                raise InputError(
+                    f"{first_name} and {name} have different indexes: {_difference(first, labels)}. Align "
+                    "them, as with .reindex, or give .to_numpy() to pair them by position."
+                )
+    places = reversed(range(max(seen, default=-1) + 1))
+    return tuple(seen.get(place, ("", None))[1] for place in places)
+
+
+def _difference(first: Any, second: Any) -> str:
+    for place, (one, other) in enumerate(zip(first.tolist(), second.tolist(), strict=False)):
+        if repr(one) != repr(other):
+            return f"at position {place} they have {one!r} and {other!r}"
+    return f"they have {len(first)} and {len(second)} labels"
+
+
+def require_paired(name: str, points: Any, values_name: str, values: Any, axis: int = 0) -> None:
+    """Refuse `values` whose labels along `axis` pair them with the `points` otherwise than position does.
+
+    The labels may be the points themselves, or the index of a Series of them.
+    """
+    if len(axes := axes_of(values)) <= axis:
+        return
+    labels, listed = axes[axis], np.ravel(points).tolist()
+    if labels.tolist() == listed:
+        return
+    if set(labels) == set(listed):
+        raise InputError(f"{values_name} is labelled by the {name} in another order. Sort it by them.")
+    require_same_labels([(name, points), (values_name, labelled(np.empty(0), (labels,)))])
 
 
 def broadcast(**given: Any) -> list[Floats]:
     """These numbers or arrays, as arrays of one shape. NaN is let through."""
-    arrays = {name: np.asarray(floats(name, value)) for name, value in given.items()}
+    arrays = {name: np.asanyarray(floats(name, value)) for name, value in given.items()}
     shape = common_shape(arrays.items())
     return [np.broadcast_to(array, shape) for array in arrays.values()]
 
@@ -124,7 +169,11 @@ def floats(name: str, value: Any) -> Number:
     array = array.astype(np.float64)
     if isinstance(value, np.ma.MaskedArray):
         array[np.ma.getmaskarray(value)] = np.nan
-    return array if array.ndim else float(array)
+    if not array.ndim:
+        return float(array)
+    if array.ndim > 1 and isinstance(value, list | tuple):
+        return labelled(array, require_same_labels((f"{name}[{at}]", row) for at, row in enumerate(value)))
+    return labelled(array, axes_of(value))
 
 
 def single(name: str, value: Any, check: Callable[[str, Any], Number] = number) -> float:
@@ -164,8 +213,10 @@ def numbers(name: str, values: Any, most: int) -> tuple[Number, ...]:
         values = (values,)
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name} is {values!r}. Give a list of numbers.")
+    if isinstance(values, Mapping) or hasattr(values, "columns"):  # a loop would take the labels for numbers
+        raise InputError(f"{name} is a {type(values).__name__}. Give a list of numbers, or one column.")
     checked = tuple(number(name, value) for value in values)
-    if np.ndarray in map(type, checked):
+    if not all(type(each) is float for each in checked):
         common_shape(
             (f"{name}[{at}]", each) for at, each in enumerate(checked) if isinstance(each, np.ndarray)
         )

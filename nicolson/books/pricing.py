@@ -21,7 +21,9 @@ from nicolson.books.pieces import Outcome, Request, cut_into_pieces
 from nicolson.books.rules import apply_rules
 from nicolson.books.unread import names_a_term, note_unread_terms, unread_numbers
 from nicolson.books.workers import Threads, workers_for
+from nicolson.pricing import warn_of_percentages
 from nicolson.tables import Reading, Table, find_columns, read_chunks, read_table
+from pde.market import Curve
 from pde.pricing.batch import Batch
 
 MAX_NAMED_COLUMNS = 30
@@ -102,6 +104,8 @@ def check_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
         require(name in COLUMNS, "{} is not a column of a book. They are: {}.", name, ", ".join(COLUMNS))
         message = "{0} has several values. Give one, or put them in the book as the column {0}."
         require(COLUMNS[name].is_list or np.ndim(value) == 0, message, name)
+    curves = {name: value for name, value in fill.items() if isinstance(value, Curve)}
+    warn_of_percentages(curves.get("rate", 0.0), curves.get("dividend_yield", 0.0))
     if fill.get("tol") is not None:
         positive("tol", fill["tol"])
     return {name: value for name, value in fill.items() if value is not None}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
 from itertools import islice
 from numbers import Real
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from grids.support.errors import InputError, one_of, require
+from nicolson.pricing import warn_of_percentages
 from nicolson.result import InexactWarning, Result
 from nicolson.studies.tabular import Tabular
 from pde.contracts import Contract, European, ResetRights, Shouts
@@ -93,6 +94,7 @@ def sweep(
     import pandas as pd
 
     batch = single_batch(contract, model, market)
+    warn_of_percentages(market.rate, market.dividend_yield)
     paths = dict(_inputs(batch, ()))
     if isinstance(name, str) and f"{name}[0]" in paths and f"{name}[1]" not in paths:
         paths[name] = paths[f"{name}[0]"]  # a list of one needs no index
@@ -116,7 +118,11 @@ def sweep(
 
 
 def _listed(values: Any) -> list[Any]:
-    usable = isinstance(values, Iterable) and not isinstance(values, str)
+    usable = (
+        isinstance(values, Iterable)
+        and not isinstance(values, str | Mapping)
+        and not hasattr(values, "columns")
+    )
     require(usable, "values is {!r}. Give a list of numbers.", values)
     listed = [
         value.item() if isinstance(value, np.generic) else value for value in islice(values, MAX_POINTS + 1)

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from boundary.reset import ResetRight, StrikeReset
 from grids.support.columns import Number, amend
-from grids.support.errors import count, numbers, positive, require, settle
+from grids.support.errors import count, numbers, positive, require, require_same_labels, settle
 from pde.contracts.barriers import Monitoring
 from pde.contracts.dates import rising_dates
 from pde.problem import Layer
@@ -73,6 +73,7 @@ class Ladder(Monitoring):
         )
         message = "reset_levels has {} entries and reset_strikes {}. Give one strike for each level."
         require(0 < len(levels) == len(strikes), message, len(levels), len(strikes))
+        require_same_labels([("reset_levels", self.levels), ("reset_strikes", self.strikes)])
         settle(self, levels=levels, strikes=strikes)
 
     def check_order(self, sign: int, strike: Number) -> None:

@@ -2,13 +2,14 @@
 
 import re
 from abc import ABC, abstractmethod
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from grids.support.columns import Number, amend, field_names
-from grids.support.errors import InputError
+from grids.support.errors import InputError, number, settle
+from grids.support.labels import axes_of
 from pde.equation import Dynamics
 from pde.market import Rates
 
@@ -38,6 +39,13 @@ class Model(ABC):
     state: ClassVar[str | None] = None
     settings: ClassVar[tuple[str, ...]] = ("vol_limit", "breaks")
     takes_columns: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        """A list or a Series in a field that is declared a float stands for an array of models."""
+        for field in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if field.type in (float, "float") and (isinstance(value, list) or axes_of(value)):
+                settle(self, **{field.name: number(field.name, value)})
 
     @property
     def factors(self) -> int:

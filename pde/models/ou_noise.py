@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grids.support.columns import Number
-from grids.support.errors import not_negative, one_of, positive, settle
+from grids.support.errors import not_negative, one_of, positive, require_same_labels, settle
+from grids.support.labels import labelled
 from pde.models.correlation import TRADING_DAY, tau_from_correlation
 from pde.models.price_limit import tau_from_price_limit
 from pde.models.variance import ANCHORS, VOL_LIMIT, Anchor, VarianceModel, volatility
@@ -56,20 +57,25 @@ class OUNoise(VarianceModel):
         cls, vol: Number, daily_correlation: Number, anchor: Anchor = "expiry", day: float = TRADING_DAY
     ) -> OUNoise:
         """The model whose returns over consecutive days of `day` years have this correlation."""
-        return cls(vol, tau_from_correlation(daily_correlation, day), anchor)
+        axes = require_same_labels([("daily_correlation", daily_correlation), ("day", day)])
+        return cls(vol, labelled(tau_from_correlation(daily_correlation, day), axes), anchor)
 
     @classmethod
     def from_price_limit(
         cls, vol: Number, price_limit: Number, anchor: Anchor = "expiry", day: float = TRADING_DAY
     ) -> OUNoise:
         """The model of a price that may move by at most `price_limit` a day, and carries the rest over."""
-        return cls(vol, tau_from_price_limit(volatility(vol, VOL_LIMIT), price_limit, day), anchor)
+        axes = require_same_labels([("vol", vol), ("price_limit", price_limit), ("day", day)])
+        tau = tau_from_price_limit(volatility(vol, VOL_LIMIT), price_limit, day)
+        return cls(vol, labelled(tau, axes), anchor)
 
     @classmethod
     def from_friction(cls, friction: Number, velocity_variance: Number, anchor: Anchor = "expiry") -> OUNoise:
         """The OU position process: τ = 1/b and σ² = 2σ_v²/b."""
+        axes = require_same_labels([("friction", friction), ("velocity_variance", velocity_variance)])
         tau = 1 / positive("friction", friction)
-        return cls((2 * not_negative("velocity_variance", velocity_variance) * tau) ** 0.5, tau, anchor)
+        vol = (2 * not_negative("velocity_variance", velocity_variance) * tau) ** 0.5
+        return cls(labelled(vol, axes), tau, anchor)
 
     def variance(self, span: Number) -> Number:
         """κ(u) = σ²[u − τ(1 − e^(−u/τ))]."""

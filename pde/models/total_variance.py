@@ -10,7 +10,7 @@ import numpy as np
 
 from grids.sampling import sample
 from grids.support.columns import Floats, Number
-from grids.support.errors import InputError, compares_fields, numbers, one_of, require, settle
+from grids.support.errors import InputError, compares_fields, numbers, one_of, require, require_paired, settle
 from pde.models.variance import ANCHORS, VOL_LIMIT, Anchor, VarianceModel, shifted_variance, volatility
 
 MAX_POINTS = 1000
@@ -95,8 +95,9 @@ class VolatilityCurve(VarianceModel):
     def __post_init__(self) -> None:
         times = numbers("times", self.times, MAX_POINTS)
         vols = tuple(volatility(vol, VOL_LIMIT) for vol in numbers("vols", self.vols, MAX_POINTS))
-        settle(self, times=times, vols=vols)
         require(0 < len(times) == len(vols), "times has {} entries and vols {}.", len(times), len(vols))
+        require_paired("times", self.times, "vols", self.vols)
+        settle(self, times=times, vols=vols)
         for (before, low), (after, high) in pairwise([(0.0, 0.0), *zip(times, vols, strict=True)]):
             require(after > before, "times has {:g} after {:g}. They must rise from above 0.", after, before)
             require(

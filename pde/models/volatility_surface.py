@@ -21,7 +21,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grids.support.columns import Floats, Number
-from grids.support.errors import InputError, broadcast, not_negative, numbers, positive, require, settle
+from grids.support.errors import (
+    InputError,
+    broadcast,
+    not_negative,
+    numbers,
+    positive,
+    require,
+    require_paired,
+    require_same_labels,
+    settle,
+)
 from pde.equation import LocalDynamics
 from pde.market import MAX_POINTS, Market, Rates
 from pde.meshing.survey import Knots
@@ -72,11 +82,12 @@ class VolatilitySurface(Model):
         require(is_single, "market is {!r}. Give one Market, with no arrays.", market)
         message = "the surface's market has discrete dividends. Give the yields that make the same forwards."
         require(not (market.dividends or market.proportional_dividends), message)
-        settle(self, times=numbers("times", self.times, MAX_POINTS))
+        given_times = self.times
+        settle(self, times=numbers("times", given_times, MAX_POINTS))
         require(len(self.times) > 0, "times is empty. Give at least one expiry.")
         for before, after in pairwise((0.0, *self.times)):
             require(after > before, "times has {:g} after {:g}. They must rise from above 0.", after, before)
-        settle(self, components=_checked(self.components, self.times))
+        settle(self, components=_checked(self.components, self.times, given_times))
 
     def implied_vol(self, strike: ArrayLike, expiry: ArrayLike) -> Number:
         """Black's volatility for these strikes and expiries in years, which broadcast together."""
@@ -115,7 +126,7 @@ def log_mean_time_value(weights: list[Any], smiles: list[Slice], k: Floats) -> F
     return np.asarray(np.logaddexp.reduce(logs))
 
 
-def _checked(given: Any, times: tuple[float, ...]) -> tuple[Component, ...]:
+def _checked(given: Any, times: tuple[float, ...], given_times: Any) -> tuple[Component, ...]:
     try:
         unchecked = [Component(*entries) for entries in given]
     except TypeError:
@@ -127,6 +138,8 @@ def _checked(given: Any, times: tuple[float, ...]) -> tuple[Component, ...]:
             columns.append(numbers(name, entries, MAX_POINTS))
             message = "{} has {} entries and times {}. Give one for each expiry."
             require(len(columns[-1]) == len(times), message, name, len(columns[-1]), len(times))
+            require_paired("times", given_times, name, entries)
+        require_same_labels(zip(Component._fields[1:], lists, strict=True))
         component = Component(float(positive("a weight", weight)), *columns)
         positive("an entry of vols", min(component.vols))
         component.require_no_arbitrage(times)

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grids.support.columns import Floats, Ints, Number
-from grids.support.errors import InputError, floats, require
+from grids.support.errors import InputError, floats, require, require_paired
+from grids.support.labels import axes_of
 from pde.meshing.survey import Knots
 
 MAX_LINES = 5000  # of either axis
@@ -21,6 +22,7 @@ class VolatilityTable:
         shape = len(self.times), len(self.spots)
         message = "vols has shape {}. Give a row for each of {} times and a column for each of {} spots."
         require(self.vols.shape == shape, message, str(self.vols.shape), *shape)
+        _require_labels_fit(times, spots, vols)
         for row, column in np.argwhere(~np.isfinite(self.vols) | (self.vols < 0))[:1]:
             where = f"at t = {self.times[row]:g}, spot = {self.spots[column]:g}"
             raise InputError(f"vols has {self.vols[row, column]:g} {where}. Give a finite number, 0 or more.")
@@ -43,6 +45,15 @@ class VolatilityTable:
         vols: Floats = rows[before]
         vols += share[:, None] * np.diff(rows, axis=0, append=rows[-1:])[before]
         return vols
+
+
+def _require_labels_fit(times: ArrayLike, spots: ArrayLike, vols: ArrayLike) -> None:
+    require_paired("times", times, "vols", vols, axis=0)
+    require_paired("spots", spots, "vols", vols, axis=1)
+    labels = [axis.tolist() for axis in axes_of(vols)]
+    expected = [np.ravel(times).tolist(), np.ravel(spots).tolist()]
+    is_transposed = labels != expected and labels == expected[::-1]
+    require(not is_transposed, "vols has a row for each spot and a column for each time. Give vols.T.")
 
 
 def _neighbours(axis: Floats, points: Floats) -> tuple[Ints, Ints, Floats]:
