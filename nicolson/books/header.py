@@ -19,17 +19,10 @@ from nicolson.books.columns import (
 )
 from nicolson.books.models import MODELS
 from nicolson.tables import Table, find_columns, plain_name
+from nicolson.tables.names import RATIO_UNITS, TIME_UNITS, split_unit
 
-# The units that a name may state, as in `vol (%)` or `expiry_days`, and how many of each make one.
 PER_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
-TIME_UNITS = {"days": 365.0, "weeks": 365 / 7, "months": 12.0, "years": 1.0}
-TIME_UNITS |= {"d": 365.0, "yrs": 1.0, "y": 1.0}
-RATIO_UNITS = {"%": 100.0, "%pa": 100.0, "pct": 100.0, "percent": 100.0, "bp": 1e4, "bps": 1e4}
 _NO_UNIT = re.compile(r"|decimal|annual|annuali[sz]ed|pa|date|usd|eur|gbp|jpy|chf|cad|aud|cny|inr|hkd")
-_WITH_UNIT = re.compile(
-    r"(.+?)(?:[(\[]([^()\[\]]*)[)\]]|[ _](?:in[ _])?(days|weeks|months|years|pct|percent|bps?)|(%))", re.I
-)
-_DAYS = {"days", "dte", "daystoexpiry", "daystoexpiration", "daystomaturity"}
 
 # These are a letter away from a known name, but are ordinary words.
 _ORDINARY = {"date", "tag", "tax", "case", "hash", "col", "leg", "lot", "slot", "sort", "mode", "flag", "val"}
@@ -76,7 +69,7 @@ class Header:
 
 def read_header(table: Table, fill: Mapping[str, Any]) -> Header:
     """`fill` has the values given for blank cells, which may name a model or an average too."""
-    names = full_names(table)
+    names = full_names(table, table.names)
     left_out = {*NAMED_MODEL_COLUMNS, *AVERAGE_COLUMNS} - set(fill)
     header = _read_names(names, frozenset(left_out))
     if not header.uncalled:
@@ -100,10 +93,10 @@ def choice_of(name: str, text: str) -> str | None:
     return None
 
 
-def full_names(table: Table) -> tuple[str, ...]:
+def full_names(table: Table, names: Sequence[str]) -> tuple[str, ...]:
     """The names, each with its unit from the row under them, if there is one."""
     units = [unit.strip("-–— ()[]").removeprefix("in ") for row in table.under for unit in row]
-    pairs = zip_longest(table.names, units[: len(table.names)], fillvalue="")
+    pairs = zip_longest(names, units[: len(table.names)], fillvalue="")
     return tuple(f"{name} ({unit})" if unit else name for name, unit in pairs)
 
 
@@ -138,13 +131,6 @@ def name_foreign_rate(names: Sequence[str]) -> list[str]:
     """Alone, `rf` is the risk-free rate. Beside a domestic rate it is the foreign one."""
     has_domestic = any(re.fullmatch("rd|r?dom(estic)?(rate)?", plain_name(name)) for name in names)
     return ["foreign_rate" if has_domestic and plain_name(name) == "rf" else name for name in names]
-
-
-def split_unit(name: str) -> tuple[str, str]:
-    if plain_name(name) in _DAYS:
-        return "expiry_date", "days"  # a synonym, so that a column named expiry is preferred
-    match = _WITH_UNIT.fullmatch(name[:200])
-    return (match[1], plain_name(match[2] or match[3] or match[4] or "")) if match else (name, "")
 
 
 def _per(name: str, written: str, unit: str) -> float:

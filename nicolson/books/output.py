@@ -61,11 +61,12 @@ def _own_cells(table: Table, header: Header) -> pd.DataFrame:
 def _kept_names(table: Table, added: Iterable[str]) -> list[object]:
     """The input's names, each made distinct from the results and from the others."""
     taken = set(added)
+    written = [table.old_names.get(position, name) for position, name in enumerate(table.names)]
     names: list[object] = []
-    for position, name in enumerate(full_names(table)):
+    for position, name in enumerate(full_names(table, written)):
         label = table.cells.columns[position]
         if name in taken:
-            while name in taken or name in table.names:
+            while name in taken or name in written:
                 name += "_input"
         taken.add(name)
         names.append(label if str(label) == name else name)

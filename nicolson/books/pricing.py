@@ -42,6 +42,7 @@ def price_book(
     date_order: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    rename: Mapping[str, str] | None = None,
     **fill: Any,
 ) -> pd.DataFrame:
     """The book (a DataFrame or a file) with a price, its error, Greeks, a status and a message a row.
@@ -59,6 +60,7 @@ def price_book(
         greek_tol: The relative error to which the Greeks are refined; a row that misses it is `inexact`.
             Without it they are refined to 1% as far as that is cheap, and otherwise named in `message`.
         decimal, date_order, sheet, encoding: How to read a file that leaves them in doubt.
+        rename: The columns that have other names in the file, as in `{"Tipo": "exercise"}`.
         **fill: Any column by name, for its blank cells, written as a cell would be. `rate` and
             `dividend_yield` may also be a `Curve`, `vol` a `VolatilityCurve`, and `model` any model.
 
@@ -71,14 +73,14 @@ def price_book(
         [[5.824, 'ok', ''], [nan, 'refused', 'spot is -1. It must be above zero.']]
     """
     request = Request(greeks, greek_errors, greek_tol)
-    reading = Reading(decimal, date_order, sheet, encoding)
+    reading = Reading(decimal, date_order, sheet, encoding, rename)
     tables: Iterable[Table]
     if isinstance(frame, pd.DataFrame):
         for name in {str(level) for level in frame.index.names} & set(COLUMNS) - set(frame.columns):
             raise InputError(
                 f"{name} is in the book's index, where it is not read. Call reset_index() first."
             )
-        tables = [read_table(frame, reading=reading)]
+        tables = [read_table(frame, SYNONYMS, reading)]
     else:
         message = "the book is a {}. Give a pandas DataFrame, or the path of a file."
         require(isinstance(frame, str | os.PathLike), message, type(frame).__name__)

@@ -5,7 +5,7 @@
         batch = batch_from(cells)                                 # .contract, .model, .market
 
     @with_reading_flags
-    def command(file: Path, reading: "Reading") -> None:      # --decimal, --date-order, --sheet, --encoding
+    def command(file: Path, reading: "Reading") -> None:      # --decimal, --date-order, --sheet, --rename ...
         table = read_table(file, SYNONYMS, reading)
 
     @with_chain_flags
@@ -15,12 +15,13 @@ They may be stacked. `Tol` and `Jobs` annotate a command's own --tol and --jobs.
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
+from grids.support.errors import require
 from nicolson.books.columns import COLUMNS, flag_of
 from nicolson.cli.output import say
 
@@ -39,6 +40,7 @@ _READING_HELP = {
     "date_order": "day-first or month-first, where the file leaves it in doubt.",
     "sheet": "The workbook's sheet to read.",
     "encoding": "The text's encoding, if the guess is wrong.",
+    "rename": "NAME=COLUMN reads the file's NAME as COLUMN, and NAME=ignore only carries it. Repeatable.",
 }
 _CHAIN_HELP = {
     **{name: COLUMNS[name].help for name in ("rate", "dividend_yield", "dividends")},
@@ -64,10 +66,15 @@ def with_chain_flags(command: Command) -> Command:
 def with_reading_flags(command: Command) -> Command:
     """Give a command the flags on how to read a file. They arrive as its parameter `reading`."""
 
-    def reading(**given: str) -> "Reading":
+    def reading(rename: Sequence[str] = (), **given: str) -> "Reading":
         from nicolson.tables import Reading
 
-        return Reading(**given)
+        columns: dict[str, str] = {}
+        for pair in rename:
+            name, _, column = map(str.strip, pair.rpartition("="))
+            require(bool(name and column), "--rename is {!r}. Give NAME=COLUMN, as in PBid=bid.", pair)
+            require(columns.setdefault(name, column) == column, "--rename has {!r} twice. Keep one.", name)
+        return Reading(**given, rename=columns)
 
     return _gather(command, "reading", _READING_HELP, "Reading files", reading)
 
@@ -97,7 +104,8 @@ def _gather(
         option = typer.Option(
             flag_of(name), help=text, metavar="X", show_default=False, rich_help_panel=panel
         )
-        own.append(inspect.Parameter(name, keyword, default=None, annotation=Annotated[str | None, option]))
+        kind: Any = list[str] if name == "rename" else str
+        own.append(inspect.Parameter(name, keyword, default=None, annotation=Annotated[kind | None, option]))
     gathered.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
     # Only real types may be listed here, and a gathered parameter's may be named in a string.
     gathered.__annotations__ = {p.name: p.annotation for p in own if not isinstance(p.annotation, str)}

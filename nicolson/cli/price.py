@@ -15,6 +15,7 @@ from grids.support.errors import InputError, require
 from nicolson.books.columns import GREEK_ERRORS, GREEKS, SYNONYMS
 from nicolson.cli.flags import Cells, Jobs, Tol, with_book_flags, with_reading_flags
 from nicolson.cli.output import holds_older_output, is_same_file, progress_bar, readable, results_to, say
+from nicolson.vocabulary import spellings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from nicolson.tables import Reading, Table
 
 MAX_REPORTED_ROWS = 10
-_ID = {"id": ("trade_id", "deal_id", "option_id", "position_id", "contract_id", "trade_ref")}
 _EXAMPLE = "nicolson price --type put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%"
 
 
@@ -53,9 +53,8 @@ def command(
     from nicolson.tables import read_chunks
 
     require(book is not None or bool(cells), "give a book, or one option as in: {}", _EXAMPLE)
-    require(
-        book is not None or not (reading.sheet or reading.encoding), "--sheet and --encoding need a book."
-    )
+    reads_a_file = reading.sheet or reading.encoding or reading.rename
+    require(book is not None or not reads_a_file, "--sheet, --encoding and --rename need a book.")
     fill = check_fill({**cells, "tol": tol})
     request = Request(not no_greeks, greek_errors, greek_tol)
     remarks = Remarks(fill if book else {})
@@ -111,7 +110,7 @@ def _headings(chunk: "PricedChunk") -> dict[str, str]:
     from nicolson.tables import find_columns
 
     positions = {name: place.position for name, place in chunk.book.header.places.items()}
-    positions |= {name: found[0] for name, found in find_columns(chunk.table.names, _ID).items()}
+    positions |= {name: found[0] for name, found in find_columns(chunk.table.names, spellings("id")).items()}
     return {name: chunk.frame.columns[position] for name, position in positions.items()}
 
 

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from grids.support.errors import InputError
-from nicolson.fitting.names import SYNONYMS
 from nicolson.tables import Dates, Table, find_columns, text_of
+from nicolson.vocabulary import spellings
 
+SYNONYMS = spellings("close", "date", "time", "open", "high", "low", "volume")
+SYNONYMS["date"] += spellings("valuation_date")["valuation_date"]
 SAMPLE_ROWS = 200
 TAIWAN_YEAR_ZERO = 1911
 

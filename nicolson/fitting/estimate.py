@@ -1,5 +1,6 @@
 """From a price history to models."""
 
+from collections.abc import Mapping
 from typing import Any
 from warnings import warn
 
@@ -26,6 +27,7 @@ def fit(
     date_order: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    rename: Mapping[str, str] | None = None,
 ) -> Fit:
     """Estimate OU noise and a moving average from a price history. Doubts about the data are warnings.
 
@@ -37,6 +39,7 @@ def fit(
         periods_per_year: 252 for daily closes. It must be given for any other spacing.
         column: The prices' name, or position from 1. By default the adjusted close, or else the close.
         decimal, date_order, sheet, encoding: How to read a file that leaves them in doubt.
+        rename: The columns that have other names in the file, as in `{"Tag": "date"}`.
 
     Example:
         >>> import nicolson as nc
@@ -46,7 +49,7 @@ def fit(
         >>> round(fitted.ma.vol, 2), round(fitted.ma.betas[0], 1)
         (0.2, 0.3)
     """
-    history = read_history(prices, column, Reading(decimal, date_order, sheet, encoding))
+    history = read_history(prices, column, Reading(decimal, date_order, sheet, encoding, rename))
     found = fit_history(history, order, periods_per_year)
     for warning in found.warnings:
         warn(warning, stacklevel=2)

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from grids.support.columns import Bools, Floats
 from grids.support.errors import InputError, require
-from nicolson.fitting.calendar import find_dates
-from nicolson.fitting.names import SYNONYMS
+from nicolson.fitting.calendar import SYNONYMS, find_dates
 from nicolson.tables import Reading, Table, find_columns, plain_name, read_table, words_of
 from nicolson.tables.cells import as_utf8
 
@@ -137,7 +136,7 @@ def _as_table(prices: Any, reading: Reading) -> Table:
     # Columns in several levels, such as (Close, AAPL), are read as a header of several rows.
     levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
     names, *under = (tuple(map(as_utf8, level)) for level in levels)
-    return replace(read_table(frame, SYNONYMS, reading), names=names, under=tuple(under))
+    return replace(read_table(frame.set_axis(list(names), axis=1), SYNONYMS, reading), under=tuple(under))
 
 
 def _label(table: Table, position: int) -> str:

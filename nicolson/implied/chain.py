@@ -89,6 +89,7 @@ def implied_chain(
     date_order: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    rename: Mapping[str, str] | None = None,
 ) -> ImpliedChain:
     """The implied volatility and the Greeks of each quote of a chain, at the mid of its bid and ask.
 
@@ -106,6 +107,7 @@ def implied_chain(
         tau, betas, lag, anchor: Those of `OUNoise` or `MovingAverage`, with times in years.
         model: Or such a model, whose own `vol` is not used. By default it is Black-Scholes.
         decimal, date_order, sheet, encoding: How to read a file that leaves them in doubt.
+        rename: The columns that have other names in the file, as in `{"PBid": "bid"}`.
 
     Example:
         >>> import nicolson as nc
@@ -121,7 +123,7 @@ def implied_chain(
     common = {"dividends": dividends, "tau": tau, "betas": betas, "lag": lag, "anchor": anchor}
     if model is not None:
         common["model"] = model_with_vol(model)
-    solved = solve_chain(chain, terms, common, Reading(decimal, date_order, sheet, encoding))
+    solved = solve_chain(chain, terms, common, Reading(decimal, date_order, sheet, encoding, rename))
     for warning in solved.warnings:
         warn(warning, stacklevel=2)
     return solved

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ import pandas as pd
 from grids.support.columns import Floats
 from grids.support.errors import InputError, require
 from nicolson.books.columns import flag_of
-from nicolson.books.header import RATIO_UNITS, TIME_UNITS, split_unit
 from nicolson.books.units import RARE_RATE, RARE_VOL
 from nicolson.implied.layout import PRICE_FIELDS, Side, find_sides
 from nicolson.implied.margins import headings, stated_expiry, with_footer
@@ -20,6 +19,7 @@ from nicolson.implied.names import EXERCISE_OF, HEADER_SYNONYMS, SIDE_OF
 from nicolson.implied.symbols import read_symbols
 from nicolson.tables import MISSING, Numbers, Reading, Table, plain_name, read_table, words_of
 from nicolson.tables.cells import whole_texts
+from nicolson.tables.names import RATIO_UNITS, TIME_UNITS, split_unit
 
 _AMOUNTS = ("strike", *PRICE_FIELDS, "spot", "spot_bid", "spot_ask", "days")
 _RATES = ("rate", "dividend_yield")
@@ -87,7 +87,7 @@ def _as_table(chain: Any, reading: Reading) -> Table:
         return read_table(chain, HEADER_SYNONYMS, reading)
     frame = chain.reset_index(drop=not any(chain.index.names), allow_duplicates=True)
     names = (" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns)
-    return replace(read_table(frame, None, reading), names=tuple(name.strip() for name in names))
+    return read_table(frame.set_axis(list(names), axis=1), HEADER_SYNONYMS, reading)
 
 
 class _SideReader:

@@ -1,12 +1,13 @@
 """One reader and one writer for tables as people save them: delimited text, xlsx and Parquet.
 
-    SYNONYMS = {"date": ("data", "datum"), "close": ("adj close", "close", "last")}
+    SYNONYMS = spellings("date", "close")           # from `nicolson.vocabulary`
 
     table = read_table("prices.csv", SYNONYMS, Reading(decimal=","))    # or a DataFrame
     found = find_columns(table.names, SYNONYMS)     # {"date": [0], "close": [5, 4]}, best first
     days = table.dates(found["date"][0]).values     # datetime64, NaT where there is none
     closes = table.numbers(found["close"][0])       # .values, .percent, .unreadable
     table.text(2); table.lines; table.faults        # stripped text; line numbers; misshapen rows
+    table.renaming_advice("close", read={0})        # ends the refusal when a column is missing
     table.above, table.under, table.below           # title rows, further header rows, footer
     table.date_in("as of 05-22-2021 08:41am")       # for titles, footers and file names
     table.number_in("Last: 150.2802")

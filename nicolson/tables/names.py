@@ -6,7 +6,18 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
+from nicolson.vocabulary import spellings
+
 Synonyms: TypeAlias = Mapping[str, Sequence[str]]
+CARRIED = "_input"  # a name that ends so is never read
+MAX_LISTED = 30
+
+# The units that a name may state, as in `vol (%)` or `expiry_days`, and how many of each make one.
+TIME_UNITS = {"days": 365.0, "weeks": 365 / 7, "months": 12.0, "years": 1.0, "d": 365.0, "yrs": 1.0, "y": 1.0}
+RATIO_UNITS = {"%": 100.0, "%pa": 100.0, "pct": 100.0, "percent": 100.0, "bp": 1e4, "bps": 1e4}
+_WITH_UNIT = re.compile(
+    r"(.+?)(?:[(\[]([^()\[\]]*)[)\]]|[ _](?:in[ _])?(days|weeks|months|years|pct|percent|bps?)|(%))", re.I
+)
 _LETTER = re.compile(r"[^\W\d]")
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
@@ -20,6 +31,24 @@ def plain_name(name: str) -> str:
 def words_of(name: str) -> list[str]:
     """`[C_BID]` is C, BID and `putAskPrice` is put, Ask, Price."""
     return re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+
+
+@lru_cache(maxsize=4096)
+def split_unit(name: str) -> tuple[str, str]:
+    """`rate (bp)` is rate, in bp, and `DTE` is the time to expiry, in days."""
+    for column, others in spellings("expiry_days", "expiry_years").items():
+        if plain_name(name) in map(plain_name, others):
+            return "time to expiry", column.removeprefix("expiry_")
+    if match := _WITH_UNIT.fullmatch(name[:200]):
+        return match[1], plain_name(match[2] or match[3] or match[4] or "")
+    return name, ""
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = list(dict.fromkeys(repr(name[:40]) for name in names if name))
+    if len(shown) > MAX_LISTED:
+        shown[MAX_LISTED:] = ["..."]
+    return ", ".join(shown) or "no names"
 
 
 @lru_cache(maxsize=4096)
@@ -44,7 +73,8 @@ def find_columns(names: Sequence[str], synonyms: Synonyms) -> dict[str, list[int
 def _match(names: dict[int, str], synonyms: Synonyms, simplify: Callable[[str], str]) -> dict[str, list[int]]:
     meanings: dict[str, list[tuple[str, int]]] = {}
     for key, others in synonyms.items():
-        ranks = {simplify(key): -1} | {simplify(other): rank for rank, other in enumerate(others)}
+        ranks = {simplify(other): rank for rank, other in reversed(list(enumerate(others)))}
+        ranks.setdefault(simplify(key), -1)
         for spelling, rank in ranks.items():
             meanings.setdefault(spelling, []).append((key, rank))
     found: dict[str, list[tuple[int, bool, int]]] = {}

@@ -15,6 +15,7 @@ from nicolson.tables.clues import Clues
 from nicolson.tables.delimited import DelimitedFile
 from nicolson.tables.limits import require_within
 from nicolson.tables.names import Synonyms
+from nicolson.tables.renaming import renamed
 from nicolson.tables.sheet import Sheet, SheetReader
 from nicolson.tables.table import Origin, Reading, Table
 
@@ -23,11 +24,18 @@ _FRAME = Origin("frame", ".")
 
 
 def read_table(source: Source, synonyms: Synonyms | None = None, reading: Reading | None = None) -> Table:
-    """The whole table. `synonyms` help to tell the header from the titles, and one sheet from another."""
+    """The whole table.
+
+    `synonyms` are the columns that the caller reads. They tell the header from the titles and one sheet
+    from another, and a column may be renamed to any of them. Without them nothing is renamed.
+    """
     if isinstance(source, pd.DataFrame):
         names = tuple(as_utf8(name).strip() for name in source.columns)
         lines = np.arange(1, len(source) + 1)
-        return Table("the table", names, source, lines, reading or Reading(), Clues(lambda: [source]), _FRAME)
+        table = Table(
+            "the table", names, source, lines, reading or Reading(), Clues(lambda: [source]), _FRAME
+        )
+        return renamed(table, synonyms) if synonyms else table
     chunks: list[Table] = []
     faults: dict[int, str] = {}
     rows = 0
@@ -55,7 +63,12 @@ def read_chunks(
 
     With `subheader`, rows of words just under the header are taken as part of it.
     """
-    path, synonyms, reading = Path(path), synonyms or {}, reading or Reading()
+    synonyms, reading = synonyms or {}, reading or Reading()
+    sought = dict.fromkeys(map(str, reading.rename or ()), ()) | dict(synonyms)
+    return (renamed(chunk, synonyms) for chunk in _chunks(Path(path), sought, reading, rows, subheader))
+
+
+def _chunks(path: Path, synonyms: Synonyms, reading: Reading, rows: int, subheader: bool) -> Iterator[Table]:
     require(path.exists(), "{} does not exist.", path)
     require(path.is_file(), "{} is not a file.", path)
     require_within(limits.MAX_FILE_BYTES, path.stat().st_size, "bytes", path.name)

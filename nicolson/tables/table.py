@@ -1,6 +1,7 @@
 """A table whose columns are read as text, numbers or dates on request."""
 
 import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -15,6 +16,7 @@ from grids.support.errors import InputError, one_of, require
 from nicolson.tables.cells import Texts, among, exact_float, holds_numbers, matches, text_of, texts_of
 from nicolson.tables.clues import Clues, nearest_votes
 from nicolson.tables.dates import DATE_ORDERS, Dates, Readings, counted_date, order_votes, readings
+from nicolson.tables.names import listed
 from nicolson.tables.numbers import (
     MISSING,
     TWO_WAYS,
@@ -38,8 +40,11 @@ class Reading:
     date_order: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    rename: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
+        message = "rename is {!r}. Give the file's names with their columns, as in {{'Tipo': 'exercise'}}."
+        require(isinstance(self.rename, Mapping | None), message, self.rename)
         require(self.decimal in (None, ".", ","), "decimal is {!r}. Give '.' or ','.", self.decimal)
         if self.date_order is not None:
             one_of("date_order", self.date_order, DATE_ORDERS)
@@ -71,6 +76,7 @@ class Table:
     `above`, `under` and `below` are the rows over the header, further header rows, and the footer.
     `faults` maps each row that does not fit the header, and so cannot be trusted, to a message.
     `notes` are choices that the user should hear of. `progress` is the share of the file read so far.
+    `old_names` has the file's own name of each column that the user has renamed.
     """
 
     source: str
@@ -87,9 +93,24 @@ class Table:
     notes: tuple[str, ...] = ()
     progress: float = 1.0
     has_comments: bool = False
+    old_names: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def heading(self, position: int) -> str:
+        """What the file calls a column."""
+        return self.old_names.get(position, self.names[position]) or f"column {position + 1}"
+
+    def renaming_advice(self, column: str, read: Collection[int]) -> str:
+        """To end the refusal of a table that lacks this column."""
+        unread = [self.heading(at) for at in range(len(self.names)) if at not in read]
+        if not unread:
+            return self.origin.encoding_advice
+        return (
+            f" These columns are not used: {listed(unread)}. To read one, give its NAME as in "
+            f"--rename NAME={column} (in Python, rename=).{self.origin.encoding_advice}"
+        )
 
     def column(self, position: int) -> pd.Series:
         return self._columns[position]
@@ -207,4 +228,4 @@ class Table:
         )
 
     def _place(self, position: int | None) -> str:
-        return self.source if position is None else f"{self.source}, column {self.names[position]!r},"
+        return self.source if position is None else f"{self.source}, column {self.heading(position)!r},"

@@ -327,7 +327,7 @@ MONTHS = {"strike": [95, 100, 105, 96, 101, 106], "mid": [6.65, 3.59, 1.66, 11.3
     ("prices", "name", "labels"),
     [
         (PUTS_THEN_CALLS, "is_call", (False, True)),
-        (MONTHS, "Tenor", ("1M", "6M")),
+        (MONTHS, "Leg", ("1M", "6M")),
         (MONTHS, "when", (1741824000, 1728864000)),
     ],
 )
