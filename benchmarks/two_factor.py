@@ -150,7 +150,7 @@ def step(name, tau, floats, divides):
         np.maximum(100 - spots, 0),
         -np.diff(times),
         splittings,
-        LowerBound(spots, 100, -1, mesh.binds),
+        LowerBound(spots, 100, -1, mesh.region),
     )
     seconds = best_time(lambda: advance(operator, *arguments), 40)[0]
     a_float = limit(stream, 8 * spots.size) / 2  # over about as much memory as the fields in use

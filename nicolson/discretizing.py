@@ -11,7 +11,6 @@ from pde.engines.equation import Equation, EquationPlan, System
 from pde.engines.equation_2d.plan import PlanePlan
 from pde.equations.two_dimensions import Equation2D
 from pde.grid import require_own_grid
-from pde.jump_law import JumpDynamics
 from pde.matrices.discretized import Operator
 from pde.pricing.batch import single_batch
 from validation.convergence.options import plan_of
@@ -48,7 +47,7 @@ def discretize(
     batch = single_batch(problem, model, market)
     require_own_grid(grid, None)
     plan: Any = plan_of(batch, grid.domain)
-    has_matrix = hasattr(plan, "operator") and not isinstance(plan.dynamics, JumpDynamics)
+    has_matrix = hasattr(plan, "operator") and plan.dynamics.jumps is None
     require(
         has_matrix, "discretize shows no matrix for jumps, whose integral is not sparse, or for an average."
     )

@@ -10,25 +10,24 @@ Black and Scholes (1973) have v = σ². Under Ornstein-Uhlenbeck noise with the 
 returns v is a step function (Liao and Chen, 2006). Only its integral matters to a time step, so a model
 gives w(u), the variance of the log return over a span u. A local volatility has v = σ(S, t)² (Dupire, 1994).
 
-The shapes of equation are a closed set, which `pde.engines.plans` matches once. The models are an open one.
+Any other model gives the `Coefficients` of its equation, in the spot and at most one more factor.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from grids.kinks import MAX_FOUND, NARROWEST, even_pieces, kinks_besides
 from grids.stencils import three_point_weights
 from grids.support.columns import Flag, Floats, Number, amend
-from grids.support.errors import require, rising
+from grids.support.errors import rising
 from pde.market import Rates
-from pde.meshing.survey import Knots, Survey
 
 if TYPE_CHECKING:
     from scipy.sparse import dia_array
+
+    from pde.jump_law import JumpLaw
 
 
 def black_scholes_operator(
@@ -75,63 +74,8 @@ class Coefficients(NamedTuple):
 CoefficientFunction: TypeAlias = Callable[..., Coefficients]
 
 
-@dataclass(frozen=True, slots=True)
-class Dynamics:
-    """How the spot moves until `expiry`. Times are years from today."""
-
-    rates: Rates
-    expiry: Number
-
-    is_martingale: ClassVar[bool] = True  # the discounted spot with its yield, given all that is known
-    scales_with_spot: ClassVar[bool] = True  # whether the law of the returns is the same at every spot
-
-    @abstractmethod
-    def deviation(self) -> Number | None:
-        """The standard deviation of the log spot at expiry; None where it depends on the spot."""
-
-    def typical_deviation(self, spot: float) -> float:
-        """About how far the log spot spreads from there."""
-        return float(self.deviation() or 0.0)
-
-    def has_fat_tails(self) -> Flag:
-        """Whether the spot can stray far from its path, as by a jump, however small its `deviation`."""
-        return False
-
-    def kinks(self) -> tuple[Number, ...]:
-        """The times at which a coefficient changes abruptly, which must end a time step; the rates' first."""
-        return self.rates.kinks()
-
-    def noiseless_growth(self, time: Number) -> Number:
-        """The change in the log spot by `time` if there were no noise, cash dividends aside."""
-        return self.rates.carry(time)
-
-    def turning_times(self) -> tuple[float, ...]:
-        """Where that path turns round, besides the kinks."""
-        return ()
-
-    def with_state_moved(self, step: float) -> Self:
-        """The same, from another value of the second factor, if there is one."""
-        return self
-
-    def explored(self, spot: Number) -> Self:
-        """The same, after a search of the user's functions for what a time mesh would step over."""
-        return self
-
-    def explored_like(self, other: Self) -> Self:
-        """The same, with what was found in nearly equal dynamics."""
-        return self
-
-    def variance_jumps(self) -> Floats:
-        """[jump, row]: the times at which variance arrives at once, but for any that moves with the dates."""
-        return np.empty((0, 1))
-
-    def ageing_terms(self, path_matters: bool) -> tuple[Number, Number, Number] | None:
-        """(r, r − q, v) today, if a shorter life is the same as the equation's own time passing."""
-        return None
-
-
 class VarianceFunction(Protocol):
-    """What `LognormalDynamics` asks of a model. `pde.models.VarianceModel` explains each."""
+    """w(u), for a spot that is lognormal. `pde.models.VarianceModel` explains each name."""
 
     @property
     def anchor(self) -> str: ...
@@ -143,111 +87,172 @@ class VarianceFunction(Protocol):
     def variance_rate(self, span: Number) -> Number: ...
     def peak_rate(self) -> Number | None: ...
     def kinks(self) -> tuple[Number, ...]: ...
+    def sudden_rises(self) -> tuple[float, ...]: ...
 
 
-def variance_left(
-    variance: Callable[[Number], Number], anchor: str, time_left: Number, expiry: Number
-) -> Number:
+def variance_left(function: VarianceFunction, time_left: Number, expiry: Number) -> Number:
     """∫v over the last `time_left` years: v(t) is w′(T − t) or w′(t), by the anchor."""
-    if anchor == "expiry":
-        return variance(time_left)
-    return variance(expiry) - variance(expiry - time_left)
+    if function.anchor == "expiry":
+        return function.variance(time_left)
+    return function.variance(expiry) - function.variance(expiry - time_left)
 
 
-@dataclass(frozen=True, slots=True)
-class LognormalDynamics(Dynamics):
-    """v depends on time alone, through the variance function `law`."""
+class Factor(NamedTuple):
+    """The second coordinate. If it has a `deviation`, today's value is unknown, and normal about `today`."""
 
-    law: VarianceFunction
-    found: tuple[float, ...] = ()  # spans at which a search found w to change suddenly
-    jumps: tuple[float, ...] = ()  # where each jump of w starts and stops, in turn
+    name: str
+    today: Number
+    deviation: Number | None = None
+    range: tuple[float, float] = (-np.inf, np.inf)
 
-    def variance(self, span: Number) -> Number:
-        """w(u). It rises evenly across each jump, so that the march can take many steps there."""
-        if not self.jumps:
-            return self.law.variance(span)
-        ends = np.array(self.jumps)
-        ramp = np.interp(span, ends, np.asarray(self.law.variance(ends)))
-        return np.where(np.searchsorted(ends, span) % 2 == 1, ramp, self.law.variance(span))[()]
 
-    def variance_left(self, time_left: Number) -> Number:
-        return variance_left(self.variance, self.law.anchor, time_left, self.expiry)
+class Knots(NamedTuple):
+    """Where coefficients of our own making have kinks. Between them and their breaks they are smooth."""
+
+    times: tuple[float, ...] = ()
+    spots: tuple[float, ...] = ()
+
+
+class Paths(Protocol):
+    """What a model's own formulas say of the log spot. They find the cases that need no mesh."""
 
     def deviation(self) -> Number:
-        return np.sqrt(self.law.variance(self.expiry))
+        """Its standard deviation at expiry, without any jumps."""
 
-    def kinks(self) -> tuple[Number, ...]:
-        return (*self.rates.kinks(), *map(self._time_of, (*self.law.kinks(), *self.found)))
+    def has_fat_tails(self) -> Flag:
+        """Whether it can stray far from its path, however small its `deviation`."""
 
-    def explored(self, spot: Number) -> Self:
-        if self.law.lists_all_kinks or not (life := float(np.max(self.expiry))) > 0:
-            return self
-        first, last = np.asarray(self.law.variance(np.array([0.0, life]))).tolist()
-        require(
-            not abs(first) > 1e-9 * abs(last), "the variance over a span of 0 is {:g}. It must be 0.", first
-        )
-        known = np.unique([0.0, life, *(span for span in self.law.kinks() if 0 < span < life)])
+    def noiseless_growth(self, time: Number) -> Number:
+        """Its change by `time` if there were no noise, cash dividends aside."""
 
-        def variance(spans: Floats) -> Floats:
-            return np.asarray(self.law.variance(spans))
-
-        edges = even_pieces(variance, known)
-        message = "the variance function is too uneven: it has over {} steps or ramps. Smooth it."
-        require(len(edges) - len(known) <= MAX_FOUND, message, MAX_FOUND)
-        (narrow,) = np.nonzero(np.diff(edges) <= NARROWEST * life)
-        jumps = np.stack((edges[narrow], edges[narrow + 1]), axis=1).ravel()
-        found = np.union1d(np.setdiff1d(edges, known), kinks_besides(variance, edges))
-        return amend(self, found=tuple(found.tolist()), jumps=tuple(jumps.tolist()))
-
-    def explored_like(self, other: Self) -> Self:
-        return amend(self, found=other.found, jumps=other.jumps) if other.found else self
-
-    def variance_jumps(self) -> Floats:
-        spans = np.array([span for span in self.jumps[::2] if span > 0])
-        return np.asarray(self._time_of(spans[:, None]))
-
-    def ageing_terms(self, path_matters: bool) -> tuple[Number, Number, Number] | None:
-        if not self.rates.is_flat or (path_matters and self.law.anchor != "expiry"):
-            return None
-        return self.rates.interest(1.0), self.rates.carry(1.0), self.law.variance_rate(self.expiry)
-
-    def _time_of(self, span: Number) -> Number:
-        return self.expiry - span if self.law.anchor == "expiry" else span
+    def turning_times(self) -> tuple[float, ...]:
+        """Where that path turns round, besides the kinks."""
 
 
 @dataclass(frozen=True, slots=True)
-class LocalDynamics(Dynamics):
-    """v = σ(S, t)², where `volatilities(spots, times)` gives σ on [time, spot]."""
+class Dynamics:
+    """How the spot moves until `expiry`: all that an engine knows of a model. Times are years from today.
 
-    volatilities: Callable[[Floats, Floats], Floats]
-    breaks: tuple[Number, ...] = ()  # times at which it changes suddenly
-    knots: Knots | None = None  # None for a user's function, which must be searched
-    survey: Survey | None = None
+    Attributes:
+        variance: The function w, if the spot is lognormal. Such rows go through the sweep side by side.
+        coefficients: Otherwise, the equation. Call it through `at`.
+        factor: The second coordinate, if there is one.
+        jumps: They are independent of the noise.
+        paths: Makes the `Paths` of some dynamics, if the model has formulas for them.
+        hints: Makes a `pde.meshing.hints.MeshHints`. Without it, all is found from the coefficients.
+        breaks: The times at which the coefficients change suddenly.
+        knots: None if the coefficients are a user's, and so must be searched.
+        survey: What `pde.meshing.search` has found in them.
+        elapsed: Years by which the coefficients' clock is ahead, once a day is taken to have passed.
+        is_steady: Whether the coefficients are constant in time, but for the `breaks`.
+        is_martingale: Whether the discounted spot with its yield is one, given all that is known.
+        earns_carry: Whether r − q is added to the coefficients' drift of the spot.
+        scales_with_spot: Whether the law of the returns is the same at every spot.
+    """
 
-    scales_with_spot = False
+    rates: Rates
+    expiry: Number
+    variance: VarianceFunction | None = None
+    coefficients: CoefficientFunction | None = None
+    factor: Factor | None = None
+    jumps: "JumpLaw | None" = None
+    paths: Callable[["Dynamics"], Paths] | None = None
+    hints: Callable[..., Any] | None = None
+    breaks: tuple[Number, ...] = ()
+    knots: Knots | None = None
+    survey: Any = None
+    elapsed: Number = 0.0
+    is_steady: bool = False
+    is_martingale: bool = True
+    earns_carry: bool = True
+    scales_with_spot: bool = True
 
-    def deviation(self) -> None:
-        return None
+    def at(self, times: Floats, *point: Floats) -> Coefficients:
+        """The coefficients at these spots and, under two factors, these values of the factor."""
+        assert self.coefficients is not None
+        return self.coefficients(times + self.elapsed, *point)
 
-    @property
-    def surveyed(self) -> Survey:
-        assert self.survey is not None, "the dynamics were not explored"
-        return self.survey
+    def volatilities(self, spots: Floats, times: Floats) -> Floats:
+        """σ on [time, spot], under one factor."""
+        diffusion = self.at(times, spots).diffusion[0]
+        return np.broadcast_to(np.sqrt(2 * diffusion), (len(times), len(spots))).copy()
 
-    def typical_deviation(self, spot: float) -> float:
-        expiry = float(self.expiry)
-        return float(self.volatilities(np.array([spot]), np.array([expiry / 2]))[0, 0] * expiry**0.5)
+    def variance_left(self, time_left: Number) -> Number:
+        assert self.variance is not None
+        return variance_left(self.variance, time_left, self.expiry)
 
     def kinks(self) -> tuple[Number, ...]:
-        return (*self.rates.kinks(), *self.breaks)
+        """The times at which a coefficient changes abruptly, which must end a time step; the rates' first."""
+        if self.variance is None:
+            return (*self.rates.kinks(), *self.breaks)
+        return (*self.rates.kinks(), *map(self._time_of, self.variance.kinks()))
 
-    def explored(self, spot: Number) -> Self:
-        """A survey serves one spot and one life, so the engine explores a batch row by row."""
-        life = self.expiry
-        if self.survey or np.ndim(spot + self.rates.carry(life)) or not (life > 0 and spot > 0):
+    def variance_jumps(self) -> Floats:
+        """[jump, row]: the times at which variance arrives at once, but for any that moves with the dates."""
+        if self.variance is None:
+            return np.empty((0, 1))
+        spans = np.array([span for span in self.variance.sudden_rises() if span > 0])
+        return np.asarray(self._time_of(spans[:, None]))
+
+    def _time_of(self, span: Number) -> Number:
+        assert self.variance is not None
+        return self.expiry - span if self.variance.anchor == "expiry" else span
+
+    def deviation(self) -> Number | None:
+        """The standard deviation of the log spot at expiry; None if no formula gives it."""
+        noise: Number
+        if self.variance is not None:
+            noise = np.sqrt(self.variance.variance(self.expiry))
+        elif self.paths is not None:
+            noise = self.paths(self).deviation()
+        else:
+            return None
+        return noise if self.jumps is None else np.sqrt(noise**2 + self.jump_variance())
+
+    def typical_deviation(self, spot: float) -> float:
+        """About how far the log spot spreads from there."""
+        if (deviation := self.deviation()) is not None:
+            return float(deviation)
+        point = [spot] if self.factor is None else [spot, self.factor.today]
+        midway = np.array([self.expiry / 2])
+        diffusion = self.at(midway, *np.array(point)[:, None]).diffusion[0]
+        return float(np.sqrt(2 * np.max(diffusion) * self.expiry + self.jump_variance()))
+
+    def has_fat_tails(self) -> Flag:
+        of_noise = self.paths is not None and self.paths(self).has_fat_tails()
+        return (self.jump_variance() > 0) | of_noise
+
+    def noiseless_growth(self, time: Number) -> Number:
+        return self.rates.carry(time) if self.paths is None else self.paths(self).noiseless_growth(time)
+
+    def turning_times(self) -> tuple[float, ...]:
+        return () if self.paths is None else self.paths(self).turning_times()
+
+    def with_factor_moved(self, step: float) -> "Dynamics":
+        assert self.factor is not None
+        return amend(self, factor=self.factor._replace(today=self.factor.today + step))
+
+    def between_jumps(self) -> "Dynamics":
+        """The diffusion alone, with the drift that makes up for the jumps. This must be one row."""
+        if self.jumps is None:
             return self
-        survey = Survey(self, float(spot))
-        return amend(self, breaks=(*self.breaks, *survey.breaks), survey=survey)
+        dividend_yield = self.rates.dividend_yield + float(self.jumps.compensator())
+        return amend(self, rates=amend(self.rates, dividend_yield=dividend_yield), jumps=None)
 
-    def explored_like(self, other: Self) -> Self:
-        return amend(self, breaks=other.breaks, survey=other.survey)
+    def expected_jumps(self) -> float:
+        """In the life of one row."""
+        return 0.0 if self.jumps is None else float(self.jumps.intensity * self.expiry)
+
+    def jump_variance(self) -> Number:
+        """What the jumps add to the variance of the log spot at expiry."""
+        if self.jumps is None:
+            return 0.0
+        return self.jumps.intensity * self.expiry * self.jumps.log_moments()[1]
+
+    def ageing_terms(self, path_matters: bool) -> tuple[Number, Number, Number] | None:
+        """(r, r − q, v) today, if a shorter life is the same as the equation's own time passing."""
+        if self.variance is None or self.jumps is not None or not self.rates.is_flat:
+            return None
+        if path_matters and self.variance.anchor != "expiry":
+            return None
+        return self.rates.interest(1.0), self.rates.carry(1.0), self.variance.variance_rate(self.expiry)

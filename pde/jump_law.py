@@ -11,14 +11,13 @@ cell, or of one size, and a forward has no error at all.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from grids.support.columns import Flag, Floats, Number, amend
-from pde.equation import Dynamics
+from grids.support.columns import Floats, Number
 
+POWERS = 2.0 ** np.arange(-2, 8, 0.5)  # at which Chernoff's bound is tried
 ENTRIES_AT_ONCE = 8000  # of a matrix, so that the work stays in the cache; a wrong value costs time
 
 
@@ -52,6 +51,21 @@ class JumpLaw(ABC):
     def compensator(self) -> Number:
         """λk: what the jumps add to the spot's growth a year."""
         return self.intensity * (self.moment(1.0) - 1)
+
+    def rate(self) -> float:
+        """How fast the jump term of one row acts, a year. Large rises make it faster than the jumps come."""
+        return float(self.intensity) + max(float(self.compensator()), 0.0)
+
+    def reach(self, life: float, side: int, rarity: float) -> float:
+        """How far the sum of the jumps falls (`side` −1) or rises (1), but for a chance of e^(−rarity).
+
+        This is Chernoff's bound, for the law of one row.
+        """
+        lowest, highest = self.finite_powers()
+        powers = np.minimum(POWERS, 0.95 * float(highest if side > 0 else -lowest))
+        with np.errstate(over="ignore"):
+            cumulants = life * self.intensity * (self.moment(side * powers) - 1)
+        return max(float(np.min((cumulants + rarity) / powers)), 0.0) if self.intensity else 0.0
 
     def exponent(self, u: Any) -> Any:
         """The characteristic exponent a year: ln E[e^(iuX)] for the compensated sum X of a year's jumps."""
@@ -143,53 +157,3 @@ def line_weights(ends: Floats, chance: Floats, mean: Floats) -> tuple[Floats, Fl
     """The same, for the line through V at two nodes."""
     on_upper = (mean - ends[0] * chance) / (ends[1] - ends[0])
     return chance - on_upper, on_upper
-
-
-@dataclass(frozen=True, slots=True)
-class JumpDynamics(Dynamics):
-    """The `diffusion`, with `jumps` that are independent of it."""
-
-    diffusion: Dynamics
-    jumps: JumpLaw
-
-    @property
-    def scales_with_spot(self) -> bool:  # type: ignore[override]
-        return self.diffusion.scales_with_spot
-
-    def between_jumps(self) -> Dynamics:
-        """The diffusion, with the drift that makes up for the jumps. The law must be that of one row."""
-        dividend_yield = self.rates.dividend_yield + float(self.jumps.compensator())
-        return amend(self.diffusion, rates=amend(self.rates, dividend_yield=dividend_yield))
-
-    def expected_jumps(self) -> float:
-        """In the life of one row."""
-        return float(self.jumps.intensity * self.expiry)
-
-    def jump_variance(self) -> Number:
-        """What the jumps add to the variance of the log spot at expiry."""
-        return self.jumps.intensity * self.expiry * self.jumps.log_moments()[1]
-
-    def has_fat_tails(self) -> Flag:
-        return (self.jump_variance() > 0) | self.diffusion.has_fat_tails()
-
-    def deviation(self) -> Number | None:
-        deviation = self.diffusion.deviation()
-        return None if deviation is None else np.sqrt(deviation**2 + self.jump_variance())
-
-    def typical_deviation(self, spot: float) -> float:
-        return float(np.sqrt(self.diffusion.typical_deviation(spot) ** 2 + self.jump_variance()))
-
-    def kinks(self) -> tuple[Number, ...]:
-        return self.diffusion.kinks()
-
-    def with_state_moved(self, step: float) -> Self:
-        return amend(self, diffusion=self.diffusion.with_state_moved(step))
-
-    def explored(self, spot: Number) -> Self:
-        return amend(self, diffusion=self.diffusion.explored(spot))
-
-    def explored_like(self, other: Self) -> Self:
-        return amend(self, diffusion=self.diffusion.explored_like(other.diffusion))
-
-    def variance_jumps(self) -> Floats:
-        return self.diffusion.variance_jumps()

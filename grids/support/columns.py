@@ -63,7 +63,7 @@ def _take(record: Any, rows: Rows | Bools | int) -> Any:
         return tuple([_take(item, rows) for item in record])
     if isinstance(record, tuple) and hasattr(record, "_make"):  # a NamedTuple
         return record._make([_take(item, rows) for item in record])
-    if callable(record):
+    if callable(record) and not getattr(record, "takes_columns", False):
         return record
     changes = {}
     for name in _field_names(record.__class__):

@@ -48,7 +48,7 @@ from pde.engines.one_factor.scales import Scales, scales_of
 from pde.engines.one_factor.time_steps import LEAST_SMOOTHING, LONGEST_LEAD, SMOOTH_POWER
 from pde.engines.plan import SMOOTH_BUMP
 from pde.engines.surface import Surface
-from pde.equation import Dynamics, LognormalDynamics
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels import layout
 from pde.kernels.asian import march_average
@@ -143,7 +143,7 @@ class Columns(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class AsianPlan:
     problem: Problem
-    dynamics: LognormalDynamics
+    dynamics: Dynamics
     timeline: Timeline
     averaging: Averaging
     columns: Columns
@@ -231,7 +231,7 @@ class AsianPlan:
 
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, AsianPlan]]:
-    if not isinstance(dynamics, LognormalDynamics):
+    if dynamics.variance is None or dynamics.jumps is not None:
         raise InputError(
             "an average is not supported under a local volatility, jumps or a second factor. "
             "Use a model with a variance function, such as Black-Scholes or OU noise."
@@ -263,7 +263,7 @@ def _payoff(problem: Problem) -> StrikePayoff:
 
 
 def _design(
-    problem: Problem, dynamics: LognormalDynamics, averaging: Averaging, scales: Scales
+    problem: Problem, dynamics: Dynamics, averaging: Averaging, scales: Scales
 ) -> tuple[Columns, Floats]:
     """With the cells of level 0, and then its steps in each interval, as [1 + interval, row]."""
     left = averaging.left

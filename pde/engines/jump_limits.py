@@ -3,8 +3,8 @@
 import math
 
 from grids.support.errors import require
+from pde.equation import Dynamics
 from pde.grid import Grid
-from pde.jump_law import JumpDynamics
 from pde.problem import Problem
 
 MAX_JUMPS = 5000  # expected in the life
@@ -17,7 +17,8 @@ LEAST_NOISE = 0.02
 LEAST_WIDTH = 1e-3
 
 
-def require_moderate_jumps(dynamics: JumpDynamics) -> None:
+def require_moderate_jumps(dynamics: Dynamics) -> None:
+    assert dynamics.jumps is not None
     count = dynamics.expected_jumps()
     message = "jump_intensity gives {:g} jumps in the life; the limit is {}. So many act as more vol."
     require(count <= MAX_JUMPS, message, count, MAX_JUMPS)
@@ -35,12 +36,7 @@ def require_noise(problem: Problem, share: float, source: str) -> None:
     require(share >= LEAST_NOISE or not problem.depends_on_path, message, source, share)
 
 
-def require_stable_steps(dynamics: JumpDynamics, grid: Grid) -> None:
+def require_stable_steps(dynamics: Dynamics, grid: Grid) -> None:
     needed = math.ceil(FEWEST_STEPS_A_JUMP * dynamics.expected_jumps())
     message = "steps is {}. At this jump_intensity, fewer than {} are unstable."
     require(grid.steps >= needed, message, grid.steps, needed)
-
-
-def jump_rate(dynamics: JumpDynamics) -> float:
-    """How fast the jump term acts, a year. Large rises make the value grow faster than the jumps come."""
-    return float(dynamics.jumps.intensity) + max(float(dynamics.jumps.compensator()), 0.0)

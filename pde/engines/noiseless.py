@@ -26,7 +26,7 @@ from pde.timeline import barriers_at, timelines
 
 REACH = 7.0  # standard deviations, beyond which the noise is not looked at; fewer would cost accuracy
 ROUNDING = np.array([1e-14, 1e-8, 1e-4, 1e-8])  # of each figure
-STATE_STEP = 1e-5
+FACTOR_STEP = 1e-5
 ZOOMS = 6  # each narrows the best time to exercise 32 times
 EVENLY = np.linspace(0, 1, 65)
 FIRST_LOOK = np.union1d(EVENLY, EVENLY**6)  # a second factor may be forgotten within the first moments
@@ -42,11 +42,10 @@ def estimate(problem: Problem, dynamics: Dynamics, deviations: Floats) -> Estima
         if spot > 0:
             figures[Figure.DELTA, row], figures[Figure.GAMMA, row] = slopes_at(path.value, spot, value)
             errors[: Figure.GAMMA + 1, row] = _noise_bounds(path, spot, float(deviations[row]))
-        if (moved := motion.with_state_moved(STATE_STEP)) is not motion:
-            lower = _PathStepper(one, motion.with_state_moved(-STATE_STEP)).value(spot)
-            figures[Figure.STATE_SLOPE, row] = (_PathStepper(one, moved).value(spot) - lower) / (
-                2 * STATE_STEP
-            )
+        if motion.factor is not None:
+            moved = (motion.with_factor_moved(step) for step in (-FACTOR_STEP, FACTOR_STEP))
+            lower, higher = (_PathStepper(one, each).value(spot) for each in moved)
+            figures[Figure.STATE_SLOPE, row] = (higher - lower) / (2 * FACTOR_STEP)
     return Estimate(figures, errors + np.abs(figures) * ROUNDING[:, None])
 
 

@@ -10,15 +10,11 @@ variable knots II, 1974). A bump then gets its steps however narrow it is, and s
 volatility, which changes as a power of t.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
-
 import numpy as np
 
 from grids.kinks import UNSEEN_AREA, Profile, find_jumps, profile
 from grids.support.columns import Floats
-
-if TYPE_CHECKING:
-    from pde.equation import LocalDynamics
+from pde.equation import Dynamics, Knots
 
 # Where and how often a user's function is looked at. What falls between the looks can be missed.
 LOOKS_A_YEAR = 366
@@ -43,13 +39,6 @@ EARLY = 1e-3  # of the life, like the next
 SHARP_START = 0.1
 
 
-class Knots(NamedTuple):
-    """Where a volatility of our own making has kinks. Between them and its breaks it is smooth."""
-
-    times: tuple[float, ...] = ()
-    spots: tuple[float, ...] = ()
-
-
 class Survey:
     """What a local volatility does within reach of one spot, until one expiry.
 
@@ -63,7 +52,7 @@ class Survey:
         sharp_from: The share of the life that passes before that; 0 if the smile is narrow from the start.
     """
 
-    def __init__(self, dynamics: "LocalDynamics", spot: float) -> None:
+    def __init__(self, dynamics: Dynamics, spot: float) -> None:
         self._volatilities = dynamics.volatilities
         self._spot = spot
         self._life = life = float(dynamics.expiry)

@@ -15,7 +15,8 @@ import numpy as np
 
 from grids.support.columns import Floats, Number, amend, field_names
 from grids.support.errors import not_negative, number, positive, require, settle
-from pde.jump_law import JumpDynamics, JumpLaw
+from pde.equation import Dynamics
+from pde.jump_law import JumpLaw
 from pde.market import Rates
 from pde.models.model import Model
 from pde.models.ou_velocity import OUVelocity
@@ -196,8 +197,8 @@ class JumpDiffusion(Model):
     def factors(self) -> int:
         return self.diffusion.factors
 
-    def dynamics(self, market: Rates, expiry: Number) -> JumpDynamics:
-        return JumpDynamics(market, expiry, self.diffusion.dynamics(market, expiry), self.jumps)
+    def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
+        return amend(self.diffusion.dynamics(market, expiry), jumps=self.jumps)
 
     def parameters(self) -> dict[str, Number]:
         of_jumps = {f"jump_{name}": getattr(self.jumps, name) for name in field_names(self.jumps)}

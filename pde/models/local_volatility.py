@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from grids.sampling import refuse_points, sample_in_time
 from grids.support.columns import Floats, Number
 from grids.support.errors import numbers, require, settle
-from pde.equation import LocalDynamics
+from pde.equation import Coefficients, Dynamics, Knots
 from pde.market import Rates
 from pde.models.model import Model
 from pde.models.total_variance import MAX_POINTS
@@ -66,9 +66,9 @@ class LocalVolatility(Model):
         """
         return cls(VolatilityTable(times, spots, vols))
 
-    def dynamics(self, market: Rates, expiry: Number) -> LocalDynamics:
+    def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         knots = self.function.knots if isinstance(self.function, VolatilityTable) else None
-        return LocalDynamics(market, expiry, self.table, self.breaks, knots)
+        return local_dynamics(market, expiry, self.table, self.breaks, knots)
 
     def table(self, spots: Floats, times: Floats) -> Floats:
         """The volatilities on [time, spot]."""
@@ -79,3 +79,20 @@ class LocalVolatility(Model):
         if vols.min() < 0:
             refuse_points(name, vols, vols < 0, "It must not be negative.", spot=spots, t=times[:, None])
         return np.minimum(vols + self.vol_shift, AS_GOOD_AS_INFINITE)
+
+
+def local_dynamics(
+    market: Rates,
+    expiry: Number,
+    volatilities: Callable[[Floats, Floats], Floats],
+    breaks: tuple[Number, ...],
+    knots: Knots | None,
+) -> Dynamics:
+    """`volatilities(spots, times)` gives σ on [time, spot]."""
+
+    def coefficients(times: Floats, spots: Floats) -> Coefficients:
+        return Coefficients(diffusion=(volatilities(spots, times) ** 2 / 2,), convection=(0.0,))
+
+    return Dynamics(
+        market, expiry, coefficients=coefficients, breaks=breaks, knots=knots, scales_with_spot=False
+    )

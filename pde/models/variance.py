@@ -14,7 +14,7 @@ import numpy as np
 
 from grids.support.columns import Number
 from grids.support.errors import not_negative, one_of, require
-from pde.equation import LognormalDynamics, variance_left
+from pde.equation import Dynamics, variance_left
 from pde.market import Rates
 from pde.models.model import Model
 
@@ -73,13 +73,17 @@ class VarianceModel(Model):
         """The spans at which w′ changes abruptly, which the time mesh must contain."""
         return ()
 
+    def sudden_rises(self) -> tuple[float, ...]:
+        """The spans at which w jumps. The search finds them."""
+        return ()
+
     def variance_left(self, time_left: Number, expiry: Number) -> Number:
         """The variance that is still to come, `time_left` years before expiry."""
-        return variance_left(self.variance, self.anchor, time_left, expiry)
+        return variance_left(self, time_left, expiry)
 
-    def dynamics(self, market: Rates, expiry: Number) -> LognormalDynamics:
+    def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         one_of("anchor", self.anchor, ANCHORS)
-        return LognormalDynamics(market, expiry, self)
+        return Dynamics(market, expiry, self)
 
     def bumped(self, name: str, step: Number) -> Model:
         if name == self.volatility and not hasattr(self, name):

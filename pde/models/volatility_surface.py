@@ -32,10 +32,10 @@ from grids.support.errors import (
     require_same_labels,
     settle,
 )
-from pde.equation import LocalDynamics
+from pde.equation import Dynamics, Knots
 from pde.market import MAX_POINTS, Market, Rates
-from pde.meshing.survey import Knots
 from pde.models.essvi import Component, Slice, dupire_terms
+from pde.models.local_volatility import local_dynamics
 from pde.models.model import Model
 from pde.models.time_value import implied_deviations, log_time_value
 
@@ -99,8 +99,8 @@ class VolatilitySurface(Model):
         widest = np.sqrt(np.max([smile.total_variance(k) for smile in smiles], axis=0))
         return implied_deviations(k, log_values, widest) / np.sqrt(times)
 
-    def dynamics(self, market: Rates, expiry: Number) -> LocalDynamics:
-        return LocalDynamics(market, expiry, self.table, self.times, Knots())
+    def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
+        return local_dynamics(market, expiry, self.table, self.times, Knots())
 
     def table(self, spots: Floats, times: Floats) -> Floats:
         """The local volatilities on [time, spot]."""

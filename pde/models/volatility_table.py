@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from grids.support.columns import Floats, Ints, Number
 from grids.support.errors import InputError, floats, require, require_paired
 from grids.support.labels import axes_of
-from pde.meshing.survey import Knots
+from pde.equation import Knots
 
 MAX_LINES = 5000  # of either axis
 HIGHEST = 10.0  # a table that is mostly above this is most likely in percent

@@ -20,6 +20,7 @@ from grids.support.columns import ALL, Bools, Floats, Number, Rows, amend, stack
 from pde.engines.plan import SMOOTH_BUMP, PricingPlan
 from pde.grid import Grid
 from pde.market import Rates
+from pde.meshing.search import explored_like
 from pde.models import Model
 from pde.pricing.valuation import Valuation, valuations
 from pde.problem import Problem
@@ -147,7 +148,7 @@ def _time_to_meeting(valuation: Valuation) -> Number:
     problem, dynamics = valuation.problem, valuation.dynamics
     if not (kinks := dynamics.kinks()):
         return np.inf
-    aged = valuation.model.dynamics(dynamics.rates, 0.99 * problem.expiry).explored_like(dynamics)
+    aged = explored_like(valuation.model.dynamics(dynamics.rates, 0.99 * problem.expiry), dynamics)
     return time_to_meeting(problem, kinks, aged.kinks())
 
 

@@ -1,15 +1,15 @@
 """The same dynamics, seen from a moment later: each curve and function of time stays on its dates.
 
-    r(t) becomes r(s + t),      w(u) becomes w(s + u) − w(s),      σ(S, t) becomes σ(S, s + t)
+    r(t) becomes r(s + t),      w(u) becomes w(s + u) − w(s),      a(S, t) becomes a(S, s + t)
 
-where s years have passed. A variance that is anchored at expiry, and Heston's, need no change.
+where s years have passed, and a is any coefficient. A variance that is anchored at expiry needs no change.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 from grids.support.columns import Floats, Number, amend
-from pde.equation import Dynamics, LocalDynamics, LognormalDynamics
+from pde.equation import Dynamics, VarianceFunction
 from pde.market import Curve, Rate
 from pde.models import VarianceModel
 
@@ -20,18 +20,17 @@ def later(dynamics: Dynamics, years: Number) -> Dynamics:
     rates = amend(
         rates, rate=_later_rate(rates.rate, years), dividend_yield=_later_rate(rates.dividend_yield, years)
     )
-    changes: dict[str, Any] = {}
-    match dynamics:
-        case Dynamics(diffusion=diffusion):  # type: ignore[misc]  # jumps, which most users never import
-            changes = {"diffusion": later(diffusion, years)}
-        case LognormalDynamics() if dynamics.law.anchor == "inception":
-            changes = {"law": _LaterVariance(dynamics, years), "found": (), "jumps": ()}
-        case LocalDynamics():
-            changes = {
-                "volatilities": lambda spots, times: dynamics.volatilities(spots, times + years),
-                "breaks": _sooner(dynamics.breaks, years),
-            }
-    return amend(dynamics, rates=rates, expiry=dynamics.expiry - years, **changes)
+    variance = dynamics.variance
+    if variance is not None and variance.anchor == "inception":
+        variance = _LaterVariance(variance, years)
+    return amend(
+        dynamics,
+        rates=rates,
+        expiry=dynamics.expiry - years,
+        variance=variance,
+        breaks=_sooner(dynamics.breaks, years),
+        elapsed=dynamics.elapsed + years,
+    )
 
 
 def _sooner(times: tuple[Number, ...], years: Number) -> tuple[Any, ...]:
@@ -64,7 +63,7 @@ class _LaterCurve(Curve):
 
 @dataclass(frozen=True, slots=True)
 class _LaterVariance(VarianceModel):
-    today: LognormalDynamics
+    today: VarianceFunction
     years: Number
 
     lists_all_kinks = True
@@ -73,4 +72,4 @@ class _LaterVariance(VarianceModel):
         return self.today.variance(self.years + span) - self.today.variance(self.years)
 
     def kinks(self) -> tuple[Number, ...]:
-        return _sooner((*self.today.law.kinks(), *self.today.found), self.years)
+        return _sooner(self.today.kinks(), self.years)

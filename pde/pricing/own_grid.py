@@ -2,7 +2,7 @@
 
 from grids.support.columns import amend
 from grids.support.errors import require
-from pde.equation import Dynamics, LocalDynamics, LognormalDynamics
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.problem import Problem
 
@@ -11,7 +11,7 @@ def problem_on(grid: Grid | None, problem: Problem, dynamics: Dynamics) -> Probl
     """The problem on the grid's domain. A choice that the model's solver cannot follow is refused."""
     if grid is None:
         return problem
-    is_plain = isinstance(dynamics, LognormalDynamics | LocalDynamics) and not problem.is_averaged
+    is_plain = dynamics.factor is None and dynamics.jumps is None and not problem.is_averaged
     for name in ("exercise_method", "domain"):
         message = "the grid's {} is for one factor, without jumps or an average. Drop it."
         require(is_plain or getattr(grid, name) is None, message, name)

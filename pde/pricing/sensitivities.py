@@ -21,9 +21,10 @@ from grids.support.columns import Floats, Number, amend, stack
 from grids.support.errors import one_of, require
 from pde.engines import noiseless
 from pde.engines.plan import SMOOTH_BUMP
-from pde.equation import Dynamics, LocalDynamics
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.market import Curve, Market
+from pde.meshing.search import explored_like
 from pde.models import Model
 from pde.pricing import greeks
 from pde.pricing.greeks import Bumped, Greek
@@ -137,7 +138,7 @@ def _in_volatility(valuation: Valuation, quotient: "Quotient", per: Number, tol:
     def moved(part: Valuation, change: Number) -> tuple[Problem, Dynamics]:
         model = part.model.bumped(part.model.volatility, change)
         dynamics = model.dynamics(part.dynamics.rates, part.problem.expiry)
-        return part.problem, dynamics.explored_like(part.dynamics)
+        return part.problem, explored_like(dynamics, part.dynamics)
 
     return _Differences(valuation, step, moved, quotient, order=2).refined(unit, tol)
 
@@ -166,7 +167,9 @@ def calendar_theta(valuation: Valuation, tol: float | None = None) -> Greek:
     """∂V/∂t, with every curve and function of time left on its dates."""
     problem = valuation.problem
     unit = problem.scale * valuation.deviation / (problem.expiry + 1e-100)
-    if valuation.plan is not None and isinstance(valuation.dynamics, LocalDynamics):
+    dynamics = valuation.dynamics
+    is_local = dynamics.variance is None and dynamics.factor is None and dynamics.jumps is None
+    if valuation.plan is not None and is_local:
         return _from_equation(valuation, unit, tol)
 
     def moved(part: Valuation, years: Number) -> tuple[Problem, Dynamics]:
@@ -202,7 +205,6 @@ def _from_equation(valuation: Valuation, unit: Number, tol: float | None) -> Gre
 
 def _weights(valuation: Valuation, time: Number) -> Floats:
     problem, dynamics = valuation.problem, valuation.dynamics
-    assert isinstance(dynamics, LocalDynamics)
     variance_rate = dynamics.volatilities(np.ravel(problem.spot), np.ravel(time))[0] ** 2
     rate, carry = dynamics.rates.interest(time) / time, dynamics.rates.carry(time) / time
     return stack(problem.size, rate, -carry * problem.spot, -variance_rate / 2 * problem.spot**2)

@@ -25,6 +25,7 @@ from pde.engines.plan import PricingPlan
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.market import Rates
+from pde.meshing.search import explored, explored_like
 from pde.models import Model
 from pde.pricing.own_grid import problem_on
 from pde.problem import Problem
@@ -93,7 +94,7 @@ class Valuation:
     def rebound(self, problem: Problem, model: Model, rates: Rates) -> PricingPlan:
         """The plan for slightly changed inputs, on the same meshes."""
         assert self.plan is not None
-        return self.plan.rebind(problem, model.dynamics(rates, problem.expiry).explored_like(self.dynamics))
+        return self.plan.rebind(problem, explored_like(model.dynamics(rates, problem.expiry), self.dynamics))
 
     def revalue(self, problem: Problem, model: Model, rates: Rates) -> Floats:
         """The value for changed inputs, where it has no levels: without noise, or on the user's own grid."""
@@ -115,7 +116,7 @@ def valuations(
     problem: Problem, model: Model, rates: Rates, tol: Floats, grid: Grid | None = None
 ) -> Iterator[tuple[Rows, Valuation]]:
     """Refine each row to its `tol`, or solve once on `grid`. A later valuation replaces an earlier one."""
-    dynamics = model.dynamics(rates, problem.expiry).explored(problem.spot)
+    dynamics = explored(model.dynamics(rates, problem.expiry), problem.spot)
     problem = problem_on(grid, problem, dynamics)
     deviation = _checked_deviation(problem, dynamics)
     _require_homogeneity(problem, dynamics)

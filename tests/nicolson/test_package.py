@@ -61,4 +61,4 @@ print(*(name for name in sys.modules if name.startswith(("pde.", "nicolson.", "v
 """
     modules = python(code, tmp_path).stdout.split()
     assert "pde.engines.one_factor" in modules
-    assert [name for name in modules if re.search(r"\.adi|2d|heston|jump|asian|engines.velocity", name)] == []
+    assert [name for name in modules if re.search(r"\.adi|2d|heston|jump|asian|two_factor", name)] == []

@@ -14,7 +14,7 @@ from grids.five_point import CENTRE, central, identity, one_sided
 from grids.sampling import refuse_points
 from grids.support.columns import Bools, Floats, Number
 from grids.support.errors import require
-from pde.engines.two_factor.operators import SplitOperator, Term
+from pde.engines.two_factor.operators import Mixed, SplitOperator, Term
 from pde.equations.two_dimensions import EDGES, Equation2D, on_points
 
 Kind = TypeVar("Kind")
@@ -91,7 +91,7 @@ class PlaneMesh:
         )
         mixed = None
         if compact["mixed"].any():
-            mixed = (Term(self.differences[0].first, compact["mixed"]), Term(self.differences[1].first))
+            mixed = Mixed(self.differences[0].first, self.differences[1].first, compact["mixed"])
         source = tables["source"] + self._source_of_slopes(tables, time)
         return SplitOperator(first, second, mixed, source if source.any() else None)
 

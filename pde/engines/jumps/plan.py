@@ -17,7 +17,6 @@ from grids.support.errors import InputError, require
 from pde.engines.jump_limits import (
     LEAST_NOISE,
     LEAST_WIDTH,
-    jump_rate,
     require_moderate_jumps,
     require_noise,
     require_stable_steps,
@@ -27,12 +26,12 @@ from pde.engines.jumps.reach import Reach, with_jumps
 from pde.engines.one_factor.discretization import Discretization
 from pde.engines.one_factor.domain import Domain, domain_of
 from pde.engines.one_factor.plan import OneFactorPlan, plans_to_scale
-from pde.engines.one_factor.scales import OneFactor, scales_of
+from pde.engines.one_factor.scales import scales_of
 from pde.engines.one_factor.space_mesh import Concentration, MeshDesign
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
-from pde.jump_law import JumpDynamics
+from pde.meshing.search import explored
 from pde.problem import Problem
 from pde.refinement import SAFETY, Estimate, PointValues
 
@@ -47,7 +46,7 @@ LANDING_WEIGHT = 0.5  # of the concentration where the jumps land; a wrong value
 
 @dataclass(frozen=True, slots=True)
 class JumpPlan:
-    dynamics: JumpDynamics
+    dynamics: Dynamics
     diffusion: OneFactorPlan
 
     @property
@@ -90,7 +89,6 @@ class JumpPlan:
         return self
 
     def rebind(self, problem: Problem, dynamics: Dynamics) -> "JumpPlan":
-        assert isinstance(dynamics, JumpDynamics)
         dynamics = take(dynamics, 0)
         return JumpPlan(dynamics, self.diffusion.rebind(problem.row(0), dynamics.between_jumps()))
 
@@ -98,10 +96,11 @@ class JumpPlan:
         limit = max(MAX_NODES, self.grid(self.last_level).nodes)
         require(grid.nodes <= limit, "nodes is {}. With jumps the limit is {}.", grid.nodes, limit)
         require_stable_steps(self.dynamics, grid)
+        assert self.dynamics.jumps is not None
         return JumpIntegral(self.dynamics.jumps)
 
 
-def plans(problem: Problem, dynamics: JumpDynamics, tol: Number) -> Iterator[tuple[Rows, JumpPlan]]:
+def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, JumpPlan]]:
     faults = {}
     for row in range(problem.size):
         try:
@@ -112,12 +111,11 @@ def plans(problem: Problem, dynamics: JumpDynamics, tol: Number) -> Iterator[tup
         raise InputError(next(iter(faults.values())), faults)
 
 
-def _plan(problem: Problem, dynamics: JumpDynamics, tol: float) -> JumpPlan:
+def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> JumpPlan:
     require_moderate_jumps(dynamics)
     if not dynamics.scales_with_spot:  # a local volatility is explored one row at a time
-        dynamics = dynamics.explored(problem.spot)
+        dynamics = explored(dynamics, problem.spot)
     diffusion = dynamics.between_jumps()
-    assert isinstance(diffusion, OneFactor)
     scales = scales_of(problem, diffusion, tol)
     noise = float(scales.deviation)
     total = math.sqrt(noise**2 + dynamics.jump_variance())
@@ -154,8 +152,9 @@ def _room(problem: Problem, nodes: int, steps: int) -> tuple[float, float]:
     return MAX_NODES / nodes, MAX_KEPT / (keeping * nodes * steps + 1)
 
 
-def _with_short_steps(problem: Problem, fixed: Discretization, dynamics: JumpDynamics) -> Discretization:
-    jumps = jump_rate(dynamics) * np.diff(fixed.steps.dates[:, 0])
+def _with_short_steps(problem: Problem, fixed: Discretization, dynamics: Dynamics) -> Discretization:
+    assert dynamics.jumps is not None
+    jumps = dynamics.jumps.rate() * np.diff(fixed.steps.dates[:, 0])
     needed = np.ceil(STEPS_A_JUMP * jumps).astype(int).tolist()
     intervals = (
         each._replace(steps=max(each.steps, least))
@@ -176,7 +175,7 @@ def _with_short_steps(problem: Problem, fixed: Discretization, dynamics: JumpDyn
 
 @dataclass(slots=True)
 class _JumpMeshDesign(MeshDesign):
-    jumps: JumpDynamics
+    jumps: Dynamics
     reach: Reach
 
     def domain(self) -> Domain:
@@ -190,6 +189,7 @@ class _JumpMeshDesign(MeshDesign):
     def _concentrations(self, domain: Domain) -> Iterator[Concentration]:
         yield from MeshDesign._concentrations(self, domain)
         count, deviation = self.jumps.expected_jumps(), self.scales.deviation
+        assert self.jumps.jumps is not None
         mean, square = self.jumps.jumps.log_moments()
         shift = count * mean
         width = math.hypot(math.sqrt(square * max(count, 1.0)), shift / 2)

@@ -16,7 +16,7 @@ from grids.kinks import find_breaks
 from grids.support.columns import Floats, amend
 from grids.support.errors import require
 from pde.engines.one_factor.scales import Scales
-from pde.jump_law import JumpDynamics
+from pde.equation import Dynamics
 from pde.problem import Problem
 
 TRIED = np.geomspace(1e-3, 0.98, 48)  # shares of the largest θ. Any θ gives a bound, so few cost only time
@@ -47,7 +47,7 @@ class _Tails(NamedTuple):
         return float(np.exp((self.cumulants[line] - self.powers[line] * distance).min()))
 
 
-def with_jumps(problem: Problem, dynamics: JumpDynamics, scales: Scales) -> tuple[Scales, Reach]:
+def with_jumps(problem: Problem, dynamics: Dynamics, scales: Scales) -> tuple[Scales, Reach]:
     """The diffusion's `scales`, made to reach as far as the jumps do."""
     log_odds = float(np.log(problem.scale / scales.least_error)) + max(-float(scales.interest), 0.0)
     log_odds = max(log_odds, 10.0)
@@ -76,7 +76,8 @@ def with_jumps(problem: Problem, dynamics: JumpDynamics, scales: Scales) -> tupl
     return amend(scales, down=longest, up=longest), Reach(down, up, longest)
 
 
-def _tails(dynamics: JumpDynamics, variance: float, log_odds: float) -> _Tails:
+def _tails(dynamics: Dynamics, variance: float, log_odds: float) -> _Tails:
+    assert dynamics.jumps is not None
     law, count = dynamics.jumps, dynamics.jumps.intensity * dynamics.expiry
     largest = 2 * np.sqrt(2 * log_odds / (variance + dynamics.jump_variance()))
     lowest, highest = law.finite_powers()

@@ -34,10 +34,10 @@ from grids.support.errors import require
 from grids.time import Interval
 from pde.engines.one_factor.domain import NEXT_TO_ZERO
 from pde.engines.one_factor.local_steps import steps_by_clock
-from pde.engines.one_factor.scales import STRONG_DRIFT, Method, OneFactor, Scales
+from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales
 from pde.engines.one_factor.space_mesh import MeshDesign
 from pde.engines.one_factor.time_steps import TimeSteps, final_damping, slow_start, time_steps_of
-from pde.equation import LocalDynamics
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.problem import Problem
 from pde.refinement import EARLIER_SHARE, PLAIN_SAFETY, UNSMOOTHED_SHARE, WOBBLY_SHARE, ErrorEstimator
@@ -133,7 +133,7 @@ def level_grid(cells: int, intervals: tuple[Interval, ...], level: int, rings: b
 
 def discretizations(
     problem: Problem,
-    dynamics: OneFactor,
+    dynamics: Dynamics,
     timeline: Timeline,
     method: Method,
     scales: Scales,
@@ -153,9 +153,9 @@ def discretizations(
         # spread. Probes at the usual distance would see it, and refine for nothing.
         gauges[:2] *= 1 - (1 - SLOW_START_PROBES) * slow
     # Each level's steps fall differently on the kinks and bumps of a local volatility.
-    bumpy = isinstance(dynamics, LocalDynamics) and dynamics.surveyed.is_bumpy
+    bumpy = dynamics.variance is None and dynamics.survey.is_bumpy
     irregular: Flag = not is_plain or slow is not None or method.strong_drift or bumpy
-    if isinstance(dynamics, LocalDynamics) and dynamics.breaks and len(timeline.live) > 1:
+    if dynamics.variance is None and dynamics.breaks and len(timeline.live) > 1:
         irregular = True  # it may start steeply after each break, where the coarsest level has few steps
     irregular = irregular or _boundary_is_irregular(problem, timeline, method, steps)
     guess = _error_model(problem, method, slow)
@@ -168,7 +168,7 @@ def discretizations(
         eighths = 4 * np.ceil(needed / 4).astype(np.int64)
     most = MAX_CELLS if dynamics.scales_with_spot else MAX_TABULATED_CELLS
     shapes = counts = _counts(mesh, steps, timeline, method, eighths, most)
-    if isinstance(dynamics, LocalDynamics):
+    if dynamics.variance is None:
         usual = float(eighths)
         if not irregular:  # no other row shares these steps, so they need not be rounded up
             usual = min(max(2 * float(guess.needs(scales.demand)), FEWEST_LOCAL_STEPS), usual)

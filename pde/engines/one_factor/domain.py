@@ -13,8 +13,8 @@ import numpy as np
 
 from grids.regions import ExerciseRegion
 from grids.support.columns import Number, clamp, maximum, minimum
-from pde.engines.one_factor.scales import Method, OneFactor, Scales
-from pde.equation import LognormalDynamics
+from pde.engines.one_factor.scales import Method, Scales
+from pde.equation import Dynamics
 from pde.market import Rates
 from pde.problem import Problem
 
@@ -31,7 +31,7 @@ class Domain:
     path_high: Number
 
 
-def domain_of(problem: Problem, dynamics: OneFactor, method: Method, scales: Scales) -> Domain:
+def domain_of(problem: Problem, dynamics: Dynamics, method: Method, scales: Scales) -> Domain:
     falls, rises = scales.falls, scales.rises
     if method.forward:
         start = path_low = path_high = scales.log_spot + scales.carry
@@ -66,7 +66,7 @@ def domain_of(problem: Problem, dynamics: OneFactor, method: Method, scales: Sca
     return Domain(low, high, path_low, path_high)
 
 
-def _curved_range(problem: Problem, dynamics: OneFactor, scales: Scales) -> tuple[Number, Number]:
+def _curved_range(problem: Problem, dynamics: Dynamics, scales: Scales) -> tuple[Number, Number]:
     """The log spots outside which the value is a straight line, but for diffusion and drift."""
     if problem.top.strike is None or problem.has_rights or not dynamics.scales_with_spot:
         return -np.inf, np.inf
@@ -114,14 +114,14 @@ def perpetual_put_exponent(rate: Number, dividend_yield: Number, variance_rate: 
 
 
 def _perpetual_boundary(
-    problem: Problem, dynamics: OneFactor, method: Method, scales: Scales
+    problem: Problem, dynamics: Dynamics, method: Method, scales: Scales
 ) -> Number | None:
     """Past the boundary of the perpetual option at the highest volatility, exercise is always right."""
     is_plain = len(problem.layers) == 1 and not (problem.top.barriers or problem.top.conditions)
-    if not (is_plain and abs(method.region) == 1 and isinstance(dynamics, LognormalDynamics)):
+    if not (is_plain and abs(method.region) == 1 and dynamics.variance is not None):
         return None
     rates: Rates = dynamics.rates
-    if not rates.is_flat or (peak := dynamics.law.peak_rate()) is None:
+    if not rates.is_flat or (peak := dynamics.variance.peak_rate()) is None:
         return None
     rate = rates.interest(1.0)
     dividend_yield = rate - rates.carry(1.0)

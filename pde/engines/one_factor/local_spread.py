@@ -10,7 +10,7 @@ import numpy as np
 
 from grids.support.columns import Floats
 from grids.support.errors import require
-from pde.equation import LocalDynamics
+from pde.equation import Dynamics
 
 WIDEST = 25.0  # in log spot, for a local volatility that never lets up
 HIGHEST = 10.0  # a larger volatility around the spot is most likely a percentage
@@ -21,18 +21,18 @@ DIRECTIONS = np.array([-1.0, 1.0])
 
 @dataclass(frozen=True, slots=True)
 class LocalSpread:
-    dynamics: LocalDynamics
+    dynamics: Dynamics
     spot: float
     times: Floats  # one in each piece of the life
     years: Floats  # the pieces' lengths
     deviation: float  # of the log spot, from the volatility near the path without noise
 
     @classmethod
-    def of(cls, dynamics: LocalDynamics, spot: float) -> "LocalSpread":
+    def of(cls, dynamics: Dynamics, spot: float) -> "LocalSpread":
         expiry = float(dynamics.expiry)
         times = (PIECES[1:] + PIECES[:-1]) / 2 * expiry
         years = np.diff(PIECES) * expiry
-        vol = dynamics.surveyed.deviation / expiry**0.5
+        vol = dynamics.survey.deviation / expiry**0.5
         around = "the local volatility is {0:g} around the spot"
         require(vol > 1e-6, around + ". For none, use BlackScholes(0).", vol)
         fix = ", which means {1:g}% a year. For {0:g}%, return {2:g}."
@@ -60,4 +60,4 @@ class LocalSpread:
     def _deviations(self, spots: Floats) -> Floats:
         """The few times can step over a bump, and the survey does not reach as far as the mesh."""
         sampled = self.years @ self.dynamics.volatilities(spots, self.times) ** 2
-        return np.sqrt(np.maximum(sampled, self.dynamics.surveyed.total_variance(spots)))
+        return np.sqrt(np.maximum(sampled, self.dynamics.survey.total_variance(spots)))

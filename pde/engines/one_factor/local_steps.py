@@ -12,32 +12,32 @@ import numpy as np
 
 from grids.support.columns import Floats, Ints
 from grids.time import TimeMesh
-from pde.equation import LocalDynamics
+from pde.equation import Dynamics
 from pde.kernels.coefficients import Quadrature, require_room, tabulate_means
 
 MIDPOINT = np.array([0.5])
 GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
-def steps_by_clock(dynamics: LocalDynamics, dates: Floats, usual: float) -> Ints:
+def steps_by_clock(dynamics: Dynamics, dates: Floats, usual: float) -> Ints:
     """[interval, row]: the steps between `dates`, where a steady volatility would take the `usual` number."""
-    lengths = -np.diff(dynamics.surveyed.clock(dynamics.expiry - dates), axis=0)
+    lengths = -np.diff(dynamics.survey.clock(dynamics.expiry - dates), axis=0)
     return np.rint(usual * lengths).astype(np.int64)
 
 
-def on_clock(dynamics: LocalDynamics, mesh: TimeMesh, left: Floats) -> Floats:
+def on_clock(dynamics: Dynamics, mesh: TimeMesh, left: Floats) -> Floats:
     """The years `left[point, row]`, moved between the dates so that their grading holds on the clock."""
-    survey, ends = dynamics.surveyed, list(mesh.ends)
+    survey, ends = dynamics.survey, list(mesh.ends)
     dates = left[ends, 0]
     moved = dynamics.expiry - survey.time_at(np.interp(left, dates, survey.clock(dynamics.expiry - dates)))
     moved[ends] = left[ends]
     return np.maximum.accumulate(np.minimum(moved, dates[mesh.interval + 1, None]))  # against rounding
 
 
-def local_table(dynamics: LocalDynamics, mesh: TimeMesh, left: Floats, nodes: Floats) -> Floats:
+def local_table(dynamics: Dynamics, mesh: TimeMesh, left: Floats, nodes: Floats) -> Floats:
     """The coefficient table for one row."""
     require_room(len(nodes), len(left))
-    survey, expiry = dynamics.surveyed, dynamics.expiry
+    survey, expiry = dynamics.survey, dynamics.expiry
     spans = np.concatenate((left[:1], left[:-1] + mesh.explicit[1:] * np.diff(left), left[-1:]))
     knots = expiry - np.append(survey.knot_times, dynamics.rates.kinks())
     in_time = _quadrature(spans, knots, GAUSS_POINTS if survey.is_bumpy else MIDPOINT)

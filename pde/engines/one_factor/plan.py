@@ -11,14 +11,15 @@ from grids.regions import ExerciseRegion
 from grids.support.columns import ALL, Number, Rows, alike, amend, stack, take, within
 from pde.engines.one_factor.discretization import Discretization, discretizations
 from pde.engines.one_factor.readout import read_today
-from pde.engines.one_factor.scales import STRONG_DRIFT, Method, OneFactor, Scales, follows_forward, scales_of
+from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales, follows_forward, scales_of
 from pde.engines.one_factor.space_mesh import MeshDesign
 from pde.engines.one_factor.stepper import OneFactorStepper, Source
 from pde.engines.one_factor.surface import surface_of
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP, PricingPlan
 from pde.engines.surface import Surface
-from pde.equation import Dynamics, LocalDynamics
+from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.meshing.search import explored
 from pde.problem import Problem
 from pde.refinement import Estimate, PointValues
 from pde.rollback import roll_back
@@ -36,7 +37,7 @@ CHUNK_FLOATS = 2**16  # rows are solved a few hundred at a time, so that their a
 @dataclass(slots=True)
 class OneFactorPlan:
     problem: Problem
-    dynamics: OneFactor
+    dynamics: Dynamics
     discretization: Discretization
 
     @property
@@ -53,7 +54,7 @@ class OneFactorPlan:
 
     @property
     def last_level(self) -> int:
-        if isinstance(self.dynamics, LocalDynamics):
+        if self.dynamics.variance is None:
             allowed = MAX_TABULATED_WORK
         else:
             allowed = MAX_WORK if self.smooth else MAX_WORK / 4
@@ -89,7 +90,6 @@ class OneFactorPlan:
         )
 
     def rebind(self, problem: Problem, dynamics: Dynamics) -> "OneFactorPlan":
-        assert isinstance(dynamics, OneFactor)
         fixed = self.discretization
         steps = amend(fixed.steps, dates=fixed.timeline.time_left(problem, fixed.method.kinks(dynamics)))
         return OneFactorPlan(
@@ -107,23 +107,23 @@ def solve_in_chunks(plan: PricingPlan, grid: Grid) -> PointValues:
     return np.concatenate([plan.part(slice(n, n + chunk)).solve(grid) for n in starts], axis=-1)
 
 
-def plans(problem: Problem, dynamics: OneFactor, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
+def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
     """Every row needs some variance."""
     if problem.size > 1 and (
-        problem.function_payoff is not None or problem.needs_mesh or isinstance(dynamics, LocalDynamics)
+        problem.function_payoff is not None or problem.needs_mesh or dynamics.variance is None
     ):
         for row in range(problem.size):  # a user's function is explored one row at a time
             ((_, plan),) = plans(problem.row(row), take(dynamics, row), take(tol, row))
             yield np.array([row]), plan
         return
-    if isinstance(dynamics, LocalDynamics):
+    if dynamics.variance is None:
         problem = problem.row(0)
-        dynamics = take(dynamics, 0).explored(problem.spot)
+        dynamics = explored(take(dynamics, 0), problem.spot)
     yield from plans_to_scale(problem, dynamics, scales_of(problem, dynamics, tol))
 
 
 def plans_to_scale(
-    problem: Problem, dynamics: OneFactor, scales: Scales, design: Callable[..., MeshDesign] = MeshDesign
+    problem: Problem, dynamics: Dynamics, scales: Scales, design: Callable[..., MeshDesign] = MeshDesign
 ) -> Iterator[tuple[Rows, OneFactorPlan]]:
     """An engine that adds a term to the equation gives its own scales, and its own design of the mesh."""
     problem = problem.with_payoff_breaks(scales.payoff_breaks)

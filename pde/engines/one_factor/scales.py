@@ -6,7 +6,6 @@ reflection principle. The mesh reaches as far as makes that chance, times the mo
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
@@ -15,10 +14,8 @@ from grids.regions import ExerciseRegion
 from grids.support.columns import Flag, Floats, Number, either, maximum, minimum
 from grids.support.errors import require
 from pde.engines.one_factor.local_spread import LocalSpread
-from pde.equation import LocalDynamics, LognormalDynamics
+from pde.equation import Dynamics
 from pde.problem import Problem
-
-OneFactor: TypeAlias = LognormalDynamics | LocalDynamics
 
 CUT_OFF = 1e-3  # the share of the tolerance that cutting off the domain may cost
 # In standard deviations of drift, beyond which the other coordinates serve better. Wrong values cost time.
@@ -65,7 +62,7 @@ class Method:
         """On a mesh that drifts, the rates act only through an obstacle."""
         return self.forward and not self.has_free_boundary
 
-    def kinks(self, dynamics: OneFactor) -> tuple[Number, ...]:
+    def kinks(self, dynamics: Dynamics) -> tuple[Number, ...]:
         """The times that must end a step."""
         kinks = dynamics.kinks()
         return kinks[len(dynamics.rates.kinks()) :] if kinks and self.skips_rates else kinks
@@ -77,7 +74,7 @@ class Method:
         return minimum(scales.deviation, 1.5 * scales.deviation**2 / (scales.travel + 1e-300))
 
 
-def follows_forward(problem: Problem, dynamics: OneFactor, scales: Scales, region: Number) -> Flag:
+def follows_forward(problem: Problem, dynamics: Dynamics, scales: Scales, region: Number) -> Flag:
     """Whether the mesh should drift. It must stand still if a level has to stay on its node."""
     has_dated_levels = any(layer.dated_levels() for layer in problem.layers)
     is_american = problem.continuous_exercise is not None
@@ -85,7 +82,7 @@ def follows_forward(problem: Problem, dynamics: OneFactor, scales: Scales, regio
         any(layer.barriers for layer in problem.layers)
         or problem.has_rights
         or problem.domain is not None
-        or isinstance(dynamics, LocalDynamics)
+        or dynamics.variance is None
         or (is_american and (has_dated_levels or problem.function_payoff is not None))
     ):
         return False
@@ -97,7 +94,7 @@ def follows_forward(problem: Problem, dynamics: OneFactor, scales: Scales, regio
     return either(region == ExerciseRegion.ANYWHERE, True, is_gentle)
 
 
-def scales_of(problem: Problem, dynamics: OneFactor, tol: Number) -> Scales:
+def scales_of(problem: Problem, dynamics: Dynamics, tol: Number) -> Scales:
     interest = dynamics.rates.interest(problem.expiry)
     carry = dynamics.rates.carry(problem.expiry)
     extremes = dynamics.rates.carry_extremes(problem.expiry)
@@ -110,13 +107,13 @@ def scales_of(problem: Problem, dynamics: OneFactor, tol: Number) -> Scales:
     down: Number
     up: Number
     volatility_jumps: tuple[float, ...] = ()
-    if isinstance(dynamics, LocalDynamics):
+    if dynamics.variance is None:
         spread = LocalSpread.of(dynamics, float(problem.spot))
         deviation: Number = spread.deviation
         down, up = spread.distances(float(reach))
-        volatility_jumps = dynamics.surveyed.jumps_in_spot
+        volatility_jumps = dynamics.survey.jumps_in_spot
     else:
-        deviation = dynamics.deviation()
+        deviation = np.sqrt(dynamics.variance.variance(dynamics.expiry))
         down = up = reach * deviation + deviation**2 / 2
 
     breaks: tuple[float, ...] = ()

@@ -16,9 +16,9 @@ from grids.regions import ExerciseRegion
 from grids.space import SpaceMesh
 from grids.support.columns import Floats, Number, clamp, either, maximum, minimum, stack
 from pde.engines.one_factor.domain import Domain, domain_of
-from pde.engines.one_factor.scales import Method, OneFactor, Scales
+from pde.engines.one_factor.scales import Method, Scales
 from pde.engines.one_factor.time_steps import FEW_RESTARTS, TimeSteps
-from pde.equation import LocalDynamics
+from pde.equation import Dynamics
 from pde.problem import Problem
 from pde.timeline import Timeline
 
@@ -44,7 +44,7 @@ class MeshDesign:
     """What the mesh of a group of rows is drawn from."""
 
     problem: Problem
-    dynamics: OneFactor
+    dynamics: Dynamics
     timeline: Timeline
     method: Method
     scales: Scales
@@ -124,7 +124,7 @@ class MeshDesign:
             yield from self._for_brief_periods(strike)
         if self.slow_start is not None:
             yield self._at_the_spot(self.slow_start)
-        if isinstance(self.dynamics, LocalDynamics) and (survey := self.dynamics.surveyed).sharpness:
+        if self.dynamics.variance is None and (survey := self.dynamics.survey).sharpness:
             share = max(SMILE_WIDTH, math.sqrt(survey.sharp_from) / 4)
             yield Concentration(self._start, share * scales.deviation, SMILE_WEIGHT * survey.sharpness)
 

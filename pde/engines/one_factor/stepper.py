@@ -27,8 +27,7 @@ from grids.support.columns import Floats, Ints, Number
 from grids.time import TimeMesh
 from pde.engines.one_factor.discretization import Discretization
 from pde.engines.one_factor.local_steps import local_table, on_clock
-from pde.engines.one_factor.scales import OneFactor
-from pde.equation import LocalDynamics
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels import layout
 from pde.kernels.layout import Schedule, System
@@ -61,12 +60,12 @@ def _ones(shape: tuple[int, ...]) -> Floats:
 
 
 def time_coefficients(
-    dynamics: OneFactor, fixed: Discretization, grid: Grid, nodes: Floats
+    dynamics: Dynamics, fixed: Discretization, grid: Grid, nodes: Floats
 ) -> TimeCoefficients:
     mesh, steps = grid.time_mesh(fixed.intervals), fixed.steps
     # Counting from expiry keeps the first, tiny steps from being lost to rounding.
     left = mesh.times(steps.dates, steps.powers if grid.grading else np.ones_like(steps.powers), steps.leads)
-    if isinstance(dynamics, LocalDynamics):
+    if dynamics.variance is None:
         left = on_clock(dynamics, mesh, left) if grid.grading else left
         variance: Number = left
         table = local_table(dynamics, mesh, left[:, 0], nodes[:, 0])
@@ -105,7 +104,7 @@ class OneFactorStepper:
     def __init__(
         self,
         problem: Problem,
-        dynamics: OneFactor,
+        dynamics: Dynamics,
         fixed: Discretization,
         grid: Grid,
         keep_history: bool = False,

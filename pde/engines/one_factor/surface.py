@@ -13,9 +13,9 @@ from grids.support.columns import Floats, amend
 from grids.support.errors import require
 from pde.engines.one_factor.discretization import Discretization
 from pde.engines.one_factor.readout import ROUNDING
-from pde.engines.one_factor.scales import OneFactor
 from pde.engines.one_factor.stepper import OneFactorStepper, Source
 from pde.engines.surface import FreeBoundary, Surface
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels.layout import Schedule
 from pde.market import accrued
@@ -30,7 +30,7 @@ class _Recorder(OneFactorStepper):
     """Keeps the top layer's value just before each date, from which that date's exercise can be read."""
 
     def __init__(
-        self, problem: Problem, dynamics: OneFactor, fixed: Discretization, grid: Grid, source: Source | None
+        self, problem: Problem, dynamics: Dynamics, fixed: Discretization, grid: Grid, source: Source | None
     ) -> None:
         super().__init__(problem, dynamics, fixed, grid, keep_history=True, source=source)
         self.before: dict[int, tuple[Floats, Piecewise]] = {}
@@ -41,7 +41,7 @@ class _Recorder(OneFactorStepper):
 
 
 def surface_of(
-    problem: Problem, dynamics: OneFactor, fixed: Discretization, grid: Grid, source: Source | None = None
+    problem: Problem, dynamics: Dynamics, fixed: Discretization, grid: Grid, source: Source | None = None
 ) -> Surface:
     """Values are those just after each date, and NaN past a live barrier."""
     entries = grid.nodes * grid.steps
@@ -76,7 +76,7 @@ def surface_of(
     )
 
 
-def _scales(dynamics: OneFactor, times: Floats) -> Floats:
+def _scales(dynamics: Dynamics, times: Floats) -> Floats:
     """S/x and V/u on a mesh that drifts, as [factor, time]."""
     left = np.maximum(dynamics.expiry - times, 0.0)
     interest, carry = dynamics.rates.last_years(left[:, None], dynamics.expiry)
@@ -148,7 +148,7 @@ def _on_dates(stepper: _Recorder, exercise: Exercise, values: Floats) -> dict[in
     return regions
 
 
-def _closed_where_due(dynamics: OneFactor, exercise: Exercise, boundary: FreeBoundary) -> FreeBoundary:
+def _closed_where_due(dynamics: Dynamics, exercise: Exercise, boundary: FreeBoundary) -> FreeBoundary:
     """Where the strike or the share earns less than nothing, the region ends somewhere past the mesh."""
     payoff, rates = exercise.payoff, dynamics.rates
     if not isinstance(payoff, StrikePayoff) or payoff.is_digital:

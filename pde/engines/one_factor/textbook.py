@@ -17,9 +17,8 @@ from grids.stencils import three_point_weights
 from grids.support.columns import Floats, Ints
 from pde.engines.one_factor.discretization import Discretization
 from pde.engines.one_factor.local_steps import on_clock
-from pde.engines.one_factor.scales import OneFactor
 from pde.engines.plain.exercise_methods import ObstacleProblem, method_named
-from pde.equation import LocalDynamics
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels.layout import Field, Schedule, System
 from pde.matrices.discretized import Operator
@@ -75,7 +74,7 @@ def march(
         values[:, row] = u
 
 
-def operator_of(dynamics: OneFactor, fixed: Discretization, grid: Grid) -> Operator:
+def operator_of(dynamics: Dynamics, fixed: Discretization, grid: Grid) -> Operator:
     """L V = ½·v·S²·V_SS + (r − q)·S·V_S − r·V, on the nodes of a plan of one row as they stand at expiry."""
     nodes = fixed.nodes(grid)[0][:, 0]
     expiry = float(np.max(dynamics.expiry))
@@ -90,7 +89,7 @@ def operator_of(dynamics: OneFactor, fixed: Discretization, grid: Grid) -> Opera
             return float(np.diff(np.ravel(totals))[0] / (left[1, 0] - left[0, 0]))
 
         rate, carry = map(mean_rate, dynamics.rates.last_years(left, dynamics.expiry))
-        if isinstance(dynamics, LocalDynamics):
+        if dynamics.variance is None:
             variance = np.pad(dynamics.volatilities(nodes[1:-1], np.array([(start + end) / 2]))[0] ** 2, 1)
         else:
             variance = np.full(len(nodes), mean_rate(dynamics.variance_left(left)))
@@ -102,7 +101,7 @@ def operator_of(dynamics: OneFactor, fixed: Discretization, grid: Grid) -> Opera
         mesh = replace(grid, steps=count, scheme=IMPLICIT_EULER).time_mesh(fixed.intervals)
         powers = steps.powers if grid.grading else np.ones_like(steps.powers)
         left = mesh.times(steps.dates, powers, steps.leads)
-        if isinstance(dynamics, LocalDynamics) and grid.grading:
+        if dynamics.variance is None and grid.grading:
             left = on_clock(dynamics, mesh, left)
         return np.maximum(expiry - left[::-1, 0], 0.0)
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from grids.support.columns import Bools, Flag, Floats, Ints, Number, clamp, maximum
 from grids.time import HEAVY_DAMPING, LIGHT_DAMPING, NO_DAMPING, Stages
-from pde.engines.one_factor.scales import STRONG_DRIFT, Method, OneFactor, Scales
-from pde.equation import LocalDynamics, LognormalDynamics
+from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales
+from pde.equation import Dynamics
 from pde.problem import Problem
 from pde.timeline import Timeline
 
@@ -75,24 +75,24 @@ class TimeSteps:
         return np.maximum(np.rint(usual * fractions), fewest).astype(np.int64)
 
 
-def slow_start(problem: Problem, dynamics: OneFactor, method: Method, scales: Scales) -> Number | None:
+def slow_start(problem: Problem, dynamics: Dynamics, method: Method, scales: Scales) -> Number | None:
     """From 0 to 1, how slow the variance is to start today; None where that cannot happen, or does no harm.
 
     Until it does start, nothing smooths what an edge or an obstacle does near today's spot.
     """
-    if not isinstance(dynamics, LognormalDynamics):
+    if dynamics.variance is None:
         return None
-    if dynamics.law.anchor != "inception" or dynamics.law.is_piecewise_linear:
+    if dynamics.variance.anchor != "inception" or dynamics.variance.is_piecewise_linear:
         return None
     if not (method.has_free_boundary or problem.top.levels()):
         return None
-    early = dynamics.variance(problem.expiry * 1e-6) / (1e-6 * scales.deviation**2)
+    early = dynamics.variance.variance(problem.expiry * 1e-6) / (1e-6 * scales.deviation**2)
     return maximum(1 - 4 * early, 0.0)
 
 
 def time_steps_of(
     problem: Problem,
-    dynamics: OneFactor,
+    dynamics: Dynamics,
     timeline: Timeline,
     method: Method,
     scales: Scales,
@@ -103,15 +103,15 @@ def time_steps_of(
     power = FREE_BOUNDARY_POWER if method.has_free_boundary else SMOOTH_POWER
     powers = np.empty(left.shape)
     powers[-1] = 1.0 if slow is None else 1 + 1.5 * slow
-    if isinstance(dynamics, LognormalDynamics) and not (dynamics.law.is_piecewise_linear and len(years) == 1):
+    if dynamics.variance is not None and not (dynamics.variance.is_piecewise_linear and len(years) == 1):
         so_far = np.asarray(dynamics.variance_left(np.concatenate((left, left[:-1] + years / 2))))
         at_dates, halfway = so_far[: len(left)], so_far[len(left) :]
         variances = np.maximum(at_dates[1:] - at_dates[:-1], 0.0)
         # Where the variance itself starts like a power of time, that much less grading is needed.
         growth = variances / (np.abs(halfway - at_dates[:-1]) + 1e-300)
         powers[:-1] = power / np.log2(clamp(growth, 2.0, 4.0))
-    elif isinstance(dynamics, LocalDynamics):
-        variances = -np.diff(dynamics.surveyed.variance(problem.expiry - left), axis=0)
+    elif dynamics.variance is None:
+        variances = -np.diff(dynamics.survey.variance(problem.expiry - left), axis=0)
         powers[:-1] = power
     else:
         variances = years * (scales.deviation**2 / problem.expiry)

@@ -1,23 +1,25 @@
-"""The two-dimensional engine: alternating directions, with the obstacle solved inside a line sweep.
+"""The engine for the spot and a second factor: alternating directions, with the obstacle in a line sweep.
 
 Any equation in two dimensions:
 
-operators        L = A₀ + A₁ + A₂, as coefficients times stencils
-stencils         differences on any mesh
+operators        L = A₀ + A₁ + A₂, from the equation's coefficients
 schemes          Douglas, Craig-Sneyd, modified Craig-Sneyd and Hundsdorfer-Verwer
 plain, solver    their step with sparse matrices, and compiled
+banded           the same steps without splitting, where that is faster
 
-An option on the spot and a second factor, which is called the state:
+An option under any model:
 
-outline          what in a `Problem` shapes a mesh
-axes             concentration points, and the mean path that they follow
-discretization   what an equation must supply: its frame, meshes, operator and steps
-steps            the times of the steps
+plan             one row's levels, and the solve on any one of them
+layout           the nested grids, from the model's hints in `pde.meshing`
+differences      the stencils along the spot and the factor
+discretization   the equation on one grid
+jumps            the term that jumps add
 stepper          the `Stepper` for `pde.rollback`
 readout          today's values, at the spot and as a surface
 exercise_region  where the holder stops, at any time
 matrix           the whole of L as one sparse matrix, for study
-estimates, plan  the levels, and the error that they imply
-
-`pde.engines.velocity` and `pde.engines.heston` are such equations.
 """
+
+from pde.engines.two_factor.plan import plans
+
+__all__ = ["plans"]

@@ -1,26 +1,34 @@
-"""What an equation in the spot and one more state supplies to the two-dimensional engine.
+"""The pricing equation of any model in the spot and a factor, on one grid and for one row.
 
-The engine knows contracts, through their `Problem`, but no equation. An equation's `Layout` fixes a frame
-and a domain for one row, and gives a `Discretization` on each grid. Arrays are [node, column]: spots rise
-along the nodes, and the state along the columns.
+Arrays are [node, column]: spots rise along the nodes, and the factor along the columns. The operator leaves
+out the market's discounting, which the stepper applies exactly.
 """
 
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple, Protocol, TypeAlias
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
+
+from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Number
-from pde.engines.two_factor.operators import SplitOperator
-from pde.engines.two_factor.solver import Advanced, Binds, ExplicitTerm, advance
-from pde.engines.two_factor.steps import Steps
-from pde.equation import Dynamics
+from pde.engines.two_factor import differences
+from pde.engines.two_factor.jumps import JumpIntegral
+from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
+from pde.engines.two_factor.schemes import Steps, stages_of
+from pde.engines.two_factor.solver import Advanced, ExplicitTerm, advance, advance_transposed
 from pde.grid import Grid
-from pde.meshing.estimates import Estimator
+from pde.jump_law import JumpLaw
+from pde.meshing.frame import Frame
+from pde.meshing.grading import Period
+from pde.meshing.hints import Method
 from pde.meshing.outline import Outline
+from pde.schemes import scheme_named
+from pde.timeline import barriers_at
 
-View: TypeAlias = tuple[tuple[float, float], tuple[float, float]]  # a range of spots, and one of states
+# Where an unknown factor's law is sampled if the value has a kink in it, in standard deviations.
+FINE_SAMPLES = np.linspace(-6, 6, 961)
 
 
 class Span(NamedTuple):
@@ -30,122 +38,181 @@ class Span(NamedTuple):
     low_barrier: bool = False
     high_barrier: bool = False
 
+    @property
+    def key(self) -> tuple[int, int, bool, bool]:
+        return self.nodes.start, self.nodes.stop, self.low_barrier, self.high_barrier
 
-class Discretization(ABC):
-    """An equation on one grid, for one row.
 
+@dataclass
+class Discretization:
+    """
     Attributes:
-        states: The columns' coordinate, rising. It differs from the model's state by `state_shift`.
-        relative_spots: [node, column or 1]. The spots are these times `centre(time)`.
-        binds: Where, along the columns, an exercise region can lie.
-        solver: `advance`, or another function with its arguments.
+        y, u: The rising nodes and columns, in the `frame`.
+        level_nodes: The node of each continuous barrier, and of each corner of the obstacle, on the mesh.
+        periods, counts: For each interval, its period and its number of steps.
+        spots_last: Whether an obstacle is met in the solve along the spots, or in that along the factor.
     """
 
-    states: Floats
-    relative_spots: Floats
-    barrier_nodes: dict[float, int]
-    binds: Binds = Binds.ANYWHERE
-    solver: Callable[..., Advanced] = staticmethod(advance)
+    outline: Outline
+    frame: Frame
+    method: Method
+    jumps: JumpLaw | None
+    grid: Grid
+    y: Floats
+    u: Floats
+    level_nodes: dict[float, int]
+    periods: list[Period]
+    counts: list[int]
+    spots_last: bool
+    _differences: dict[tuple[int, ...], Differences] = field(default_factory=dict)
+    _latest: dict[tuple[int, ...], tuple[SplitOperator, Bools | None]] = field(default_factory=dict)
+
+    @cached_property
+    def relative_spots(self) -> Floats:
+        """[node, column or 1]. The spots are these times `centre(time)`."""
+        return self.frame.relative_spots(self.y, self.u)
 
     def centre(self, times: Number) -> Number:
-        """How the mesh moves with time. It must stand still under a barrier or a user's obstacle."""
-        return 1.0
+        return self.frame.centre(times)
 
-    def state_shift(self, time: float) -> float:
-        return 0.0
+    @property
+    def solver(self) -> Callable[..., Advanced]:
+        if self.method.is_unsplit:
+            from pde.engines.two_factor.banded import (
+                advance_unsplit,
+            )  # SciPy's linear algebra is slow to import
 
-    def node_at(self, level: float) -> int | None:
-        """The node of a continuous barrier; None if it lies beyond the mesh."""
-        return self.barrier_nodes.get(level)
+            return advance_unsplit
+        return advance_transposed if self.outline.is_american and self.spots_last else advance
 
-    @abstractmethod
+    @property
+    def region(self) -> ExerciseRegion:
+        """Where the obstacle can bind, along the axis that is solved last."""
+        exercise, dynamics = self.outline.problem.continuous_exercise, self.frame.dynamics
+        if exercise is None or not self.outline.is_monotone:
+            return ExerciseRegion.ANYWHERE
+        if not self.spots_last:
+            return self.method.factor_region
+        is_known = dynamics.is_martingale and dynamics.scales_with_spot and abs(exercise.region) == 1
+        return ExerciseRegion(int(exercise.region)) if is_known else ExerciseRegion.ANYWHERE
+
+    def steps(self, interval: int) -> Steps:
+        later, earlier = self.outline.times[interval : interval + 2]
+        scheme = scheme_named(self.grid.scheme or self.method.scheme)
+        period, count = self.periods[interval], self.counts[interval]
+        return stages_of(scheme, period, later, earlier, count, self.grid.damping, self.method.corrections)
+
+    def factors_today(self, kinked: bool) -> tuple[Floats, Floats]:
+        """The u that today may have, and their probabilities. The value may be `kinked` in the factor."""
+        factor, u = self.frame.dynamics.factor, self.u
+        assert factor is not None
+        mean = float(factor.today) - self.frame.shift(0.0)
+        if factor.deviation is None:
+            return np.array([mean]), np.ones(1)
+        if kinked:
+            weights = np.exp(-(FINE_SAMPLES**2) / 2)
+            return np.clip(mean + factor.deviation * FINE_SAMPLES, u[0], u[-1]), weights / weights.sum()
+        # The trapezoidal rule in the nodes' index converges faster than any power on a smooth mesh.
+        cells = np.gradient(u)
+        cells[2:-2] = (8 * (u[3:-1] - u[1:-3]) - u[4:] + u[:-4]) / 12
+        weights = cells * np.exp(-(((u - mean) / factor.deviation) ** 2) / 2)
+        return u, weights / weights.sum()
+
+    def runs(self, interval: int, span: Span, times: Floats) -> Iterator[tuple[slice, SplitOperator]]:
+        """The steps between `times`, in runs that share an operator. A step takes that of its midpoint."""
+        if self.frame.is_steady:
+            yield slice(0, len(times) - 1), self.operator(interval, span)[0]
+            return
+        for step, time in enumerate(((times[1:] + times[:-1]) / 2).tolist()):
+            yield slice(step, step + 1), self.operator_at(time, span)[0]
+
     def operator(self, interval: int, span: Span) -> tuple[SplitOperator, Bools | None]:
-        """L of V_τ = L V on the span, without the discounting, and the nodes that a barrier absorbs.
+        """That of the interval's middle. It is built anew only after a kink of the coefficients."""
+        time = sum(self.outline.times[interval : interval + 2]) / 2
+        piece = sum(kink > time for kink in self.frame.dynamics.kinks()) if self.frame.is_steady else interval
+        key = (int(piece), *span.key)
+        if key not in self._latest:
+            self._latest = {key: self.operator_at(time, span)}
+        return self._latest[key]
 
-        Those nodes lie on the span's first and last rows, and their rows of L are empty.
-        """
+    def operator_at(self, time: float, span: Span) -> tuple[SplitOperator, Bools | None]:
+        """L of V_τ = L V on the span, and the nodes that a barrier absorbs, whose rows of L are empty."""
+        coefficients = self.frame.coefficients(self.y[span.nodes], self.u, time)
+        spot_drift, factor_drift = coefficients.convection
+        coefficients = coefficients._replace(convection=(spot_drift, self._only_inwards(factor_drift)))
+        along_spots = self._along_spots(span)
+        if not (span.low_barrier or span.high_barrier):
+            return split_operator(coefficients, along_spots, self._along_factor), None
+
+        absorbed = np.zeros((len(along_spots.slope), len(self.u)), dtype=bool)
+        absorbed[0] = span.low_barrier
+        absorbed[-1] = span.high_barrier
+        if np.any(coefficients.diffusion[0]):
+            along_spots = _without_rows(along_spots, absorbed[:, :1])
+            return split_operator(coefficients, along_spots, self._along_factor), absorbed
+        # With no diffusion in the spot, a barrier absorbs only the paths that head out (Fichera's rule).
+        speeds = np.broadcast_to(spot_drift, absorbed.shape)
+        absorbed[0] &= speeds[0] < 0
+        absorbed[-1] &= speeds[-1] > 0
+        return split_operator(coefficients, along_spots, self._along_factor, absorbed), absorbed
 
     def explicit_term(
         self, interval: int, layer: int, span: Span, times: Floats, growth: Floats
     ) -> ExplicitTerm | None:
-        """What the equation has besides L, such as jumps. At the `times`, money is counted `growth`-fold."""
-        return None
+        """What jumps add to the equation. At the `times`, money is counted `growth`-fold."""
+        if self.jumps is None:
+            return None
+        live = barriers_at(self.outline.problem, self.outline.timeline.live[interval])
+        on_mesh = [(own, each) for own, each in live if each.level in self.level_nodes]
+        return self._jump_integral.term(layer, span.nodes, on_mesh, times, growth)
 
-    @abstractmethod
-    def steps(self, interval: int) -> Steps: ...
+    @cached_property
+    def _jump_integral(self) -> JumpIntegral:
+        assert self.jumps is not None
+        spots = self.frame.origin * self.relative_spots[:, 0]
+        return JumpIntegral(self.jumps, spots, len(self.outline.problem.layers))
 
-    @abstractmethod
-    def states_today(self, kinked: bool) -> tuple[Floats, Floats]:
-        """Today's possible `states`, and their probabilities. The value may be `kinked` in the state."""
+    def _only_inwards(self, drift: Number) -> Floats:
+        """Where the factor drifts out of the mesh, there is nothing to difference it with."""
+        drift = drift + np.zeros((1, len(self.u)))
+        drift[:, 0] = np.maximum(drift[:, 0], 0.0)
+        drift[:, -1] = np.minimum(drift[:, -1], 0.0)
+        return drift
 
+    @cached_property
+    def _along_factor(self) -> Differences:
+        factor = self.frame.dynamics.factor
+        assert factor is not None
+        lowest, highest = factor.range
+        return differences.in_factor(self.u, self.method, (self.u[0] == lowest, self.u[-1] == highest))
 
-class Layout(Protocol):
-    """The frame, the domain and the family of grids of one row. They stay fixed when an input is bumped."""
-
-    @property
-    def estimator(self) -> Estimator: ...
-
-    @property
-    def probes(self) -> Floats:
-        """[2, 4]: the distances of four points near today's, in the log spot and in the state."""
-
-    @property
-    def noise(self) -> float:
-        """Error in the value that no level removes, such as that of the cut-off domain."""
-
-    def grid(self, level: int) -> Grid: ...
-
-    def completed(self, grid: Grid) -> Grid:
-        """A user's grid, with its `velocities` filled in."""
-
-    def cost(self, grid: Grid) -> tuple[float, float]:
-        """The bytes that one layer needs, and its work in ADI node-steps."""
-
-    def discretize(self, outline: Outline, dynamics: Dynamics, grid: Grid) -> Discretization: ...
-
-    def at_rest(self) -> "Layout":
-        """The same mesh, in a frame that does not move."""
-
-    def view(self, time: float) -> View:
-        """What the edges of the domain do not spoil."""
-
-    @property
-    def widened(self) -> Callable[[Outline, Dynamics], tuple["Layout", Dynamics]]:
-        """Makes a layout whose view holds the whole exercise boundary, and the dynamics that it is for."""
+    def _along_spots(self, span: Span) -> Differences:
+        if span.key not in self._differences:
+            y = self.y[span.nodes]
+            corners = {
+                self.level_nodes[spot] - span.nodes.start: side
+                for spot, side in self.outline.corners.items()
+                if span.nodes.start <= self.level_nodes.get(spot, -1) < span.nodes.stop
+            }
+            if self.method.growth is None:
+                found = differences.in_spot(y, self.method, list(corners))
+            else:
+                barriers = self.y[list(self.level_nodes.values())]
+                found = differences.in_log_spot(y, self.method, barriers, _after_jumps(corners, len(y)))
+            self._differences[span.key] = found
+        return self._differences[span.key]
 
 
-class NestedGrids:
-    """A layout's family of grids, from the `cells`, `columns` and `steps` of level 0."""
-
-    __slots__ = ()
-    cells: int
-    columns: int
-    steps: tuple[int, ...]  # of each interval
-    estimator: Estimator
-    damped = True
-
-    def grid(self, level: int) -> Grid:
-        nodes, velocities = (_grown(count, level) + 1 for count in (self.cells, self.columns))
-        return Grid(nodes, sum(self._steps_at(level)), velocities=velocities, damping=self.damped)
-
-    def steps_on(self, grid: Grid) -> list[int]:
-        """Those of each interval. On a level's grid each must double exactly, or extrapolation fails."""
-        level = 0
-        while sum(self._steps_at(level)) < grid.steps:
-            level += 1
-        if sum(counts := self._steps_at(level)) == grid.steps:
-            return counts
-        return [max(1, round(count * grid.steps / sum(self.steps))) for count in self.steps]
-
-    def _steps_at(self, level: int) -> list[int]:
-        return [_grown(count, 2 * level // self.estimator.doubling) for count in self.steps]
-
-    def completed(self, grid: Grid) -> Grid:
-        if grid.velocities is not None:
-            return grid
-        return replace(grid, velocities=max(9, round(self.columns * (grid.nodes - 1) / self.cells) + 1))
+def _after_jumps(corners: dict[int, int], nodes: int) -> list[int]:
+    """The first node after each jump of the obstacle. The node on a jump is of its higher side."""
+    starts = [0]
+    for node, side in corners.items():
+        start = node + (side < 0)
+        if side and starts[-1] + 2 <= start <= nodes - 2:  # a piece needs a cell
+            starts.append(start)
+    return starts[1:]
 
 
-def _grown(count: int, level: int) -> int:
-    """By √2 a level, and exactly doubled in two."""
-    return (round(count * math.sqrt(2)) if level % 2 else count) << level // 2
+def _without_rows(along: Differences, rows: Bools) -> Differences:
+    upwind = along.upwind and (along.upwind[0] * ~rows, along.upwind[1] * ~rows)
+    return along._replace(slope=along.slope * ~rows, curvature=along.curvature * ~rows, upwind=upwind)

@@ -1,4 +1,4 @@
-"""Where the holder stops on one date: as spots for each state, and as the critical state for each spot."""
+"""Where the holder stops on one date: as spots for each factor, and as the critical factor for each spot."""
 
 import numpy as np
 
@@ -14,13 +14,13 @@ from pde.rollback import just_after
 
 
 def boundary_on(
-    stepper: AdiStepper, date: int, spots: tuple[float, float], states: tuple[float, float]
+    stepper: AdiStepper, date: int, spots: tuple[float, float], factors: tuple[float, float]
 ) -> FreeBoundary:
     """Within these ranges. The march must stand at the date, unless that is expiry."""
     outline, mesh = stepper.outline, stepper.mesh
     time = outline.times[date]
-    columns = covering(mesh.states, *states)
-    velocities = mesh.states[columns] + mesh.state_shift(time)
+    columns = covering(mesh.u, *factors)
+    velocities = mesh.u[columns] + mesh.frame.shift(time)
     payoff = exercise_payoff(stepper, date)
     if payoff is None:
         never = np.full(len(columns), np.nan)
@@ -31,7 +31,7 @@ def boundary_on(
     paid = payoff.at(nodes)
     excess = (_held(stepper, date) if date else 0.0) - paid
     stopped = (paid > 0) & (excess <= ON_OBSTACLE * (stepper.problem.scale + paid))
-    rows = covering(nodes[:, len(mesh.states) // 2], *spots)
+    rows = covering(nodes[:, len(mesh.u) // 2], *spots)
     if date:
         living = stepper.spans[-1].nodes
         rows = rows[(rows >= living.start) & (rows < living.stop)]
@@ -58,16 +58,18 @@ def _held(stepper: AdiStepper, date: int) -> Floats:
     return np.asarray(apply_in_order(others, values, mesh)[-1].at(mesh.spots))
 
 
-def _critical_curve(regions: list[list[tuple[float, float]]], nodes: Floats, states: Floats) -> CriticalCurve:
+def _critical_curve(
+    regions: list[list[tuple[float, float]]], nodes: Floats, factors: Floats
+) -> CriticalCurve:
     """From the regions on each row of nodes, along which a sheared mesh's spot changes a little."""
-    spots = nodes[:, len(states) // 2].copy()
+    spots = nodes[:, len(factors) // 2].copy()
     critical = np.full(len(spots), np.nan)
     sides = np.zeros(len(spots))
     for row, intervals in enumerate(regions):
         edges = [edge for interval in intervals for edge in interval if np.isfinite(edge)]
         if len(edges) == 1:
             critical[row] = edges[0]
-            spots[row] = np.interp(edges[0], states, nodes[row])
+            spots[row] = np.interp(edges[0], factors, nodes[row])
             sides[row] = 1 if intervals[0][1] == np.inf else -1
         elif intervals:
             sides[row] = np.inf if edges else np.nan

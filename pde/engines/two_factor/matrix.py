@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from grids.support.columns import Floats
-from pde.engines.two_factor.discretization import Layout, Span
+from pde.engines.two_factor.discretization import Span
+from pde.engines.two_factor.layout import Layout
 from pde.engines.two_factor.plain import whole_matrix
 from pde.equation import Dynamics
 from pde.grid import Grid
@@ -20,25 +21,29 @@ from pde.meshing.outline import Outline
 
 
 def operator_of(outline: Outline, dynamics: Dynamics, layout: Layout, grid: Grid) -> Operator:
-    layout = layout.at_rest()
     grid = layout.completed(grid)
     mesh = layout.discretize(outline, dynamics, grid)
+    mesh = replace(mesh, frame=mesh.frame.at_rest())
     spots = mesh.centre(0.0) * mesh.relative_spots
-    barrier_nodes = [mesh.node_at(float(barrier.level)) for barrier in outline.barriers]
+    barrier_nodes = [mesh.level_nodes.get(float(barrier.level)) for barrier in outline.barriers]
     span = Span(slice(0, len(spots)), 0 in barrier_nodes, len(spots) - 1 in barrier_nodes)
     times = np.array(outline.times)  # falling; the rates are constant between them
     rates = np.diff(dynamics.rates.interest(times)) / np.diff(times)
 
     @lru_cache(maxsize=1)
-    def of_interval(interval: int) -> Any:
-        return whole_matrix(*mesh.operator(interval, span), decay=rates[interval])
+    def matrix_at(time: float, rate: float) -> Any:
+        return whole_matrix(*mesh.operator_at(time, span), decay=rate)
 
     def matrices(start: float, end: float) -> list[Any]:
-        return [of_interval(int(np.count_nonzero(times[1:-1] > (start + end) / 2)))]
+        time = (start + end) / 2
+        interval = int(np.count_nonzero(times[1:-1] > time))
+        if mesh.frame.is_steady:
+            time = times[interval : interval + 2].mean()
+        return [matrix_at(time, rates[interval])]
 
     def step_ends(steps: int) -> Floats:
         stepped = layout.discretize(outline, dynamics, replace(grid, steps=steps, scheme="implicit-euler"))
         return np.unique(np.concatenate([stepped.steps(interval).times for interval in range(len(rates))]))
 
-    nodes = (spots[:, 0] if spots.shape[1] == 1 else spots, mesh.states + mesh.state_shift(0.0))
+    nodes = (spots[:, 0] if spots.shape[1] == 1 else spots, mesh.u + mesh.frame.shift(0.0))
     return Operator(nodes, outline.expiry, matrices, step_ends)

@@ -31,7 +31,7 @@ def matrices(operator: SplitOperator) -> tuple[sparse.csr_array, sparse.csr_arra
             total += sparse.diags_array(np.broadcast_to(coefficient, shape).ravel()) @ on_grid
         return total
 
-    mixed = operator.mixed or ()
+    mixed = operator.mixed.as_product() if operator.mixed else ()
     return along(0, mixed[:1]) @ along(1, mixed[1:]), along(0, operator.first), along(1, operator.second)
 
 

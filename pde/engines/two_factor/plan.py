@@ -3,17 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from grids.kinks import find_breaks
 from grids.support.columns import Number, Rows, take
 from grids.support.errors import InputError, require
+from pde.engines.jump_limits import require_moderate_jumps, require_noise
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
 from pde.engines.surface import FreeBoundary, LaterBoundaries, Surface
-from pde.engines.two_factor.discretization import Layout
 from pde.engines.two_factor.exercise_region import boundary_on
+from pde.engines.two_factor.layout import Layout
 from pde.engines.two_factor.readout import point_values, surface_today
 from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
@@ -26,8 +27,6 @@ from pde.rollback import roll_back
 if TYPE_CHECKING:
     from pde.matrices.discretized import Operator
 
-D = TypeVar("D", bound=Dynamics)
-
 MAX_BYTES = 100e6  # in one solve, which keeps the whole process under 300 MB
 MAX_LEVEL_WORK = 1e9  # node-steps of the finest level, which take about ten seconds
 MAX_GRID_WORK = 2e10  # those of a user's own grid
@@ -37,32 +36,36 @@ BREAK_SEARCH = 8.0  # standard deviations around the spot, in which a payoff's k
 NO_OWN_MESH = "mesh is not supported under two factors, where the solver places its own nodes. Drop it."
 
 
-def plan_rows(
-    problem: Problem, dynamics: D, tol: Number, lay_out: Callable[[Outline, D, float], Layout], name: str
-) -> Iterator[tuple[Rows, "TwoFactorPlan"]]:
-    """A plan for each row. All the rows that cannot be priced are refused before any is yielded.
-
-    Args:
-        lay_out: The equation's choice of frame, domain and grids, for one row and its tolerance.
-        name: The model's, for messages.
-    """
+def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, "TwoFactorPlan"]]:
+    """A plan for each row. All the rows that cannot be priced are refused before any is yielded."""
     message = (
-        "reset_rights and shouts cannot be priced under {}. Give reset_times, or use a one-factor model."
+        "reset_rights and shouts cannot be priced under two factors. Give reset_times, or use one factor."
     )
-    require(not problem.has_rights, message, name)
+    require(not problem.has_rights, message)
     planned: list[tuple[Rows, TwoFactorPlan]] = []
     refused: dict[int, str] = {}
     for index in range(problem.size):
-        own = take(dynamics, index)
         try:
-            outline = Outline.of(_with_breaks(problem.row(index), own), own.kinks())
-            layout = lay_out(outline, own, float(take(tol, index)))
-            planned.append((np.array([index]), TwoFactorPlan(outline, own, layout)))
+            plan = _plan(problem.row(index), take(dynamics, index), float(take(tol, index)))
+            planned.append((np.array([index]), plan))
         except InputError as error:
             refused[index] = str(error)
     if refused:
         raise InputError(next(iter(refused.values())), refused)
     yield from planned
+
+
+def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> "TwoFactorPlan":
+    if dynamics.jumps is not None:
+        require_moderate_jumps(dynamics)
+        spot = float(problem.spot)
+        share = dynamics.between_jumps().typical_deviation(spot) / dynamics.typical_deviation(spot)
+        require_noise(problem, share, "the variance (v0, theta_v)")
+    outline = Outline.of(_with_breaks(problem, dynamics), dynamics.kinks())
+    assert dynamics.hints is not None
+    plan = TwoFactorPlan(outline, dynamics, Layout(dynamics.hints(dynamics, outline, tol)))
+    plan.grid(0)  # the hints refuse what they must, once they are asked
+    return plan
 
 
 def _with_breaks(problem: Problem, dynamics: Dynamics) -> Problem:
@@ -94,7 +97,7 @@ class TwoFactorPlan:
 
     @property
     def doubling(self) -> int:
-        return self.layout.estimator.doubling
+        return self.layout.hints.resolution.estimator.doubling
 
     @property
     def bump(self) -> float:
@@ -102,7 +105,7 @@ class TwoFactorPlan:
 
     @cached_property
     def last_level(self) -> int:
-        level = self.layout.estimator.first_level
+        level = self.layout.hints.resolution.estimator.first_level
         while self._is_affordable(level + 1):
             level += 1
         return level
@@ -120,13 +123,13 @@ class TwoFactorPlan:
         )
 
     def solve(self, grid: Grid) -> PointValues:
-        values = point_values(self.march(grid), self.layout.probes)
-        values[Figure.VALUE, NOISE] = self.layout.noise
+        values = point_values(self.march(grid), self.layout.hints.probes)
+        values[Figure.VALUE, NOISE] = self.layout.hints.noise
         return values
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
         """A date just ahead leaves a kink that is narrower than the cells, and rings in gamma alone."""
-        estimate = self.layout.estimator.estimate(levels)
+        estimate = self.layout.hints.resolution.estimator.estimate(levels)
         if estimate is None or self._gamma_has_settled(*levels[-2:]):
             return estimate
         if len(levels) <= min(self.last_level, LAST_LEVEL_FOR_GAMMA * self.doubling):
@@ -149,8 +152,9 @@ class TwoFactorPlan:
     def exercise_boundary(self, grid: Grid, time: float) -> FreeBoundary:
         """It does not depend on today's spot or state, so it is found on a domain of its own."""
         outline = Outline.of(self.problem, (*self.dynamics.kinks(), time))
-        layout, dynamics = self.layout.widened(outline, self.dynamics)
-        whole = TwoFactorPlan(outline, dynamics, layout)
+        hints = self.layout.hints
+        layout = Layout(type(hints)(self.dynamics, outline, hints.tol, whole=True, widening=hints.widening))
+        whole = TwoFactorPlan(outline, layout.hints.dynamics, layout)
         date = int(np.argmin(np.abs(np.array(outline.times) - time)))
         found = []
 
@@ -201,7 +205,7 @@ class TwoFactorPlan:
     def _gamma_has_settled(self, coarse: PointValues, fine: PointValues) -> bool:
         if not self.outline.timeline.eventful:
             return True
-        distance = self.outline.spot * np.ptp(self.layout.probes[0])
-        usual = (np.ptp(fine[Figure.VALUE, PROBES]) + self.layout.noise) / distance**2
+        distance = self.outline.spot * np.ptp(self.layout.hints.probes[0])
+        usual = (np.ptp(fine[Figure.VALUE, PROBES]) + self.layout.hints.noise) / distance**2
         gamma = fine[Figure.GAMMA, SPOT, 0]
         return bool(abs(gamma - coarse[Figure.GAMMA, SPOT, 0]) <= 0.1 * abs(gamma) + 0.02 * usual)

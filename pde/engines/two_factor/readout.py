@@ -15,7 +15,7 @@ ON_OBSTACLE = 1e-11  # of the money at stake; a value this near the payoff is th
 
 
 def point_values(stepper: AdiStepper, probes: Floats) -> PointValues:
-    """`probes` are [2, probe], distances in the log spot and in the state."""
+    """`probes` are [2, probe], distances in the log spot and in the factor."""
     mesh, span = stepper.mesh, stepper.spans[-1].nodes
     offsets = np.zeros((2, NOISE))
     offsets[:, 1:] = probes
@@ -25,21 +25,23 @@ def point_values(stepper: AdiStepper, probes: Floats) -> PointValues:
     payoff = exercise_payoff(stepper, len(stepper.outline.times) - 1)
     # An American's value leaves the payoff at a tangent, unless a dividend comes between the two.
     tangent = stepper.outline.is_american and not _jumps_today(stepper)
-    states, weights = mesh.states_today(kinked=payoff is not None and not tangent)
-    points = states[:, None] + np.concatenate([offsets[1]] * 3)
-    held, state_slope, _ = interpolate(mesh.states[:, None], on_columns.reshape(3 * NOISE, -1).T, points)
-    figures = np.concatenate([held, state_slope[:, :NOISE]], axis=1).reshape(len(states), len(Figure), NOISE)
+    factors, weights = mesh.factors_today(kinked=payoff is not None and not tangent)
+    points = factors[:, None] + np.concatenate([offsets[1]] * 3)
+    held, factor_slope, _ = interpolate(mesh.u[:, None], on_columns.reshape(3 * NOISE, -1).T, points)
+    figures = np.concatenate([held, factor_slope[:, :NOISE]], axis=1).reshape(
+        len(factors), len(Figure), NOISE
+    )
     if payoff is not None:
-        # The holder chooses knowing the state, so this comes before the mean over it.
+        # The holder chooses knowing the factor, so this comes before the mean over it.
         taken = _exercised_today(stepper, payoff, spots)
         gains = taken - figures
         margin = gains[:, Figure.VALUE] + ON_OBSTACLE * stepper.problem.scale
-        if tangent or len(states) == 1:
+        if tangent or len(factors) == 1:
             np.copyto(figures, taken, where=margin[:, None] >= 0)
         else:
             figures += _gains_across_kink(gains, margin)
     result = blank_point_values(1)
-    result[:, :NOISE, 0] = (weights @ figures.reshape(len(states), -1)).reshape(len(Figure), NOISE)
+    result[:, :NOISE, 0] = (weights @ figures.reshape(len(factors), -1)).reshape(len(Figure), NOISE)
     return result
 
 
@@ -80,23 +82,23 @@ def _exercised_today(stepper: AdiStepper, payoff: Piece, spots: Floats) -> Float
 
 
 def _gains_across_kink(gains: Floats, margin: Floats) -> Floats:
-    """The figures of max(g, 0) from those of g, as [state, Figure, point], for a mean over close states.
+    """The figures of max(g, 0) from those of g, as [factor, Figure, point], for a mean over close factors.
 
     With H the unit step and δ its derivative, delta is H(g)·g′ and gamma is H(g)·g″ + δ(g)·g′². The last
-    term is the kink, which moves across the states with the spot. H and δ are spread over the nearest states,
-    and taken of the `margin`, which is g with ties settled for exercise.
+    term is the kink, which moves across the factors with the spot. H and δ are spread over the nearest
+    factors, and taken of the `margin`, which is g with ties settled for exercise.
     """
     change = np.maximum(np.abs(np.gradient(margin, axis=0)), 1e-100)
-    distance = margin / change  # from the kink, in states
+    distance = margin / change  # from the kink, in factors
     part = gains * np.clip(0.5 + distance, 0.0, 1.0)[:, None]
     part[:, Figure.GAMMA] += np.maximum(1 - np.abs(distance), 0.0) / change * gains[:, Figure.DELTA] ** 2
     return part
 
 
-def surface_today(stepper: AdiStepper, spots: tuple[float, float], states: tuple[float, float]) -> Surface:
+def surface_today(stepper: AdiStepper, spots: tuple[float, float], factors: tuple[float, float]) -> Surface:
     """The part of the solution within these ranges."""
     mesh, span, today = stepper.mesh, stepper.spans[-1].nodes, len(stepper.outline.times) - 1
-    columns = covering(mesh.states, *states)
+    columns = covering(mesh.u, *factors)
     nodes = np.broadcast_to(stepper.spots(0.0), stepper.shape)[span, columns]
     values = stepper.layers[-1][span, columns]
     if not stepper.problem.may_be_negative:  # differences of high order undershoot where the value is small
@@ -109,7 +111,7 @@ def surface_today(stepper: AdiStepper, spots: tuple[float, float], states: tuple
         check = stepper.problem.layers[layer].conditions[index]
         if isinstance(check, MonitoredBarrier):  # the spots that fail today's check hold another contract
             rows = rows[(check.side * (nodes[rows] - check.level) < 0).all(axis=1)]
-    return Surface(np.zeros(1), nodes[rows].T, values[rows].T, mesh.states[columns] + mesh.state_shift(0.0))
+    return Surface(np.zeros(1), nodes[rows].T, values[rows].T, mesh.u[columns] + mesh.frame.shift(0.0))
 
 
 def covering(points: Floats, low: float, high: float) -> Ints:

@@ -9,8 +9,15 @@ repeats the two solves, with the rate F(u) replaced by
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from grids.support.columns import Floats
+from grids.time import Interval, time_mesh
+from pde.meshing.grading import Period
 from pde.schemes import AdiScheme, Scheme
+
+# Without these the splitting error, though of second order, would hide implicit Euler's own on usual grids.
+FIRST_ORDER_CORRECTIONS = 2
 
 
 class Splitting(NamedTuple):
@@ -63,3 +70,24 @@ def splittings_of(scheme: Scheme, explicit: Floats, corrections: int) -> Floats:
     if isinstance(scheme, AdiScheme):
         splittings[explicit > 0] = SPLITTINGS[scheme.name]
     return splittings
+
+
+class Steps(NamedTuple):
+    times: Floats  # years from today, falling; one more than there are steps
+    splittings: Floats  # a `Splitting` in each row
+
+
+def stages_of(
+    scheme: Scheme, period: Period, later: float, earlier: float, count: int, damped: bool, corrections: int
+) -> Steps:
+    """`count` steps of the scheme between two times of a period, with each stage as one ADI step."""
+    damped_steps = scheme.damped_steps if damped and later == period.latest else 0
+    stages = time_mesh((Interval(1),), count, scheme.stages, damped_steps)
+    even = np.arange(count + 1) / count
+    first, last = period.position(later), period.position(earlier)
+    whole_steps = period.latest - period.length * period.grading.share(first + (last - first) * even)
+    times = np.interp(stages.progress, even, whole_steps)
+    times[-1] = earlier
+    if scheme.order == 1:
+        corrections += FIRST_ORDER_CORRECTIONS
+    return Steps(times, splittings_of(scheme, stages.explicit[1:], corrections))

@@ -1,30 +1,24 @@
 """The compiled ADI step, for arrays: it packs a problem into lanes, takes steps, and unpacks it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Ints, Number
 from pde.engines.two_factor.operators import SplitOperator, Term, Terms
+from pde.engines.two_factor.schemes import Steps
 from pde.kernels.adi.layout import LANES, REACH, Band
-from pde.kernels.adi.step import Column, Constraint, Field, System, take_steps
+from pde.kernels.adi.step import Column, Field, System, take_steps
 
 _NO_NODES = np.empty(0, np.int64)
 _CACHE_LINE = 64  # bytes
 
 # From the number of a step and the values at its start, a term to add to u_τ during that step.
 ExplicitTerm: TypeAlias = Callable[[int, Floats], Floats]
-
-
-class Binds(Enum):
-    """Where an obstacle can bind on a line of the second axis. `ANYWHERE` is always right, but slower."""
-
-    LOW_END = auto()
-    HIGH_END = auto()
-    ANYWHERE = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +28,15 @@ class LowerBound:
     shape: Floats
     constant: Number = 0.0
     slope: Number = 1.0
-    binds: Binds = Binds.ANYWHERE
+    region: ExerciseRegion = (
+        ExerciseRegion.ANYWHERE
+    )  # along the second axis; this is always right, but slower
+
+    def during(self, steps: slice) -> "LowerBound":
+        constant, slope = (
+            each[steps] if isinstance(each, np.ndarray) else each for each in (self.constant, self.slope)
+        )
+        return replace(self, constant=constant, slope=slope)
 
 
 class FixedNodes(NamedTuple):
@@ -82,7 +84,7 @@ def advance(
         explicit: Takes the place of the operator's source. The compiled loop then returns after each step.
     """
     # The kernel's obstacle binds from the high end, so for the low end the second axis is stored reversed.
-    mirrored = bound is not None and bound.binds is Binds.LOW_END
+    mirrored = bound is not None and bound.region is ExerciseRegion.BELOW
     work = _Workspace(*operator.shape, mirrored)
     work.field(Field.VALUES)[:] = values
     if multiplier is not None:
@@ -93,16 +95,16 @@ def advance(
     steps = np.zeros((len(lengths), len(Column)))
     steps[:, Column.LENGTH] = lengths
     steps[:, Column.THETA : Column.FROM_LATEST + 1] = splittings
-    constraint = Constraint.NONE
+    region = ExerciseRegion.NONE
     if bound is not None:
-        constraint = Constraint.ANYWHERE if bound.binds is Binds.ANYWHERE else Constraint.HIGH_END
+        region = ExerciseRegion.ABOVE if mirrored else bound.region
         steps[:, Column.OBSTACLE_CONSTANT] = bound.constant
         steps[:, Column.OBSTACLE_SLOPE] = bound.slope
         work.turned_field(Field.TURNED_SHAPE)[:] = bound.shape
-        if constraint is Constraint.ANYWHERE and multiplier is not None:
+        if region is ExerciseRegion.ANYWHERE and multiplier is not None:
             work.turned_field(Field.TURNED_STOPPED)[:] = multiplier > 1e-9 * np.abs(multiplier).max()
 
-    system = work.system(operator, constraint, None if fixed is None else fixed.marked, traced)
+    system = work.system(operator, region, None if fixed is None else fixed.marked, traced)
     fixed_values = np.empty((len(steps), len(system.fixed)))
     if fixed is not None:
         fixed_values[:] = fixed.values
@@ -130,7 +132,7 @@ def advance_transposed(
     traced: Bools | None = None,
     explicit: ExplicitTerm | None = None,
 ) -> Advanced:
-    """As `advance`, but with the last solve, and so the obstacle and its `binds`, along the nodes."""
+    """As `advance`, but with the last solve, and so the obstacle and its `region`, along the nodes."""
     if bound is not None:
         bound = replace(bound, shape=bound.shape.T)
     if fixed is not None:
@@ -149,6 +151,38 @@ def advance_transposed(
     )
     trace = solved.trace if traced is None else solved.trace[:, _transposed_order(traced.T)]
     return Advanced(solved.values.T, solved.multiplier.T, trace)
+
+
+def advance_in_runs(
+    solver: Callable[..., Advanced],
+    runs: Iterable[tuple[slice, SplitOperator]],
+    values: Floats,
+    steps: Steps,
+    bound: LowerBound | None,
+    fixed: FixedNodes | None,
+    traced: Bools | None,
+    explicit: ExplicitTerm | None,
+) -> Advanced:
+    """All the `steps`, by one call of the `solver` for each run of them that shares an operator.
+
+    No multiplier is carried into the first. Where a rate falls, the old one would lift the values off the
+    obstacle, which is an error of first order.
+    """
+    lengths = -np.diff(steps.times)
+    multiplier = None
+    traces = []
+    for run, operator in runs:
+        solve = partial(solver, operator, values, lengths[run], steps.splittings[run], traced=traced)
+        if explicit is not None:
+            solve = partial(
+                solve, explicit=lambda step, latest, first=run.start: explicit(first + step, latest)
+            )
+        given = fixed and FixedNodes(fixed.marked, np.asarray(fixed.values)[run])
+        solved = solve(bound and bound.during(run), given, multiplier)
+        values = solved.values
+        multiplier = None if bound is None else solved.multiplier
+        traces.append(solved.trace)
+    return solved._replace(trace=np.concatenate(traces))
 
 
 def _transposed_order(marked: Bools) -> Ints:
@@ -185,20 +219,21 @@ class _Workspace:
         return stored.T[: self.nodes, : self.columns][:, :: self.direction]
 
     def system(
-        self, operator: SplitOperator, constraint: Constraint, fixed: Bools | None, traced: Bools | None
+        self, operator: SplitOperator, region: ExerciseRegion, fixed: Bools | None, traced: Bools | None
     ) -> System:
         first = self._band(operator.first, 0)
         second = self._band(operator.second, 1)
         mixed = (first, second)  # any two bands will do for a term that is never used
         if operator.mixed is not None:
-            mixed = (self._band(operator.mixed[:1], 0), self._band(operator.mixed[1:], 1))
+            outer, inner = operator.mixed.as_product()
+            mixed = (self._band((outer,), 0), self._band((inner,), 1))
         return System(
             first,
             second,
             *mixed,
             operator.mixed is not None,
             operator.source is not None,
-            int(constraint),
+            int(region),
             self.margin,
             *self._places(fixed),
             self._places(traced)[0],

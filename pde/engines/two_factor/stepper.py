@@ -5,7 +5,6 @@ Within an interval the values are held in the money of its later date, so the di
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from grids.smoothing import smoothed_step
 from grids.support.columns import Floats, Number
 from grids.support.compilation import compiled
 from pde.engines.two_factor.discretization import Discretization, Span
-from pde.engines.two_factor.solver import FixedNodes, LowerBound
-from pde.engines.two_factor.steps import Steps
+from pde.engines.two_factor.schemes import Steps
+from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance_in_runs
 from pde.grid import Grid
 from pde.market import Rates
 from pde.meshing.outline import Outline
@@ -85,7 +84,7 @@ class AdiStepper:
         self.smoothing = grid.smoothing
         self.smooths_exercise = not outline.stops_often
         self.on_arrival = on_arrival
-        self.shape = (len(mesh.relative_spots), len(mesh.states))
+        self.shape = (len(mesh.relative_spots), len(mesh.u))
         count = len(self.problem.layers)
         self.layers = [np.empty(self.shape) for _ in range(count)]
         self.spans = [Span(slice(0, self.shape[0]))] * count
@@ -135,7 +134,7 @@ class AdiStepper:
         """For each side that has one on the mesh, the innermost live barrier and its node."""
         nearest: dict[int, tuple[int, AbsorbingBarrier]] = {}
         for barrier in self.outline.live_barriers(interval, layer):
-            node, side = self.mesh.node_at(float(barrier.level)), barrier.side
+            node, side = self.mesh.level_nodes.get(float(barrier.level)), barrier.side
             if node is not None and (side not in nearest or side * (nearest[side][0] - node) >= 0):
                 nearest[side] = (node, barrier)
         return nearest
@@ -155,7 +154,7 @@ class AdiStepper:
         last = barriers[1][0] if 1 in barriers else self.shape[0] - 1
         span = self.spans[layer] = Span(slice(first, last + 1), -1 in barriers, 1 in barriers)
         values = self.layers[layer][span.nodes]
-        operator, absorbed = self.mesh.operator(interval, span)
+        absorbed = self.mesh.operator(interval, span)[1] if barriers else None
         obstacle = self.problem.layers[layer].obstacle
         floor = obstacle.floor(0.0, 1.0) if obstacle is not None else None
 
@@ -178,13 +177,9 @@ class AdiStepper:
             traced[np.array(wanted) - first] = True
         at_start = values[traced] if wanted else None
         bound = None if floor is None else self._lower_bound(floor, span, steps.times[1:], growth[1:])
-        lengths = steps.times[:-1] - steps.times[1:]
-        solver = self.mesh.solver
-        if (explicit := self.mesh.explicit_term(interval, layer, span, steps.times, growth)) is not None:
-            solver = partial(solver, explicit=explicit)
-        # No multiplier is carried into an interval. Where a rate falls, the old one would lift the values off
-        # the obstacle, which is an error of first order.
-        solved = solver(operator, values, lengths, steps.splittings, bound, fixed, traced=traced)
+        explicit = self.mesh.explicit_term(interval, layer, span, steps.times, growth)
+        runs = self.mesh.runs(interval, span, steps.times)
+        solved = advance_in_runs(self.mesh.solver, runs, values, steps, bound, fixed, traced, explicit)
         values[:] = solved.values / growth[-1]
         if at_start is None:
             return {}
@@ -195,8 +190,8 @@ class AdiStepper:
         relative = self.mesh.relative_spots[span.nodes]
         if isinstance(floor, Line):
             slope = floor.slope * self.mesh.centre(times) * growth
-            return LowerBound(relative, floor.constant * growth, slope, self.mesh.binds)
-        return LowerBound(floor.at(self.mesh.centre(0.0) * relative), 0.0, growth, self.mesh.binds)
+            return LowerBound(relative, floor.constant * growth, slope, self.mesh.region)
+        return LowerBound(floor.at(self.mesh.centre(0.0) * relative), 0.0, growth, self.mesh.region)
 
 
 def _paid(amount: Piece, barrier: AbsorbingBarrier, growth: Floats) -> Floats:

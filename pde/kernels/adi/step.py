@@ -13,6 +13,7 @@ read off that solve, so λ never has to be found apart. `pde.engines.two_factor.
 from enum import IntEnum
 from typing import NamedTuple
 
+from grids.regions import ExerciseRegion
 from grids.support.columns import Floats, Ints
 from grids.support.compilation import compiled, subroutine
 from pde.kernels.adi.layout import LANES, WIDTH, Band, transpose
@@ -29,12 +30,6 @@ from pde.kernels.lanes import LaneArray, fused, lanes_from
 
 # Values that decay across the grid would otherwise reach subnormal numbers, which are very slow.
 TINY = 1e-150
-
-
-class Constraint(IntEnum):
-    NONE = 0
-    HIGH_END = 1  # the obstacle binds from the high end of each line of the second axis
-    ANYWHERE = 2
 
 
 class Field(IntEnum):
@@ -80,7 +75,7 @@ class System(NamedTuple):
     mixed_second: Band
     has_mixed: bool
     has_source: bool
-    constraint: int
+    region: int  # where on a line of the second axis the obstacle binds: any `ExerciseRegion` but BELOW
     margin: int  # blank blocks before each field
     fixed: Ints  # the nodes whose values are given
     turned_fixed: Ints
@@ -218,13 +213,13 @@ def _solve_first(system: System, f: _Fields, base: _State, length: float, k: flo
 @subroutine
 def _solve_second(system: System, f: _Fields, k: float, floor: Floor) -> None:
     second = system.second
-    if system.constraint == Constraint.ANYWHERE.value:
+    if system.region == ExerciseRegion.ANYWHERE.value:
         transpose(f.known, f.turned_known, system.first.blocks, second.blocks)
         solve_by_policy(second, k, f.turned_known, f.factors, floor, f.turned_stopped, f.turned_values)
         return
     transpose(f.known, f.turned_values, system.first.blocks, second.blocks)
     eliminate(second, k, f.turned_values, f.factors, f.turned_values)
-    if system.constraint == Constraint.HIGH_END.value:
+    if system.region == ExerciseRegion.ABOVE.value:
         brennan_schwartz_substitute(second, f.factors, floor, f.turned_values)
     else:
         substitute(second, second.same_on_all_lines, f.factors, f.turned_values)

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from grids.five_point import central, identity, upwind
-from pde.engines.two_factor.operators import SplitOperator, Term
+from grids.regions import ExerciseRegion
+from pde.engines.two_factor.operators import Mixed, SplitOperator, Term
 from pde.engines.two_factor.plain import adi_step, matrices
 from pde.engines.two_factor.schemes import SPLITTINGS, douglas, iterated
-from pde.engines.two_factor.solver import Binds, FixedNodes, LowerBound, advance
+from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance, advance_transposed
 
 X = np.sinh(np.linspace(-1, 1.2, 19))
 Y = np.sinh(np.linspace(-0.8, 1, 13))
@@ -30,7 +31,7 @@ def operator(form, reach=2):
     return SplitOperator(
         (Term(dxx, 0.3 * across_first), Term(dx, -0.2 * across_first), Term(identity(len(X)), -0.1)),
         (Term(dyy, 0.2 * across_second), Term(dy, -0.1 * y)),
-        (Term(dx, 0.1 * across_first), Term(dy)),
+        Mixed(dx, dy, 0.1 * across_first),
         0.1 * x * y,
     )
 
@@ -54,7 +55,11 @@ def test_the_compiled_step_is_the_plain_one(scheme, form):
 @pytest.mark.parametrize("scheme", ["douglas", "modified-craig-sneyd", "hundsdorfer-verwer"])
 @pytest.mark.parametrize(
     ("binds", "shape"),
-    [(Binds.HIGH_END, Y - Y**2 / 4), (Binds.LOW_END, -Y - Y**2 / 4), (Binds.ANYWHERE, np.cos(6 * Y))],
+    [
+        (ExerciseRegion.ABOVE, Y - Y**2 / 4),
+        (ExerciseRegion.BELOW, -Y - Y**2 / 4),
+        (ExerciseRegion.ANYWHERE, np.cos(6 * Y)),
+    ],
 )
 def test_the_obstacle_is_solved_exactly_on_each_line(binds, shape, scheme, form):
     shape = shape + 0.05 * X[:, None]
@@ -66,6 +71,15 @@ def test_the_obstacle_is_solved_exactly_on_each_line(binds, shape, scheme, form)
     assert 0.05 < np.mean(force > 1e-6) < 0.95
     assert compiled.values == pytest.approx(expected, abs=1e-12)
     assert compiled.multiplier == pytest.approx(force, abs=1e-9)
+
+
+@pytest.mark.parametrize("form", ["constant", "by line", "by node"])
+def test_the_transposed_operator_is_the_same_operator(form):
+    values = np.random.default_rng(3).normal(size=(len(X), len(Y)))
+    system = operator(form)
+    rate = (sum(matrices(system)) @ values.ravel()).reshape(values.shape) + system.source
+    stepped = advance_transposed(system, values, [1e-3], douglas(0.0))
+    assert stepped.values == pytest.approx(values + 1e-3 * rate, abs=1e-13)
 
 
 def test_steps_taken_one_by_one_are_those_taken_together():
@@ -92,7 +106,7 @@ def test_an_explicit_step_is_eulers():
 def test_with_a_mixed_term_and_moving_edges_only_douglas_is_of_first_order(scheme):
     x, y = np.linspace(0, 1, 41)[:, None], np.linspace(0, 1, 37)
     (dx, dxx), (dy, dyy) = central(x[:, 0], 2), central(y, 2)
-    heat = SplitOperator((Term(dxx, 0.1),), (Term(dyy, 0.1),), (Term(dx, 0.1), Term(dy)))
+    heat = SplitOperator((Term(dxx, 0.1),), (Term(dyy, 0.1),), Mixed(dx, dy, 0.1))
     edges = np.ones((41, 37), dtype=bool)
     edges[1:-1, 1:-1] = False
 

@@ -36,7 +36,7 @@ def test_no_mode_grows_faster_than_the_spot_on_coarse_grids(contract, tau):
         return mesh, *mesh.operator(0, Span(slice(0, grid.nodes), -1 in sides, 1 in sides))
 
     mesh, operator, _ = discretized(nc.Grid(22, 1, velocities=10))
-    spot_growth = mesh.power * 0.05
+    spot_growth = mesh.method.growth * 0.05
     assert np.linalg.eigvals(sum(matrices(operator)).toarray()).real.max() <= spot_growth + 1e-3
 
     # The step is stable too: on the coarsest grid that is used, noise stops growing.
@@ -45,7 +45,7 @@ def test_no_mode_grows_faster_than_the_spot_on_coarse_grids(contract, tau):
     lengths = np.full(10 * plan.grid(0).steps, -np.diff(steps.times).min())
     splittings = np.tile(steps.splittings[-1], (len(lengths), 1))
     fixed = None if absorbed is None else FixedNodes(absorbed, 0.0)
-    growth = mesh.relative_spots**mesh.power
+    growth = mesh.relative_spots**mesh.method.growth
     values, sizes = np.random.default_rng(0).normal(size=operator.shape) * growth, []
     for _ in range(2):
         values = mesh.solver(operator, values, lengths, splittings, fixed=fixed).values

@@ -40,7 +40,7 @@ def test_a_put_deep_in_the_money_is_exercised_at_once_if_the_spot_is_rising():
 def test_a_frame_that_moves_agrees_with_one_that_stands_still(monkeypatch):
     contract, model = nc.Put(115, 1.0, nc.American()), nc.OUVelocity(0.2, 0.02, 2.0)
     still = value(contract, model)
-    monkeypatch.setattr("pde.engines.velocity.planning.STRONG_DRIFT_PAST_KINKS", 0.0)
+    monkeypatch.setattr("pde.models.ou_velocity.hints.STRONG_DRIFT_PAST_KINKS", 0.0)
     assert 0 < abs(value(contract, model) - still) < TOL
 
 

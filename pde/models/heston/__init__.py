@@ -1,4 +1,4 @@
-"""Heston's stochastic volatility. `pde.heston_equation` has its equation."""
+"""Heston's stochastic volatility. `paths` has its equation, and `hints` its meshes."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,10 @@ import numpy as np
 
 from grids.support.columns import Number, amend
 from grids.support.errors import not_negative, number, require, settle
-from pde.heston_equation import HestonDynamics
+from pde.equation import Dynamics, Factor, Knots
 from pde.market import Rates
+from pde.models.heston.hints import HestonHints
+from pde.models.heston.paths import HestonCoefficients, HestonPaths
 from pde.models.model import Model
 
 
@@ -50,9 +52,16 @@ class Heston(Model):
         """√v0, the volatility today."""
         return np.sqrt(self.v0)
 
-    def dynamics(self, market: Rates, expiry: Number) -> HestonDynamics:
-        return HestonDynamics(
-            market, expiry, self.v0, self.kappa, self.theta_v, self.vol_of_vol, self.correlation
+    def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
+        return Dynamics(
+            market,
+            expiry,
+            coefficients=HestonCoefficients(self.kappa, self.theta_v, self.vol_of_vol, self.correlation),
+            factor=Factor("variance", self.v0, range=(0.0, np.inf)),
+            paths=HestonPaths.of,
+            hints=HestonHints,
+            knots=Knots(),
+            is_steady=True,
         )
 
     def bumped(self, name: str, step: Number) -> Model:

@@ -4,20 +4,20 @@ The widths and weights were chosen on random contracts. A poor one costs time, a
 """
 
 import math
+from dataclasses import replace
 
-from pde.engines.velocity.frame import Frame
 from pde.meshing.axes import Axis, Concentration, mean_path
 from pde.meshing.outline import Outline
+from pde.models.ou_velocity.frame import VelocityFrame
 
 SURFACE_REACH = 2.0  # standard deviations of each factor that a surface shows
-# The concentration at a barrier, on a mesh of so many nodes. Its width is a share of the turning distance.
-BARRIER_NODES = 40
+# The concentration at a barrier. Its width is a share of the turning distance.
 BARRIER_WIDTH = 0.01
 BARRIER_WEIGHT = 0.6
 
 
 def spot_range(
-    outline: Outline, frame: Frame, reach: float, power: float, with_strikes: bool = False
+    outline: Outline, frame: VelocityFrame, reach: float, power: float, with_strikes: bool = False
 ) -> tuple[float, float]:
     """The y that paths reach within so many standard deviations, whatever barriers there are."""
     deviation = spread_of(frame)
@@ -25,11 +25,11 @@ def spot_range(
     if with_strikes:
         needed += [(strike, time) for strike in outline.strikes for time in (0.0, outline.expiry)]
     # Paths from the corners of the surface that is shown must stay inside too.
-    dynamics = frame.dynamics
+    paths = frame.paths
     carried = (
-        0.0 if frame.sheared else dynamics.speed_deviation(outline.expiry) * dynamics.memory(outline.expiry)
+        0.0 if frame.is_sheared else paths.speed_deviation(outline.expiry) * paths.memory(outline.expiry)
     )
-    unknown = math.sqrt(dynamics.variance_given_speed(outline.expiry))
+    unknown = math.sqrt(paths.variance_given_speed(outline.expiry))
     distance = max(reach * deviation, SURFACE_REACH * (deviation + carried) + 3.5 * unknown)
     ends = []
     # A value that grows like S^power weighs the paths that end higher by their variance.
@@ -37,49 +37,40 @@ def spot_range(
         times, spots = mean_path(outline, frame.dynamics, margin)
         places = frame.expected_place(spots, times)
         ends += [float(places.min()), float(places.max())]
-        ends += [frame.place(spot, time) + margin for spot, time in needed]
+        ends += [float(frame.place(spot, time)) + margin for spot, time in needed]
     return min(ends), max(ends)
 
 
-def spread_of(frame: Frame) -> float:
+def spread_of(frame: VelocityFrame) -> float:
     """The standard deviation of y at expiry."""
-    dynamics = frame.dynamics
-    if frame.sheared:
-        return float(dynamics.vol * math.sqrt(dynamics.expiry + dynamics.tau / 2))
-    return float(dynamics.deviation())
+    paths = frame.paths
+    if frame.is_sheared:
+        return float(paths.vol * math.sqrt(paths.life + paths.tau / 2))
+    return float(paths.deviation())
 
 
 def spot_axis(
-    outline: Outline, frame: Frame, ends: tuple[float, float], barriers: list[float], steady: float
+    outline: Outline, frame: VelocityFrame, ends: tuple[float, float], barriers: list[float], steady: float
 ) -> Axis:
     """`barriers` are the levels of the continuous ones that paths can reach.
 
     Where the drift runs against early exercise, its boundary layer is `steady` times as wide as usual.
     """
-    dynamics, expiry = frame.dynamics, outline.expiry
+    paths, expiry = frame.paths, outline.expiry
     deviation = spread_of(frame)
-    # The mesh ends at a barrier if nothing beyond it ever matters, and otherwise surrounds it.
-    places = [frame.place(level, 0.0) for level in barriers]
-    low = min([ends[0], *(place - 2 * deviation for place in places)])
-    high = max([ends[1], *(place + 2 * deviation for place in places)])
-    if (floor := outline.edge(-1)) in barriers:
-        low = frame.place(floor, 0.0)
-    if (ceiling := outline.edge(1)) in barriers:
-        high = frame.place(ceiling, 0.0)
-
     times, spots = mean_path(outline, frame.dynamics)
     path = frame.expected_place(spots, times)
     travel = float(path.max() - path.min())
-    axis = Axis(low, high, (Concentration(float(path.min()) + travel / 2, deviation + travel / 2, 0.5),))
+    axis = Axis(*ends, (Concentration(float(path.min()) + travel / 2, deviation + travel / 2, 0.5),))
 
     def around(level: float, times: list[float], width: float, weight: float) -> Concentration:
-        moved = [frame.place(level, time) for time in (times if frame.follows_drift else times[:1])]
+        moved = [float(frame.place(level, time)) for time in (times if frame.follows_drift else times[:1])]
         sweep = (max(moved) - min(moved)) / 2
         return Concentration(min(moved) + sweep, width + sweep, weight)
 
     # A kink spreads this far before the next date.
     shortest = float(outline.periods.min())
-    blur = max(math.sqrt(dynamics.variance_given_speed(shortest)), 1e-3 * deviation)
+    blur = max(math.sqrt(paths.variance_given_speed(shortest)), 1e-3 * deviation)
     renewed, strikes = outline.renewed, outline.strikes
     weight = 1.0 if outline.problem.reads_strike else 0.5
     more = [
@@ -88,7 +79,7 @@ def spot_axis(
     if travel > 2 * deviation:  # the path may jump, and a reading at its start needs cells of its own
         more += [Concentration(float(place), deviation, 0.5) for place in path[[0, -1]] if outline.spot_jumps]
 
-    unknown = math.sqrt(dynamics.variance_given_speed(expiry))
+    unknown = math.sqrt(paths.variance_given_speed(expiry))
     dates = [time for time in outline.exercise_times if 0 < time < expiry]
     for strike in strikes:
         share = 1 / math.sqrt(len(strikes))
@@ -99,43 +90,40 @@ def spot_axis(
         # The exercise boundary lies a little in the money. While τ is long, the kink survives too.
         layer = steady * unknown
         inside = strike * math.exp(0.4 * outline.sign * layer)
-        tilt = frame.shear * float(dynamics.stationary_deviation)
+        tilt = frame.shear * float(paths.stationary_deviation)
         more.append(around(inside, [0.0, expiry], layer / 2 + tilt, 0.7 * share))
         if frame.follows_drift:
             more.append(around(strike, [expiry], unknown / 2, 0.5 * share))
-        if not frame.sheared:
-            survival = 1 / (1 + expiry / dynamics.tau / 2)
+        if not frame.is_sheared:
+            survival = 1 / (1 + expiry / paths.tau / 2)
             more.append(around(strike, [0.0, expiry], 0.05 * layer, 0.5 * survival * share))
     if dates and barriers:  # exercise may renew a jump at the barrier, which runs in until the next date
-        run = float(dynamics.speed_deviation(expiry) * dynamics.memory(shortest))
+        run = float(paths.speed_deviation(expiry) * paths.memory(shortest))
         more += [around(level, [0.0], 2 * run + blur, 1.5) for level in barriers]
-    return axis.adding(*more)
+    # The value rises from a barrier like y^(1/6).
+    width = BARRIER_WIDTH * float(paths.turning_distance())
+    singular = tuple(around(level, [0.0], width, BARRIER_WEIGHT) for level in barriers)
+    return replace(axis.adding(*more), singular=singular)
 
 
-def with_barrier_cells(axis: Axis, frame: Frame, places: list[float], nodes: int = BARRIER_NODES) -> Axis:
-    """The value rises from a barrier like y^(1/6), so the cells there must shrink faster than the rest."""
-    if not places:
-        return axis
-    width = BARRIER_WIDTH * float(frame.dynamics.turning_distance()) * (BARRIER_NODES / min(nodes, 400)) ** 3
-    return axis.adding(*(Concentration(place, width, BARRIER_WEIGHT) for place in places))
-
-
-def state_axis(outline: Outline, frame: Frame, reach: float, power: float, has_barriers: bool) -> Axis:
-    dynamics, expiry = frame.dynamics, outline.expiry
-    deviation = float(dynamics.speed_deviation(expiry))
-    start, end = float(frame.expected_state(0.0)), float(frame.expected_state(expiry))
-    tilt = power * deviation**2 * float(dynamics.memory(expiry))
+def velocity_axis(
+    outline: Outline, frame: VelocityFrame, reach: float, power: float, has_barriers: bool
+) -> Axis:
+    paths, expiry = frame.paths, outline.expiry
+    deviation = float(paths.speed_deviation(expiry))
+    start, end = float(frame.expected_u(0.0)), float(frame.expected_u(expiry))
+    tilt = power * deviation**2 * float(paths.memory(expiry))
     # Where today's velocity is soon forgotten, paths stray only a little further out from it.
     margin = reach * deviation
-    beyond_start = margin if dynamics.averaged else 0.8 * margin
+    beyond_start = margin if paths.averaged else 0.8 * margin
     low = min(start - beyond_start, end - margin)
     high = max(start + beyond_start, end + margin) + tilt
     axis = Axis(low, high, (Concentration((start + end) / 2, 3 * deviation + abs(start - end) / 2),))
 
     standstill = frame.standstill()
-    memories = expiry / float(dynamics.tau)
+    memories = expiry / float(paths.tau)
     more = []
-    if has_barriers or (outline.renewed and outline.periods.min() < dynamics.tau):
+    if has_barriers or (outline.renewed and outline.periods.min() < paths.tau):
         # Whether a level is crossed soon turns on the sign of the speed.
         more.append(Concentration(standstill, deviation / 2, 0.5))
     if outline.stops_often:
@@ -144,4 +132,6 @@ def state_axis(outline: Outline, frame: Frame, reach: float, power: float, has_b
         adverse = min(0.4 + 0.35 * math.log1p(turns), 2.6) * deviation
         width = 1.5 * deviation if outline.sign else 1.5 * deviation + adverse
         more.append(Concentration(standstill - outline.sign * adverse, width, 1.5))
+    if has_barriers and low < 0 < high:  # the value on a barrier is singular where the flow turns round
+        axis = replace(axis, straddled=0.0)
     return axis.adding(*more)

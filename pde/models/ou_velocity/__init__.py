@@ -1,4 +1,4 @@
-"""The two-factor model behind OU noise. `pde.velocity_equation` has its equation."""
+"""The two-factor model behind OU noise. `paths` has its equation, and `hints` its meshes."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ import numpy as np
 
 from grids.support.columns import Number
 from grids.support.errors import not_negative, number, one_of, require, settle
+from pde.equation import Dynamics, Factor, Knots
 from pde.market import Rates
 from pde.models.model import Model
+from pde.models.ou_velocity.hints import VelocityHints
+from pde.models.ou_velocity.paths import VelocityCoefficients, VelocityPaths
 from pde.models.variance import VOL_LIMIT, volatility
-from pde.velocity_equation import VelocityDynamics
 
 DRIFTS = ("martingale", "published")
 
@@ -56,21 +58,26 @@ class OUVelocity(Model):
         else:
             settle(self, drift=number("drift", self.drift))
 
-    def dynamics(self, market: Rates, expiry: Number) -> VelocityDynamics:
-        drift = self.drift
-        if isinstance(drift, str):
-            drift = market.carry(1.0) if market.is_flat else market.carry_rates(np.zeros(1))[0]
-        is_martingale = isinstance(self.drift, str) and self.drift == "martingale"
-        dynamics = VelocityDynamics(
+    def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
+        if isinstance(self.drift, str):
+            fall = self.vol**2 / 2 if self.drift == "martingale" else 0.0
+            coefficients = VelocityCoefficients(self.vol, self.tau, 0.0, fall)
+        else:
+            coefficients = VelocityCoefficients(self.vol, self.tau, self.drift, 0.0)
+        if self.velocity is None:
+            factor = Factor("velocity", 0.0, deviation=self.vol / np.sqrt(2 * self.tau))
+        else:
+            factor = Factor("velocity", self.velocity)
+        dynamics = Dynamics(
             market,
             expiry,
-            vol=self.vol,
-            tau=self.tau,
-            mean_speed=drift - self.vol**2 / 2 if is_martingale else drift,
-            drift_today=drift,
-            speed_today=drift if self.velocity is None else drift + self.velocity,
-            averaged=self.velocity is None,
-            follows_carry=isinstance(self.drift, str),
+            coefficients=coefficients,
+            factor=factor,
+            paths=VelocityPaths.of,
+            hints=VelocityHints,
+            knots=Knots(),
+            is_martingale=False,
+            earns_carry=isinstance(self.drift, str),
         )
-        dynamics.require_finite_path()
+        VelocityPaths.of(dynamics).require_finite_path()
         return dynamics

@@ -1,4 +1,4 @@
-"""The time steps of an interval. After an eventful date they restart: short and damped at first."""
+"""How the time steps are shared out. After an eventful date they restart, and are short at first."""
 
 import math
 from typing import NamedTuple
@@ -6,19 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grids.support.columns import Floats, Number
-from grids.time import Interval, time_mesh
-from pde.engines.two_factor.schemes import splittings_of
 from pde.meshing.outline import Outline
-from pde.schemes import Scheme
 
-# Without these the splitting error, though of second order, would hide implicit Euler's own on usual grids.
-FIRST_ORDER_CORRECTIONS = 2
 MIN_STEPS = 2  # between two dates
-
-
-class Steps(NamedTuple):
-    times: Floats  # years from today, falling; one more than there are steps
-    splittings: Floats  # a `Splitting` in each row
 
 
 class Grading(NamedTuple):
@@ -71,19 +61,3 @@ def steps_by_interval(outline: Outline, total: float, gradings: list[Grading]) -
         outline, periods_of(outline, gradings)
     )
     return tuple(max(1, round(count)) for count in counts.tolist())
-
-
-def stages_of(
-    scheme: Scheme, period: Period, later: float, earlier: float, count: int, damped: bool, corrections: int
-) -> Steps:
-    """`count` steps of the scheme between two times of a period, with each stage as one ADI step."""
-    damped_steps = scheme.damped_steps if damped and later == period.latest else 0
-    stages = time_mesh((Interval(1),), count, scheme.stages, damped_steps)
-    even = np.arange(count + 1) / count
-    first, last = period.position(later), period.position(earlier)
-    whole_steps = period.latest - period.length * period.grading.share(first + (last - first) * even)
-    times = np.interp(stages.progress, even, whole_steps)
-    times[-1] = earlier
-    if scheme.order == 1:
-        corrections += FIRST_ORDER_CORRECTIONS
-    return Steps(times, splittings_of(scheme, stages.explicit[1:], corrections))

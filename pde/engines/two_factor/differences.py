@@ -1,0 +1,84 @@
+"""The differences along a spot and along a factor, with what holds at their far ends.
+
+Far out in the spot the value is straight, or a power of the spot. Far out in the factor nothing diffuses and
+the drift leads inwards, so the equation needs no data there (Fichera's rule).
+"""
+
+import numpy as np
+
+from grids.five_point import CENTRE, central, one_sided, relative_to_growth, upwind, upwind_across_jumps
+from grids.support.columns import Floats
+from pde.engines.two_factor.operators import Differences
+from pde.meshing.hints import Method
+
+WIDE_CELL = 0.5  # in the log spot; across wider ones a polynomial through five spots swings wildly
+# The least leaning beside a barrier, whose singular value sends out ripples. A wrong one costs time.
+BARRIER_LEANING = 0.1
+
+
+def in_spot(y: Floats, method: Method, corners: list[int]) -> Differences:
+    """S·d/dS and S²·d²/dS² at S = e^y. They are exact for a forward, so that put-call parity holds.
+
+    They take five points, but only three across wide cells, and beside the `corners` of an obstacle.
+    """
+    spots = np.exp(y)[:, None]
+    cells = np.zeros(spots.shape)
+    cells[1:-1, 0] = (y[2:] - y[:-2]) / 2
+    share = 1 / (1 + (cells / WIDE_CELL) ** 6)
+    for node in corners:
+        share[max(node - 1, 0) : node + 2] = 0.0
+    narrow, wide = central(spots[:, 0], 2), central(spots[:, 0], 1)
+    first, second = (wide[order] + share * (narrow[order] - wide[order]) for order in range(2))
+    slope = spots * first
+    leaning = None
+    if method.leaning is not None:
+        forward, backward = upwind(spots[:, 0], np.full(len(y), method.leaning))
+        leaning = (spots * forward, spots * backward)
+    return Differences(slope, spots**2 * second, _without_ends(slope), leaning)
+
+
+def in_log_spot(y: Floats, method: Method, barriers: Floats, jumps: list[int]) -> Differences:
+    """The same, by differences of V/S^growth in y. A value that grows is then exact however wide the mesh.
+
+    Args:
+        barriers: Their places in y.
+        jumps: The first node after each jump of the obstacle.
+    """
+    assert method.growth is not None
+    growth = method.growth
+    first, second = central(y, 2)
+    first[[0, -1]] = 0.0
+    if growth:
+        first = relative_to_growth(first, y, growth)
+        second = relative_to_growth(second, y, growth) + 2 * growth * first
+        first[:, CENTRE] += growth
+        second[:, CENTRE] += growth**2
+    if method.leaning is None:
+        return Differences(first, second - first, first)
+
+    leaning = np.full(len(y), method.leaning)
+    for place in barriers:
+        leaning += np.maximum(BARRIER_LEANING - leaning, 0.0) / (1 + ((y - place) / method.ripple_width) ** 2)
+    forward, backward = upwind_across_jumps(y, leaning, jumps)
+    forward[-1] = backward[0] = 0.0
+    if growth:
+        forward = relative_to_growth(forward, y, growth)
+        backward = relative_to_growth(backward, y, growth)
+    return Differences(first, second - first, first, (forward, backward), growth=growth)
+
+
+def in_factor(u: Floats, method: Method, own_ends: tuple[bool, bool]) -> Differences:
+    """On the ends that are the factor's `own`, and no cut-off, the equation itself holds to second order."""
+    slope, curvature = central(u, method.factor_reach)
+    for end, is_own in zip((0, -1), own_ends, strict=True):
+        if is_own:
+            slope[end] = one_sided(u, end)
+    cells = np.gradient(u) if method.leans_in_factor else None
+    return Differences(slope, curvature, _without_ends(slope), cells=cells)
+
+
+def _without_ends(slope: Floats) -> Floats:
+    """An end has no diffusion across it, and a mixed term alone would be unstable."""
+    cross = slope.copy()
+    cross[[0, -1]] = 0.0
+    return cross
