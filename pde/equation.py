@@ -21,7 +21,7 @@ import numpy as np
 
 from grids.stencils import three_point_weights
 from grids.support.columns import Flag, Floats, Number, amend
-from grids.support.errors import rising
+from grids.support.errors import require, rising
 from pde.market import Rates
 
 if TYPE_CHECKING:
@@ -104,6 +104,11 @@ class Factor(NamedTuple):
     today: Number
     deviation: Number | None = None
     range: tuple[float, float] = (-np.inf, np.inf)
+
+    def require_start_in_range(self) -> None:
+        low, high = self.range
+        message = "{} is {:g}, outside its factor_range, {:g} to {:g}."
+        require((low <= self.today) & (self.today <= high), message, self.name, self.today, low, high)
 
 
 class Knots(NamedTuple):

@@ -128,7 +128,7 @@ def _why_empty(result: Result, boundary: FreeBoundary) -> str:
 
 def label_plane(ax: Axes, result: Result, plane: FreeBoundary | Surface, window: Window) -> None:
     """The spot runs up; across runs the time, or for two factors the second of them."""
-    factor = "variance" if result.model.state == "v0" else "velocity"
+    factor = "variance" if result.model.factor == "v0" else "velocity"
     across = "time from today (years)" if plane.velocities is None else label_of(factor)
     ax.set(xlabel=across, ylabel=label_of("spot"), ylim=window)
 

@@ -38,7 +38,7 @@ class Frame:
     @property
     def is_steady(self) -> bool:
         """Whether the equation in this frame is the same at all times between two kinks."""
-        return self.dynamics.is_steady
+        return self.dynamics.is_steady and (self.dynamics.scales_with_spot or not self.follows_drift)
 
     def centre(self, time: Number) -> Number:
         if not self.follows_drift:

@@ -186,8 +186,8 @@ class JumpDiffusion(Model):
         return self.diffusion.time_scales
 
     @property
-    def state(self) -> str | None:  # type: ignore[override]
-        return self.diffusion.state
+    def factor(self) -> str | None:  # type: ignore[override]
+        return self.diffusion.factor
 
     @property
     def takes_columns(self) -> bool:  # type: ignore[override]

@@ -22,7 +22,7 @@ class Model(ABC):
     Attributes:
         volatility: The parameter that vega moves.
         time_scales: The parameters that are spans of time, and so are moved in proportion to themselves.
-        state: The parameter that is today's value of a second factor, if there is one.
+        factor: The parameter that is today's value of a second factor, if there is one.
         settings: Fields that are no parameters.
         takes_columns: True if its methods work with arrays for its numbers, which broadcast along the last
             axis. Otherwise `price` calls them for one set of numbers at a time, which is slower.
@@ -36,7 +36,7 @@ class Model(ABC):
     __slots__ = ()
     volatility: ClassVar[str] = "vol"
     time_scales: ClassVar[tuple[str, ...]] = ()
-    state: ClassVar[str | None] = None
+    factor: ClassVar[str | None] = None
     settings: ClassVar[tuple[str, ...]] = ("vol_limit", "breaks")
     takes_columns: ClassVar[bool] = False
 
@@ -50,7 +50,7 @@ class Model(ABC):
     @property
     def factors(self) -> int:
         """How many state variables there are."""
-        return 1 if self.state is None else 2
+        return 1 if self.factor is None else 2
 
     @abstractmethod
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:

@@ -88,7 +88,7 @@ def sensitivity(name: str, valuation: Valuation, tol: float | None = None) -> Gr
     problem, model = valuation.problem, valuation.model
     if name in ("vol", model.volatility):
         return find("vega", valuation, tol)
-    if name == model.state:
+    if name == model.factor:
         return _from_mesh(valuation, Figure.STATE_SLOPE, problem.scale * valuation.deviation, tol)
     value = model.parameters()[name]
     if np.all(np.isinf(value)):

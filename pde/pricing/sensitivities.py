@@ -51,7 +51,7 @@ def named(name: str, model: Model, market: Market) -> Derivative | list[str]:
 
     That in the spot is delta, which only the caller can take through today's date.
     """
-    of_model = ["vol", *model.parameters(), *([model.state] if model.state else [])]
+    of_model = ["vol", *model.parameters(), *([model.factor] if model.factor else [])]
     of_market = _market_names(market)
     known = [each for each in dict.fromkeys(of_model + of_market) if each != "vol_shift"]
     if name not in known and (entries := [each for each in known if each.startswith(f"{name}[")]):

@@ -68,7 +68,10 @@ def test_each_model_meets_differences_of_its_formula(name):
 
     def value(spot=0, vol=0, years=0, dividend_yield=0):
         market = nc.Market(100 + spot, 0.05, 0.02 + dividend_yield)
-        return nc.closed_form(replace(contract, expiry=1 - years), model(0.2 + vol), market).value
+        aged = model(0.2 + vol)
+        if name == "velocity":  # the martingale drift has fallen meanwhile, and decays on as a velocity does
+            aged = replace(aged, velocity=aged.velocity + aged.vol**2 / 2 * np.expm1(-years / aged.tau))
+        return nc.closed_form(replace(contract, expiry=1 - years), aged, market).value
 
     result = nc.price(contract, model(0.2), MARKET, tol=1e-3)
     assert_covered(result, by_differences(value), doubt=3e-4)

@@ -37,7 +37,7 @@ class Heston(Model):
     vol_of_vol: Number
     correlation: Number
 
-    state = "v0"
+    factor = "v0"
     takes_columns = True
 
     def __post_init__(self) -> None:

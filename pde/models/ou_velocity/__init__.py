@@ -44,7 +44,7 @@ class OUVelocity(Model):
     vol_limit: Number = field(default=VOL_LIMIT, kw_only=True, repr=False, compare=False)
 
     time_scales = ("tau",)
-    state = "velocity"
+    factor = "velocity"
     takes_columns = True
 
     def __post_init__(self) -> None:
