@@ -20,15 +20,17 @@ import numpy as np
 
 from boundary.payoff import split_at
 from boundary.piecewise import Line, Piece, Piecewise, Sampled
-from boundary.step import DateContext, StepCondition
+from boundary.step import DateContext, NoMesh, Sampler, StepCondition
 from grids.interpolation import interpolate
 from grids.kinks import find_breaks, jumps_between
 from grids.sampling import require_arguments, sample
+from grids.support.answers import remember
 from grids.support.columns import Floats, Number, Opaque, amend
 from grids.support.errors import require
 
 POINTS_A_CELL = 16  # a kink's sampling error falls by the square of this; more would cost only time
 SHARES = ((np.arange(POINTS_A_CELL) + 0.5) / POINTS_A_CELL)[:, None]
+ANY_SPOTS = np.geomspace(1e-3, 1e6, 200)[:, None]  # where there is no mesh
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,7 +130,26 @@ class UserCondition(StepCondition):
         before = self.own[0].apply(value, at)
         message = "a step condition's apply returned {!r:.60}. Return a Piecewise."
         require(isinstance(before, Piecewise), message, before)
+        self._remember(value, at)
         return before
+
+    def _remember(self, value: Piecewise, at: DateContext) -> None:
+        name = f"the step condition {type(self.own[0]).__name__}"
+        if isinstance(at.mesh, NoMesh):
+            remember(name, partial(self._answer, at.mesh, len(at.layers), at.layer, ANY_SPOTS, None))
+        else:
+            nodes = at.mesh.spots
+            ask = partial(self._answer, at.mesh, len(at.layers), at.layer)
+            remember(name, ask, nodes=nodes, values=value.at(nodes))
+
+    def _answer(self, mesh: Sampler, layers: int, layer: int, nodes: Floats, values: Floats | None) -> Floats:
+        """What it makes of these values, or else of the spot itself: at the nodes, and its breaks."""
+        value = Piecewise.line(0.0, 1.0)
+        if values is not None:
+            nodes = nodes.copy()
+            value = Piecewise((Sampled(nodes, values.copy()),))
+        before = self.own[0].apply(value, DateContext(mesh, [value] * layers, layer))
+        return np.concatenate([np.ravel(each) for each in (before.at(nodes), *before.breaks)])
 
     def breakpoints(self) -> tuple[Number, ...]:
         return tuple(map(float, self.own[0].breakpoints()))

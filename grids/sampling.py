@@ -2,10 +2,13 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
+from grids.support.answers import remember
 from grids.support.columns import Bools, Floats, Number
 from grids.support.errors import InputError, require
 
@@ -19,7 +22,6 @@ def sample(name: str, function: Callable[..., Any], **points: Number) -> Floats:
 
     An exception in the function passes through untouched, unless the function is of the wrong form.
     """
-    shape = np.shape(next(iter(points.values())))
     try:
         answer = np.asarray(
             function(*(p.copy() if isinstance(p, np.ndarray) else p for p in points.values()))
@@ -27,6 +29,13 @@ def sample(name: str, function: Callable[..., Any], **points: Number) -> Floats:
     except (TypeError, ValueError) as error:
         _refuse_wrong_form(name, function, tuple(points), error)
         raise
+    values = _checked(name, answer, points)
+    remember(name, partial(sample, name, function), values, **points)
+    return values
+
+
+def _checked(name: str, answer: NDArray[Any], points: dict[str, Number]) -> Floats:
+    shape = np.shape(next(iter(points.values())))
     if answer.dtype.kind not in "fiub":
         raise InputError(
             f"{name} returned {answer.ravel()[:1].tolist()} ({answer.dtype}). Return real numbers."
@@ -57,10 +66,11 @@ def sample_in_time(name: str, function: Callable[..., Any], times: Floats, **pla
             raise
         is_plain = type(answer) is np.ndarray and answer.shape == shape and answer.dtype is _FLOAT
         if not (is_plain or isinstance(answer, float)):
-            answer = sample(name, lambda *_, given=answer: given, **{key: points, "t": time})
+            answer = _checked(name, np.asarray(answer), {key: points, "t": time})
         line[...] = answer
     if not (finite := np.isfinite(table)).all():
         refuse_points(name, table, ~finite, _FINITE, **{key: points, "t": times[:, None]})
+    remember(name, partial(sample_in_time, name, function), table, times=times, **place)
     return table
 
 

@@ -49,6 +49,9 @@ class ArrayResult(Result):
         row = np.arange(self._options.batch.size).reshape(self._options.shape)[index]
         if np.ndim(row):
             raise InputError(f"index {index!r} picks several options. Index a figure instead: value[...].")
+        for rows, prices in zip(self._rows, self._pieces, strict=True):
+            if row in rows:
+                prices.answers.require_unchanged()
         batch = self._options.batch.row(int(row))
         return Result(batch, price_batch(batch, **self._settings), self._settings["tol"])
 
@@ -73,6 +76,10 @@ class ArrayResult(Result):
 
     def plot(self, *_: Any, **__: Any) -> Any:
         raise InputError("a plot shows one option. Pick one first, as in result[0].plot().")
+
+    def _require_unchanged(self) -> None:
+        for prices in self._pieces:
+            prices.answers.require_unchanged()
 
     def _tol_and_grid(self) -> tuple[Any, Any]:
         return self._settings["tol"], self._settings["grid"]

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from grids.support.answers import Answers
 from grids.support.errors import require
 from pde.engines.equation import Equation, EquationPlan, System
 from pde.engines.equation_2d.plan import PlanePlan
@@ -34,6 +36,12 @@ def discretize(
         >>> operator.matrix(0.0)[[50], 49:52].toarray().round(2)  # ½σ²j² ∓ ½rj, and −σ²j² − r
         array([[  48.75, -100.05,   51.25]])
     """
+    with Answers() as answers:
+        operator = _operator(problem, model, market, grid, at)
+    return replace(operator, _answers=answers)
+
+
+def _operator(problem: Any, model: Any, market: Any, grid: Any, at: Any) -> Operator:
     if isinstance(problem, Equation | System | Equation2D):
         if grid is None:
             model, grid = None, model
@@ -52,4 +60,6 @@ def discretize(
         has_matrix, "discretize shows no matrix for jumps, whose integral is not sparse, or for an average."
     )
     operator: Operator = plan.operator(grid)
+    for time in np.linspace(0, operator.expiry, 3).tolist():
+        operator.matrix(time)  # asks the model, so that a later change in it shows
     return operator

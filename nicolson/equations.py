@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
+from grids.support.answers import Answers
 from grids.support.errors import positive, single
 from nicolson.pricing import InexactWarning
 from pde.engines.equation import Equation, EquationPlan, System
@@ -50,6 +51,7 @@ class Solution:
     _surface_grids: tuple[Grid, ...] = field(repr=False)  # the finest first, and then any to extrapolate from
     _plan: EquationPlan = field(repr=False)
     _is_system: bool = field(repr=False)
+    _answers: Answers = field(default_factory=Answers, repr=False)  # checked before any later solve
 
     def __call__(self, x: Any, t: Any = 0.0) -> Any:
         """u anywhere in the domain; arrays broadcast. `error` was measured only near `at`, and at t = 0."""
@@ -101,6 +103,7 @@ class Solution:
 
     @cached_property
     def _surfaces(self) -> tuple[Surface, ...]:
+        self._answers.require_unchanged()
         return self._plan.surfaces(self._surface_grids[0])
 
     @cached_property
@@ -108,6 +111,7 @@ class Solution:
         # Extrapolating across a steep front would overshoot.
         if len(self._surface_grids) == 1 or self._plan.is_convective:
             return ()
+        self._answers.require_unchanged()
         return self._plan.surfaces(self._surface_grids[1])
 
     def _each(self, things: tuple[Any, ...]) -> Any:
@@ -140,6 +144,12 @@ def solve(equation: Any, at: Any, tol: float | None = None, *, grid: Grid | None
         >>> solution.value.round(4), round(solution(2.0, t=0.25), 4)  # x² + 2·(expiry − t)
         (array([1., 2.]), 4.5)
     """
+    with Answers() as answers:
+        solution = _solve(equation, at, tol, grid)
+    return replace(solution, _answers=answers)
+
+
+def _solve(equation: Any, at: Any, tol: float | None, grid: Grid | None) -> Any:
     if not isinstance(equation, Equation | System):
         from nicolson.equations_2d import solve_plane  # a user of one dimension never imports it
 
@@ -157,13 +167,13 @@ def solve(equation: Any, at: Any, tol: float | None = None, *, grid: Grid | None
             level -= 1
         shown: tuple[Grid, ...] = (plan.grid(level), plan.grid(level - 1))
         if (worst := errors[Figure.VALUE].max()) > tol:
-            warnings.warn(OUT_OF_REACH.format(worst, tol), InexactWarning, 2)
+            warnings.warn(OUT_OF_REACH.format(worst, tol), InexactWarning, 3)
     else:
         require_own_grid(grid, tol)
         figures = plan.solve(grid)[:, SPOT]
         shown = (grid,)
         if note := instability(plan, grid):
-            warnings.warn(note, InexactWarning, 2)
+            warnings.warn(note, InexactWarning, 3)
     is_system = isinstance(equation, System)
     shape = (-1, *np.shape(at)) if is_system else np.shape(at)
     value, slope, curvature = (_plain(line.reshape(shape)) for line in figures[: Figure.GAMMA + 1])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grids.support.answers import Answers
 from grids.support.columns import Number
 from grids.support.errors import broadcast, number, positive, require, single
 from nicolson.pricing import InexactWarning
@@ -37,10 +38,12 @@ class Solution2D:
     slope: tuple[Any, Any]
     grid: Grid = field(repr=False)
     _plan: PlanePlan = field(repr=False)
+    _answers: Answers = field(default_factory=Answers, repr=False)  # checked before any later solve
 
     @cached_property
     def surface(self) -> Plane:
         """Today's nodes `x` and `y`, and `values` and `on_obstacle` over [x, y]."""
+        self._answers.require_unchanged()
         return self._plan.plane(self.grid)
 
     def __call__(self, x: Any, y: Any, t: float = 0.0) -> Number:
@@ -76,7 +79,10 @@ class Solution2D:
         require(np.ndim(t) == 0, "t is {!r}. Give one time.", t)
         time, expiry = float(number("t", t)), self._plan.equation.expiry
         require(0 <= time <= expiry, "t is {:g}, outside 0 to {:g}.", time, expiry)
-        return self.surface if time == 0 else self._plan.plane(self.grid, time)
+        if time == 0:
+            return self.surface
+        self._answers.require_unchanged()
+        return self._plan.plane(self.grid, time)
 
 
 def solve_plane(equation: Any, at: Any, tol: float | None, grid: Grid | None) -> Solution2D:
@@ -92,11 +98,11 @@ def solve_plane(equation: Any, at: Any, tol: float | None, grid: Grid | None) ->
             level = len(levels) - 1
         grid = plan.grid(level)
         if (worst := errors[Figure.VALUE].max()) > tol:
-            warnings.warn(OUT_OF_REACH.format(worst, tol), InexactWarning, 3)
+            warnings.warn(OUT_OF_REACH.format(worst, tol), InexactWarning, 4)
     else:
         require_own_grid(grid, tol)
         if note := instability(plan, grid):
-            warnings.warn(note, InexactWarning, 3)
+            warnings.warn(note, InexactWarning, 4)
         figures = plan.solve(grid)[:, SPOT]
     shape = np.shape(at)[:-1]
     value, in_x, _, in_y, error = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -113,9 +114,9 @@ class Result:
         self._batch, self._prices = batch, prices
 
     def __repr__(self) -> str:
-        figures = (
-            f"value={self.value:.10g}, error={self.error:.2g}, delta={self.delta:.6g}, gamma={self.gamma:.6g}"
-        )
+        figures = f"value={self.value:.10g}, error={self.error:.2g}"
+        with suppress(InputError):  # a user's function has changed since
+            figures += f", delta={self.delta:.6g}, gamma={self.gamma:.6g}"
         return f"Result({figures}{f', message={self.message!r}' if self.message else ''})"
 
     @property
@@ -202,12 +203,16 @@ class Result:
 
         if isinstance(self.contract.exercise, European):
             return 0 * abs(self.value), 0 * abs(self.value)
+        self._require_unchanged()
         tol, grid = self._tol_and_grid()
         european = price(replace(self.contract, exercise=European()), self.model, self.market, tol, grid=grid)
         premium = self.value - european.value
         if grid is None:  # within their errors, the two may fall the wrong way round
             premium = maximum(premium, 0.0)
         return premium, self.error + european.error
+
+    def _require_unchanged(self) -> None:
+        self._prices.answers.require_unchanged()
 
     def _tol_and_grid(self) -> tuple[float | None, Grid | None]:
         return self._tol, self._valuation.own_grid
@@ -281,7 +286,11 @@ class Result:
         plan, grid = self._valuation.plan, self.grid
         if plan is None or grid is None:
             raise InputError(f"this price has no surface, since {self.message or 'no variance is left'}.")
-        return plan.surface(grid)
+        self._require_unchanged()
+        surface = plan.surface(grid)
+        if surface.exercise_boundary is None:
+            return surface
+        return replace(surface, exercise_boundary=surface.exercise_boundary.checking(self._prices.answers))
 
     @cached_property
     def exercise_boundary(self) -> FreeBoundary | None:
@@ -304,6 +313,7 @@ class Result:
         """Draw "value", "delta", "gamma", "surface", "boundary" or "mesh", and return the axes."""
         from nicolson.plots import plot_result
 
+        self._require_unchanged()
         return plot_result(self, what, ax, **options)
 
     @cached_property
@@ -313,6 +323,7 @@ class Result:
         strike = problem.top.strike
         if self._valuation.own_grid or strike is None or problem.top.levels() or model.factors > 1:
             return self.surface
+        self._require_unchanged()
         tol = np.full(1, self._tol or self._batch.default_tol())
         *_, (_, valuation) = valuations(amend(problem, spot=strike, scale=strike), model, self.market, tol)
         if valuation.plan is None:

@@ -14,21 +14,33 @@ from numba import njit
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from grids.support import sources
+
 F = TypeVar("F", bound=Callable[..., Any])
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 @cache
-def _fingerprint(folder: Path) -> str:
-    """A digest of the sources whose functions or constants may be compiled into one in this folder."""
+def _sources(folder: Path) -> list[sources.Source]:
+    """Those whose functions or constants may be compiled into one in this folder, as they were imported."""
     if (folder.parent / "__init__.py").exists():
-        return _fingerprint(folder.parent)
-    in_package = folder.rglob("*.py") if (folder / "__init__.py").exists() else folder.glob("*.py")
-    sources = sorted({*in_package, *Path(__file__).parents[1].rglob("*.py")})
-    texts = (source.read_bytes() for source in sources)
-    return hashlib.sha256(
-        b"".join(text for text in texts if b"grids.support.compilation" in text or b"numba" in text)
-    ).hexdigest()
+        return _sources(folder.parent)
+    if folder.parent == sources.HOME and folder.name in sources.IMPORTED:
+        in_package = sources.IMPORTED[folder.name]
+    elif (folder / "__init__.py").exists():
+        in_package = sources.read_all(folder.rglob("*.py"))
+    else:
+        in_package = sources.read_all(folder.glob("*.py"))
+    return [source for source in {*in_package, *sources.IMPORTED["grids"]} if source.uses_numba]
+
+
+@cache
+def _fingerprint(module: Path) -> str | None:
+    """Taken while the module is imported. None if an upgrade may have mixed two versions in this process."""
+    compiled_in = _sources(module.parent)
+    if not sources.are_as_read(compiled_in):
+        return None
+    return sources.digest_of(compiled_in)
 
 
 class _CheckedFiles:
@@ -39,9 +51,9 @@ class _CheckedFiles:
     damaged machine code. Here a file whose checksum fails counts as missing, and so is written anew.
     """
 
-    def __init__(self, stem: Path, source_folder: Path) -> None:
+    def __init__(self, stem: Path, fingerprint: str) -> None:
         self._stem = stem
-        self._source_folder = source_folder
+        self._fingerprint = fingerprint
 
     def load(self, key: Any) -> Any:
         try:
@@ -68,15 +80,15 @@ class _CheckedFiles:
             draft.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
-        identity = f"{key}{numba_version}{_fingerprint(self._source_folder)}"
+        identity = f"{key}{numba_version}{self._fingerprint}"
         return Path(f"{self._stem}-{hashlib.sha256(identity.encode()).hexdigest()[:16]}.nbc")
 
 
 class _Cache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
         super().__init__(function)
         stem = Path(self._cache_path, self._impl.filename_base)
-        self._cache_file = _CheckedFiles(stem, Path(function.__code__.co_filename).parent)
+        self._cache_file = _CheckedFiles(stem, fingerprint)
 
     def save_overload(self, signature: Any, data: Any) -> None:
         # A full or read-only cache only costs the next run its compile time.
@@ -90,9 +102,10 @@ def compiled(function: F) -> F:
     Where calls are many and short, the caller allocates: returning an array costs a microsecond.
     """
     dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if dispatcher is not function:  # they are the same under NUMBA_DISABLE_JIT
+    fingerprint = _fingerprint(Path(function.__code__.co_filename))
+    if fingerprint and dispatcher is not function:  # they are the same under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # no folder is writable
-            dispatcher._cache = _Cache(function)
+            dispatcher._cache = _Cache(function, fingerprint)
     return cast(F, dispatcher)
 
 

@@ -1,15 +1,15 @@
 """Who solves the pieces: this machine's threads, or a Dask cluster."""
 
-import hashlib
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
+from grids.support import sources
 from grids.support.errors import InputError, count, require
 from nicolson.arrays import cores
 from nicolson.books.pieces import Outcome, Piece
@@ -19,6 +19,8 @@ CONNECT_SECONDS = 5.0
 NO_WORKER_SECONDS = 30.0
 ANSWER_SECONDS = 30.0
 _POLL_SECONDS = 0.2  # a wait with no end cannot be interrupted on every platform
+_SOURCES = [source for package in sources.IMPORTED.values() for source in package]
+_IS_MIXED = not sources.are_as_read(_SOURCES)  # by an upgrade between the first import and this one
 
 
 class Threads:
@@ -89,11 +91,10 @@ class Cluster(Threads):
 
 
 def source_digest() -> str:
-    """Tells versions apart, also two checkouts that bear the same number."""
-    home = Path(__file__).parents[2]
-    packages = ("grids", "boundary", "pde", "nicolson")
-    sources = (path.read_text("utf-8") for package in packages for path in (home / package).rglob("*.py"))
-    return hashlib.sha256("".join(sorted(sources)).encode()).hexdigest()
+    """Tells apart the code that two processes run, also where it bears the same number."""
+    if _IS_MIXED:
+        return f"two versions in process {os.getpid()}"
+    return sources.digest_of(_SOURCES)
 
 
 def _answer(request: Callable[[], Any], seconds: float) -> Any:
@@ -139,7 +140,7 @@ def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it: pip install 'nicolson[cluster]'.") from None
+        raise InputError("--scheduler needs Dask. Install it: pip install 'dask[distributed]'.") from None
     try:
         client = _answer(
             lambda: Client(address, timeout=CONNECT_SECONDS, set_as_default=False), ANSWER_SECONDS

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from itertools import compress
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias, runtime_checkable
 
@@ -18,6 +19,7 @@ from boundary.piecewise import ZERO, Line
 from boundary.step import StepCondition
 from grids.regions import ExerciseRegion
 from grids.sampling import sample
+from grids.support.answers import remember
 from grids.support.columns import Floats, Number, Opaque, either, maximum
 from grids.support.errors import (
     compares_fields,
@@ -350,6 +352,7 @@ def _problem(
     """The layers, with the contract's events and barrier, and the market's dividends."""
     events = [_event_condition(event) for event in contract.events]
     if events:
+        remember("an event's date", partial(_dates_of, contract.events))
         layers = (layers[0].adding(*events),)
     if contract.barrier is not None:
         layers = contract.barrier.layers(layers[0], contract.expiry)
@@ -364,6 +367,10 @@ def _problem(
         layers = tuple(layer.adding(*dividends) for layer in layers)
     may_be_negative = isinstance(contract, Option) or bool(events)
     return Problem(layers, market.spot, contract.expiry, scale + 1e-100, size, may_be_negative)
+
+
+def _dates_of(events: tuple[Event | StepCondition, ...]) -> Floats:
+    return np.hstack([time for event in events for time in _event_condition(event).times])
 
 
 def _event_condition(event: Event | StepCondition) -> StepCondition:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from grids.cubics import cubic, stencils
+from grids.support.answers import Answers
 from grids.support.columns import Bools, Floats, Ints, Number
 from grids.support.errors import InputError, broadcast, floats, not_negative, require, single
 
@@ -54,6 +55,7 @@ class FreeBoundary:
     velocities: Floats | None = None
     critical_curve: CriticalCurve | None = field(default=None, repr=False)
     _later: LaterBoundaries | None = field(default=None, repr=False, compare=False)
+    _answers: Answers = field(default_factory=Answers, repr=False, compare=False)
 
     @property
     def spots(self) -> Floats:
@@ -78,9 +80,16 @@ class FreeBoundary:
         last = self.times.max() if self._later is None else self._later.expiry
         require(time <= last * (1 + 1e-9), "time is {:g}, which is after the last, {:g}.", time, last)
         if self._later is not None:
-            return self if time == self.times[0] else self._later.solve(min(time, last))
+            if time == self.times[0]:
+                return self
+            self._answers.require_unchanged()
+            return self._later.solve(min(time, last)).checking(self._answers)
         nearest = [int(np.abs(self.times - time).argmin())]
         return FreeBoundary(self.times[nearest], self.lower[nearest], self.upper[nearest])
+
+    def checking(self, answers: Answers) -> FreeBoundary:
+        """The same, but it solves at other times only while users' functions give these answers."""
+        return replace(self, _answers=answers)
 
     def critical_velocity(self, spots: Number) -> Number:
         """For each spot, the V beyond which to stop: above it for a put, and below it for a call.

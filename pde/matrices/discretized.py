@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import eigvals, eigvalsh_tridiagonal
 from scipy.sparse import csr_array, tril, triu
 
+from grids.support.answers import Answers
 from grids.support.columns import Floats
 from grids.support.errors import count, require, single
 
@@ -48,6 +49,7 @@ class Operator:
     # The mean of L between two times, under each control; and the ends of so many steps, rising.
     _matrices: Callable[[float, float], list[csr_array]] = field(repr=False)
     _step_ends: Callable[[int], Floats] = field(repr=False)
+    _answers: Answers = field(default_factory=Answers, repr=False)  # of users' functions
 
     def matrix(self, t: float = 0.0, control: int = 0) -> csr_array:
         """L at the time t, as a SciPy sparse array. The row of a node whose value is given is empty.
@@ -56,6 +58,7 @@ class Operator:
         """
         t = single("t", t)
         require(0 <= t <= self.expiry, "t is {:g}, outside 0 to {:g}.", t, self.expiry)
+        self._answers.require_unchanged()
         matrices = self._matrices(t, t)
         return matrices[count("control", control, len(matrices) - 1, 0)]
 
@@ -73,11 +76,13 @@ class Operator:
     @cached_property
     def max_stable_step(self) -> float:
         """The longest step, in years, with which explicit Euler is stable throughout the life."""
+        self._answers.require_unchanged()
         times = np.union1d(np.linspace(0, self.expiry, LOOKS), _spread_out(self._step_ends(LOOKS)))
         return stable_step(max((each for t in times for each in self._matrices(t, t)), key=gershgorin))
 
     def overshoot(self, steps: int) -> float:
         """How many times too long for explicit Euler the worst of so many steps is, as they are graded."""
+        self._answers.require_unchanged()
         ends = self._step_ends(steps)
         lengths = np.diff(ends)
         # Steps grow away from a date, so the longest ones lie beside the dates.

@@ -52,6 +52,10 @@ class Model(ABC):
         """How many state variables there are."""
         return 1 if self.factor is None else 2
 
+    @property
+    def runs_users_code(self) -> bool:
+        return not type(self).__module__.startswith("pde.")
+
     @abstractmethod
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         """The coefficients of the pricing equation, from today until `expiry` years from now."""

@@ -40,6 +40,7 @@ class TotalVariance(VarianceModel):
     vol_shift: Number = field(default=0.0, kw_only=True, repr=False)  # of √(w/u), for vega
 
     volatility = "vol_shift"
+    runs_users_code = True
 
     def __post_init__(self) -> None:
         require(callable(self.function), "function is {!r}. Give a function of the span.", self.function)

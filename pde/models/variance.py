@@ -8,10 +8,12 @@ w fixes only ∫v in the generalized Black-Scholes equation (`pde.equation`), so
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from grids.support.answers import remember
 from grids.support.columns import Number
 from grids.support.errors import not_negative, one_of, require
 from pde.equation import Dynamics, variance_left
@@ -21,6 +23,8 @@ from pde.models.model import Model
 Anchor: TypeAlias = Literal["expiry", "inception"]
 ANCHORS = ("expiry", "inception")
 VOL_LIMIT = 10.0
+REMEMBERED_SPANS = 1025  # w adds up, so a brief change shows at every later span
+LONGEST_REMEMBERED = 100.0  # years
 
 
 class VarianceModel(Model):
@@ -83,7 +87,15 @@ class VarianceModel(Model):
 
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         one_of("anchor", self.anchor, ANCHORS)
+        if self.runs_users_code:
+            remember("the model's variance", partial(self._variances_until, expiry))
         return Dynamics(market, expiry, self)
+
+    def _variances_until(self, expiry: Number) -> Number:
+        spans = np.linspace(0, min(np.max(expiry, initial=0), LONGEST_REMEMBERED), REMEMBERED_SPANS)
+        if self.takes_columns:
+            return self.variance(spans[:, None])
+        return self.variance(spans)
 
     def bumped(self, name: str, step: Number) -> Model:
         if name == self.volatility and not hasattr(self, name):

@@ -83,6 +83,14 @@ def find(name: str, valuation: Valuation, tol: float | None = None) -> Greek:
     return by_difference(valuation, partial(higher_rate, "rate", None), scale * life, tol)
 
 
+def needs_no_solve(name: str, valuation: Valuation, tol: float | None) -> bool:
+    if name not in ("delta", "gamma"):
+        return False
+    figure = Figure[name.upper()]
+    figures, errors = valuation.estimate
+    return not (errors[figure] > (tol or DEFAULT_TOL) * np.abs(figures[figure])).any()
+
+
 def sensitivity(name: str, valuation: Valuation, tol: float | None = None) -> Greek:
     """The derivative in a parameter of the model; "betas[0]" names the first β."""
     problem, model = valuation.problem, valuation.model

@@ -15,10 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from boundary.piecewise import Line, Piece
+from grids.support.answers import Answers, remember
 from grids.support.columns import Bools, Floats, Number, Rows, take, within
 from grids.support.errors import InputError, positive, require, single
 from pde.grid import Grid
 from pde.matrices.stability import instability
+from pde.models import Model
 from pde.pricing import greeks as greek
 from pde.pricing.batch import Batch
 from pde.pricing.far_greeks import wide_enough
@@ -64,6 +66,7 @@ class Prices:
     greek_errors: dict[str, Floats] = field(default_factory=dict)
     notes: dict[int, str] = field(default_factory=dict)
     sources: list[Source] = field(default_factory=list)
+    answers: Answers = field(default_factory=Answers)  # of users' functions, which later solves check first
 
     def find(self, name: str) -> Floats:
         """One of the five Greeks, refined as far as it needs. A row in which it stays rough gets a note."""
@@ -75,6 +78,8 @@ class Prices:
 
     def derivative(self, name: str, of: Callable[[Valuation, float | None], Greek]) -> Greek:
         """A function of `greeks` for every row, as it stands before today's exercise and dividend."""
+        if not all(_is_known(name, source, self.greek_tol) for source in self.sources):
+            self.answers.require_unchanged()
         size = len(self.value)
         found = Greek(np.empty(size), np.empty(size), np.empty(size, bool))
         for source in self.sources:
@@ -108,6 +113,20 @@ def price_batch(
     if greek_tol is not None:  # the domain, which follows the price's tolerance, must be wide enough for it
         prices.greek_tol = single("greek_tol", greek_tol, positive)
         aims = np.minimum(tols, batch.default_tol() * max(prices.greek_tol / 1e-4, 0.01))
+    with Answers() as answers:
+        _value_rows(prices, batch, aims, grid)
+    _explain(prices, tols)
+    if grid is not None and grid.may_be_unstable:
+        _note_instability(prices, grid)
+    for name in greek.NAMES if greeks else ():
+        prices.find(name)
+    prices.answers = answers
+    return prices
+
+
+def _value_rows(prices: Prices, batch: Batch, aims: Floats, grid: Grid | None) -> None:
+    if batch.model.runs_users_code:
+        remember("a parameter of the model", partial(_numbers_of, batch.model))
     for settled_rows, settled in settle_today(batch.problem()):
         model, market = take((batch.model, batch.market), settled_rows)
         try:
@@ -123,12 +142,16 @@ def price_batch(
         if (payoff := settled.problem.function_payoff) is not None and payoff.breaks is None:
             for row in np.flatnonzero(prices.value == 0).tolist():
                 prices.notes.setdefault(row, NO_PAYOFF_SEEN)
-    _explain(prices, tols)
-    if grid is not None and grid.may_be_unstable:
-        _note_instability(prices, grid)
-    for name in greek.NAMES if greeks else ():
-        prices.find(name)
-    return prices
+
+
+def _numbers_of(model: Model) -> Floats:
+    return np.hstack([0.0, *model.parameters().values()])
+
+
+def _is_known(name: str, source: Source, tol: float | None) -> bool:
+    """Whether the price's own grids give this Greek, with no further call of a user's function."""
+    reads_payoff = source.settled.exercise is not None and source.settled.problem.function_payoff is not None
+    return not reads_payoff and greek.needs_no_solve(name, source.valuation, tol)
 
 
 def _record(prices: Prices, source: Source) -> None:

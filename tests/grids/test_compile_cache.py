@@ -71,3 +71,20 @@ def test_a_damaged_cache_is_compiled_once_more_and_then_used(tmp_path):
         cached.write_bytes(damaged)
         assert output(start(tmp_path, 3)) == ["6", "0"]
     assert output(start(tmp_path, 3)) == ["6", "1"]
+
+
+def test_an_upgrade_under_a_running_process_leaves_no_old_code_for_the_new_version(tmp_path):
+    write(tmp_path, 2)
+    upgrade = f"open('callee.py', 'w').write({CALLEE.format(5)!r}) and 3"
+    assert output(start(tmp_path, upgrade)) == ["6", "0"]
+    assert output(start(tmp_path, 3)) == ["15", "0"]
+
+
+def test_an_upgrade_between_two_imports_leaves_no_new_code_for_the_old_version(tmp_path):
+    write(tmp_path, 2)
+    late = "from grids.support.compilation import compiled\n\n@compiled\ndef one():\n    return {}\n"
+    (tmp_path / "late.py").write_text(late.format(1))
+    upgrade = f"open('late.py', 'w').write({late.format(10)!r}) and __import__('late').one()"
+    assert output(start(tmp_path, upgrade))[0] == "20"
+    (tmp_path / "late.py").write_text(late.format(1))
+    assert output(start(tmp_path, "__import__('late').one()"))[0] == "2"

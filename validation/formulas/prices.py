@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from grids.support.answers import Answers
 from grids.support.columns import Floats, Number, columns_in
 from pde.contracts import Contract, Option
 from pde.market import Market
@@ -25,6 +26,7 @@ class ClosedForm:
 
     def __init__(self, batch: Batch) -> None:
         self._batch = batch
+        self._answers = Answers()  # of a user's model; checked before each later figure
         self._has_columns = any(columns_in(batch))
         self.value = self._value()
 
@@ -65,6 +67,7 @@ class ClosedForm:
         return self._by_row(value_of)
 
     def _by_row(self, formula: Callable[[Batch], float]) -> Number:
+        self._answers.require_unchanged()
         return self._shaped(np.array([formula(self._batch.row(row)) for row in range(self._batch.size)]))
 
     def _shaped(self, numbers: Number) -> Number:
@@ -77,9 +80,14 @@ class EuropeanForm(ClosedForm):
     def __init__(self, batch: Batch) -> None:
         contract, model, market = batch.contract, batch.model, batch.market
         assert not isinstance(contract, Option) and isinstance(model, GaussianModel)
-        self._inputs = model, market, contract.expiry
-        self._black = black(contract, market.spot, laws.law(*self._inputs))
+        self._given = model, market, contract.expiry
+        self._black = black(contract, market.spot, laws.law(*self._given))
         super().__init__(batch)
+
+    @property
+    def _inputs(self) -> tuple[GaussianModel, Market, Number]:
+        self._answers.require_unchanged()
+        return self._given
 
     @cached_property
     def delta(self) -> Number:
@@ -196,6 +204,13 @@ def closed_form(contract: Contract, model: Model, market: Market) -> ClosedForm:
 
 def _form_of(batch: Batch) -> ClosedForm:
     refuse_without_formula(batch)
+    form = _solved(batch)
+    with form._answers:
+        batch.model.dynamics(batch.market, batch.contract.expiry)  # which asks a user's model
+    return form
+
+
+def _solved(batch: Batch) -> ClosedForm:
     if isinstance(batch.model, FourierModel):
         return FourierForm(batch)
     return EuropeanForm(batch) if is_plain(batch) else ClosedForm(batch)
