@@ -1,40 +1,38 @@
-"""Fitting a model of a few parameters, whose Europeans have a formula, by least squares in volatility."""
+"""Fitting a model of a few parameters by least squares in implied volatility."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from grids.support.columns import Floats
 from grids.support.errors import require
-from nicolson.calibration.quotes import Smiles, deviations_of
-from pde.contracts import Call
-from pde.market import Market
-from pde.models import BlackScholes, Model, OUNoise, VarianceModel
+from nicolson.calibration.europeans import european_vols, has_formula
+from nicolson.calibration.quotes import Smiles
+from nicolson.calibration.search import QUOTE_NOISE, Found, minimize
+from pde.models import BlackScholes, Model, OUNoise
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, KouJumps, MertonJumps
-from pde.pricing.batch import Batch
-from validation.formulas.fourier import fourier_prices
 from validation.formulas.refusal import NoClosedForm
 
 
 class Range(NamedTuple):
-    """Where a parameter is sought. One that stays above zero is sought by its logarithm."""
+    """Where a parameter is sought: by its logarithm if it stays above zero, and otherwise in `unit`s."""
 
-    low: float
-    high: float
+    low: float = -np.inf
+    high: float = np.inf
     sign_is_free: bool = False
+    unit: float = 1.0
 
     def encode(self, value: float) -> float:
-        return float(np.log(value)) if self.low > 0 else value
+        return float(np.log(value)) if self.low > 0 else value / self.unit
 
     def decode(self, number: float) -> float:
-        return float(np.exp(number)) if self.low > 0 else float(number)
+        return float(np.exp(number)) if self.low > 0 else float(number) * self.unit
 
 
-# These are wide for any market, and keep the Fourier integrals and the solver's meshes of bounded size.
+# For the models of `STARTS`. These are wide for any market, and keep integrals and meshes of bounded size.
 RANGES = {
     "vol": Range(0.01, 5.0),
     "tau": Range(0.0, 10.0),
@@ -50,9 +48,10 @@ RANGES = {
     "jump_up_rate": Range(1.5, 200.0),
     "jump_down_rate": Range(0.5, 200.0),
 }
-MAX_EVALUATIONS = 100  # not counting those for the Jacobian
 ON_A_BOUND = 1e-4  # of the range
-QUOTE_NOISE = 1e-5  # in volatility: the least that a quote is taken to be off by
+# Steps for the derivatives. A solved price is smooth in its parameters only to within its error.
+FORMULA_NUDGE = 1e-7
+SOLVER_NUDGE = 3e-3
 VAGUE = 0.5  # a standard error, as a share of the parameter or, where its sign is free, of 1
 
 
@@ -80,58 +79,75 @@ STARTS: dict[str, Callable[[float], list[Model]]] = {
 }
 
 
-def can_fit(model: Any) -> bool:
-    diffusion = model.diffusion if isinstance(model, JumpDiffusion) else model
-    return isinstance(diffusion, BlackScholes | OUNoise | Heston) and set(model.parameters()) <= set(RANGES)
+def usual_starts(name: str, smiles: Smiles) -> list[Model]:
+    return STARTS[name](float(np.clip(np.median(smiles.column("implied_vol")), 0.02, 1.0)))
 
 
-def model_vols(model: Model, smiles: Smiles) -> Floats:
-    """The model's implied volatility at each quote."""
-    years, moneyness = smiles.column("years"), smiles.moneyness
-    if isinstance(model, VarianceModel):
-        return np.sqrt(model.variance(years) / years)
-    strikes = np.exp(moneyness)
-    calls = fourier_prices(Batch(Call(strikes, years), model, Market(1.0, 0.0), len(years))).value
-    guess = smiles.column("implied_vol") * np.sqrt(years)
-    return deviations_of(moneyness, calls - np.maximum(1 - strikes, 0.0), guess) / np.sqrt(years)
-
-
-def fit_parameters(starts: list[Model], smiles: Smiles) -> tuple[Model, list[str]]:
+def fit_parameters(starts: list[Model], smiles: Smiles, fixed: Collection[str]) -> tuple[Model, list[str]]:
     """The best fit from these models of one kind, and what is doubtful about it."""
-    ranges = {name: RANGES[name] for name in starts[0].parameters()}
-    _require_enough(list(ranges), smiles)
-    vols, weights = smiles.column("implied_vol"), smiles.weights
-    bounds = np.array([[span.encode(span.low), span.encode(span.high)] for span in ranges.values()]).T
+    search = _Search(starts[0], smiles, fixed)
+    if not search.ranges:
+        return starts[0], []
+    _require_enough(list(search.ranges), smiles)
+    found = [search.run(start) for start in starts]
+    if not any(each and not search.doubts(each) for each in found):
+        # A start on a plateau or beside a bound leads nowhere, so the usual ones get their turn.
+        found += [search.run(start) for start in search.other_starts if start not in starts]
+    message = "the model to start from gives no prices for these quotes. Start from other parameters."
+    require(any(found), message)
+    best = min(filter(None, found), key=lambda each: each.cost)
+    return search.model_at(best.point), search.doubts(best)
 
-    def model_at(numbers: Floats) -> Model:
-        values = {
-            name: span.decode(number) for (name, span), number in zip(ranges.items(), numbers, strict=True)
-        }
-        return _with_parameters(starts[0], values)
 
-    def misses(numbers: Floats) -> Floats:
+class _Search:
+    """The unknowns are the parameters that are not fixed, each encoded by its range."""
+
+    def __init__(self, model: Model, smiles: Smiles, fixed: Collection[str]) -> None:
+        self.model = model
+        self.smiles = smiles
+        self.targets = smiles.targets
+        self.weights = smiles.weights
+        usual = (start for name in STARTS for start in usual_starts(name, smiles))
+        self.other_starts = [start for start in usual if _kind(start) == _kind(model)]
+        free = {name: float(value) for name, value in model.parameters().items() if name not in fixed}
+        if self.other_starts:
+            self.ranges = {name: RANGES[name] for name in free}
+        else:  # only the model knows its limits, and only its start tells the size of each parameter
+            self.ranges = {name: Range(unit=max(abs(value), 0.1)) for name, value in free.items()}
+        self.bounds = np.array(
+            [[span.encode(span.low), span.encode(span.high)] for span in self.ranges.values()]
+        ).T
+
+    def model_at(self, point: Floats) -> Model:
+        spans = self.ranges.items()
+        values = {name: span.decode(number) for (name, span), number in zip(spans, point, strict=True)}
+        return _with_parameters(self.model, values)
+
+    def misses(self, point: Floats) -> Floats:
         try:
-            return weights * (model_vols(model_at(numbers), smiles) - vols)
-        except NoClosedForm:  # far too little diffusion; the search then takes a shorter step
-            return np.full(len(vols), 1e3)
+            with np.errstate(all="ignore"):
+                return self.weights * (european_vols(self.model_at(point), self.smiles) - self.targets)
+        except (ValueError, ArithmeticError, NoClosedForm):  # the model or its formula refuses the point
+            return np.full(len(self.targets), np.nan)
 
-    def search(start: Model) -> Any:
+    def run(self, start: Model) -> Found | None:
+        """None if the start itself is not valid."""
         given = start.parameters()
-        first = [
-            span.encode(np.clip(given[name], span.low, span.high).item()) for name, span in ranges.items()
-        ]
-        return least_squares(
-            misses, first, bounds=tuple(bounds), ftol=1e-6, gtol=1e-14, max_nfev=MAX_EVALUATIONS
-        )
+        within = {name: np.clip(given[name], span.low, span.high) for name, span in self.ranges.items()}
+        first = np.array([span.encode(float(within[name])) for name, span in self.ranges.items()])
+        if not np.isfinite(self.misses(first)).all():
+            return None
+        nudge = FORMULA_NUDGE if has_formula(start) else SOLVER_NUDGE
+        return minimize(self.misses, first, self.bounds, nudge)
 
-    best = min(map(search, starts), key=lambda found: found.cost)
-    return model_at(best.x), [*unconverged(best), *_doubts(best, ranges, bounds)]
+    def doubts(self, found: Found) -> list[str]:
+        return [*found.doubts(), *_doubtful_parameters(found, self.ranges, self.bounds)]
 
 
-def unconverged(found: Any) -> Iterator[str]:
-    """An exact fit may go on gaining digits for ever, and is not in doubt."""
-    if not found.success and np.sqrt(np.mean(found.fun**2)) > QUOTE_NOISE:
-        yield f"The fit did not converge in {found.nfev} steps. To go on, calibrate again from its model."
+def _kind(model: Model) -> tuple[type, ...]:
+    if isinstance(model, JumpDiffusion):
+        return type(model.diffusion), type(model.jumps)
+    return (type(model),)
 
 
 def _with_parameters(model: Any, values: dict[str, float]) -> Any:
@@ -153,16 +169,17 @@ def _require_enough(names: list[str], smiles: Smiles) -> None:
     require("tau" not in names or smiles.quotes["years"].nunique() > 1, message)
 
 
-def _doubts(found: Any, ranges: dict[str, Range], bounds: Floats) -> Iterator[str]:
+def _doubtful_parameters(found: Found, ranges: dict[str, Range], bounds: Floats) -> Iterator[str]:
     """The parameters that end on a bound, and those whose standard error is large."""
-    on_a_bound = np.abs(found.x - bounds).min(axis=0) < ON_A_BOUND * np.ptp(bounds, axis=0)
-    free = max(len(found.fun) - len(found.x), 1)
-    noise = max(np.sqrt(2 * found.cost / free), QUOTE_NOISE)
-    _, strengths, directions = np.linalg.svd(found.jac * ~on_a_bound, full_matrices=False)
+    widths = np.nan_to_num(np.ptp(bounds, axis=0), posinf=0.0)
+    on_a_bound = np.abs(found.point - bounds).min(axis=0) < ON_A_BOUND * widths
+    free = max(len(found.misses) - len(found.point), 1)
+    noise = max(np.sqrt(found.cost / free), QUOTE_NOISE)
+    _, strengths, directions = np.linalg.svd(found.jacobian * ~on_a_bound, full_matrices=False)
     errors = noise * np.linalg.norm(directions / np.maximum(strengths, 1e-9)[:, None], axis=0)
     for index, (name, span) in enumerate(ranges.items()):
-        value = span.decode(found.x[index])
-        size = 1.0 if span.low > 0 or span.sign_is_free else value
+        value = span.decode(found.point[index])
+        size = 1.0 if span.low != 0 or span.sign_is_free else value
         if on_a_bound[index] and name == "tau" and value < span.high / 2 and errors[index] > value:
             yield (
                 f"The quotes cannot determine tau: it ends at {value:.2g}, on or next to its bound of 0. "

@@ -6,22 +6,31 @@ Mingone (Quantitative Finance 22, 2022) parametrizes extended SSVI to the same e
 
 One component is fitted first. A second is kept if it earns its parameters, by Akaike's criterion.
 The two then get one more slice, before the first expiry, up to which they are the same.
+
+The work of a step grows only in proportion to the quotes. Those of one expiry depend on at most eight
+numbers, so a QR factorization reduces them to nine equations with the same sum of squares.
 """
 
+from dataclasses import replace
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from grids.support.columns import Floats
 from grids.support.errors import require
-from nicolson.calibration.parametric import QUOTE_NOISE, unconverged
+from nicolson.calibration.flat import deviations_of, flat_prices, flat_vols
 from nicolson.calibration.quotes import Smiles
+from nicolson.calibration.search import NOT_CONVERGED
 from pde.models.essvi import STEEPEST_WING, Component, Slice, least_variance
+from pde.models.pure_stock import floor_and_scale
 from pde.models.time_value import log_time_value
 from pde.models.volatility_surface import VolatilitySurface, log_mean_time_value
 
 QUOTES_A_SLICE = 3
+FLOOR_MARGIN = 1.5  # times the dividends to come, below which the spot cannot fall: the lowest strike
+MAX_SLICES = 64  # the search is cubic in them; any other expiries are fitted between slices
 # These keep the local volatility off zero and infinity. The first two are in units of the market's own
 # variance since the last expiry, and of its standard deviation.
 LEAST_EXCESS = 0.02
@@ -32,20 +41,43 @@ WIDEST_WING = 0.999 * STEEPEST_WING
 ONE_COMPONENT = [(1.0, 1.0, 0.15, 0.4)]
 TWO_COMPONENTS = [(0.9, 0.9, 0.08, 0.2), (0.1, 2.0, 0.2, 0.6)]
 PULL = 0.1  # of the typical miss: what it costs to move an unknown by 1, so that none is left undetermined
+CLOSE_ENOUGH = 1e-4  # in volatility: such a miss needs no second component, and is in no doubt
 MAX_EVALUATIONS = 300
 NUDGE = 1e-7
 
 
-def without_thin_expiries(smiles: Smiles) -> Smiles:
-    strikes = smiles.quotes.groupby("years")["strike"].transform("nunique")
+def within_reach(smiles: Smiles) -> Smiles:
+    """Without the quotes that a surface cannot fit. Thin expiries still give their forwards."""
+    quotes, years = smiles.quotes, smiles.column("years")
+    warnings = list(smiles.warnings)
+    floor, _ = floor_and_scale(smiles.market, years, years.max())
+    is_fitted = quotes["is_fitted"] & (quotes["strike"] > FLOOR_MARGIN * floor)
+    if count := (quotes["is_fitted"] & ~is_fitted).sum():
+        warnings.append(f"Strikes near or below the dividends to come are left out: {count}.")
+
+    strikes = quotes["strike"].where(is_fitted).groupby(years).transform("nunique")
     is_thin = strikes < QUOTES_A_SLICE
     message = "the quotes are too few for a surface, which needs {} strikes in an expiry; the most is {}."
     require(not is_thin.all(), message, QUOTES_A_SLICE, max(strikes, default=0))
-    if not is_thin.any():
-        return smiles
-    dates = ", ".join(map(str, smiles.quotes["expiry_date"][is_thin].unique()))
-    warning = f"These expiries have fewer than {QUOTES_A_SLICE} usable strikes, and are left out: {dates}."
-    return Smiles(smiles.quotes[~is_thin].reset_index(drop=True), smiles.market, (*smiles.warnings, warning))
+    if is_thin.any():
+        dates = ", ".join(map(str, quotes["expiry_date"][is_thin].unique()))
+        warnings.append(
+            f"These expiries have fewer than {QUOTES_A_SLICE} usable strikes, and are left out: {dates}."
+        )
+    quotes = quotes.assign(is_fitted=is_fitted & ~is_thin)
+    kept = replace(smiles, quotes=quotes, warnings=tuple(warnings))
+    return kept.only(quotes["is_fitted"] | quotes["is_paired"])
+
+
+def surface_vols(surface: VolatilitySurface, smiles: Smiles) -> Floats:
+    """The implied volatility of the surface's European at each quote, in the market with its dividends."""
+    europeans = smiles.quotes.assign(exercise="european")
+    with catch_warnings(action="ignore"):  # an expiry that only gives its forward may lie beyond the last
+        black_vols = np.asarray(surface.implied_vol(smiles.column("strike"), smiles.column("years")))
+    if not smiles.market.dividends:
+        return black_vols
+    vols = flat_vols(europeans, smiles.market, smiles.black.prices(black_vols))
+    return np.where(np.isnan(vols), black_vols, vols)
 
 
 def fit_surface(smiles: Smiles, start: VolatilitySurface | None) -> tuple[VolatilitySurface, list[str]]:
@@ -55,26 +87,45 @@ def fit_surface(smiles: Smiles, start: VolatilitySurface | None) -> tuple[Volati
     quotes = len(smiles.quotes)
     noise = np.sqrt(2 * best.cost / quotes)
     first = search.like(start) if start and len(start.components) == 2 else search.guess(TWO_COMPONENTS)
-    if quotes > len(first) and noise > QUOTE_NOISE:
+    if quotes > len(first) and noise > CLOSE_ENOUGH:
         mixed = search.run(first, PULL * noise)
         if quotes * np.log(best.cost / mixed.cost) > 2 * (len(mixed.x) - len(best.x)):
             best = mixed
-    return search.surface(best.x), list(unconverged(best))
+    is_settled = best.success or np.sqrt(2 * best.cost / quotes) <= CLOSE_ENOUGH
+    return search.surface(best.x), [] if is_settled else [NOT_CONVERGED.format(best.nfev)]
+
+
+def _pure_quotes(smiles: Smiles) -> tuple[Floats, Floats]:
+    """The log-moneyness and the σ√t of the spot without its cash dividends, at each quote's target."""
+    black, market = smiles.black, smiles.market
+    deviations = smiles.targets * np.sqrt(black.years)
+    if not market.dividends:
+        return black.moneyness, deviations
+    floor, scale = floor_and_scale(market, black.years, black.years.max())
+    moneyness = np.log((smiles.column("strike") - floor) / scale)
+    # The option that is out of the money has its time value to more digits.
+    europeans = smiles.quotes.assign(exercise="european", type=np.where(moneyness < 0, "put", "call"))
+    time_values = flat_prices(europeans, market, smiles.targets) / (black.discount * scale)
+    return moneyness, deviations_of(moneyness, time_values, deviations)
 
 
 class _Search:
-    """The unknowns are [component, expiry, excess or steepening] in `units`, and then a second's weight."""
+    """The unknowns are [component, slice, excess or steepening] in `units`, and then a second's weight."""
 
     def __init__(self, smiles: Smiles) -> None:
-        years, vols = smiles.column("years"), smiles.column("implied_vol")
+        years = smiles.column("years")
         self.market = smiles.market
-        self.moneyness = smiles.moneyness
-        self.times, self.owner = np.unique(years, return_inverse=True)
-        expiries = (self.owner == expiry for expiry in range(len(self.times)))
-        at_the_money = [np.interp(0.0, self.moneyness[its], vols[its]) for its in expiries]
-        self.deviations = np.maximum.accumulate(at_the_money * np.sqrt(self.times))
+        self.moneyness, deviations = _pure_quotes(smiles)
+        expiries, firsts, self.owner = np.unique(years, return_index=True, return_inverse=True)
+        self.expiries = list(map(slice, firsts, [*firsts[1:], len(years)]))
+        chosen = np.unique(np.linspace(0, len(expiries) - 1, MAX_SLICES).round().astype(int))
+        self.times = expiries[chosen]
+        # [slice, expiry]: a surface is linear in time between its slices.
+        self.shares = np.array([np.interp(expiries, self.times, unit) for unit in np.eye(len(chosen))])
+        at_the_money = [np.interp(0.0, self.moneyness[its], deviations[its]) for its in self.expiries]
+        self.deviations = np.maximum.accumulate(at_the_money)[chosen]
         self.units = np.stack((self.deviations**2, self.deviations, self.deviations), axis=1)
-        self.log_quotes, over_vega = log_time_value(self.moneyness, vols * np.sqrt(years))
+        self.log_quotes, over_vega = log_time_value(self.moneyness, deviations)
         self.scales = smiles.weights * over_vega / np.sqrt(years)
 
     def run(self, first: Floats, pull: float) -> Any:
@@ -87,11 +138,19 @@ class _Search:
             high[-1] = 1 - LEAST_WEIGHT
         first = np.clip(first, low + 1e-3, high - 1e-3)
 
+        latest: dict[bytes, tuple[Floats, Floats]] = {}
+
+        def equations(unknowns: Floats) -> tuple[Floats, Floats]:
+            if unknowns.tobytes() not in latest:
+                latest.clear()
+                latest[unknowns.tobytes()] = self._equations(unknowns)
+            return latest[unknowns.tobytes()]
+
         def misses(unknowns: Floats) -> Floats:
-            return np.append(self._misses(self._mixture(unknowns)), pull * (unknowns - first))
+            return np.append(equations(unknowns)[0], pull * (unknowns - first))
 
         def jacobian(unknowns: Floats) -> Floats:
-            return np.vstack((self._jacobian(unknowns), pull * np.eye(len(first))))
+            return np.vstack((equations(unknowns)[1], pull * np.eye(len(first))))
 
         return least_squares(
             misses, first, jacobian, (low, high), ftol=1e-4, gtol=1e-14, max_nfev=MAX_EVALUATIONS
@@ -125,36 +184,42 @@ class _Search:
         return np.concatenate([*((_increments(smile) / self.units).ravel() for smile in smiles), weights[1:]])
 
     def _mixture(self, unknowns: Floats) -> Floats:
-        """[component; weight, θ, a or b; expiry]."""
-        count = len(unknowns) // self.units.size
-        increments, others = np.split(unknowns, [count * self.units.size])
-        mixture = np.empty((count, 4, len(self.times)))
-        mixture[:, 0] = np.append(1 - others.sum(), others)[:, None]
-        mixture[:, 1:] = [_slices(each).T for each in increments.reshape(count, -1, 3) * self.units]
+        """[component; weight, θ, a or b; slice], after any leading axes of `unknowns`."""
+        *leading, size = unknowns.shape
+        count = size // self.units.size
+        increments, others = np.split(unknowns, [count * self.units.size], axis=-1)
+        mixture = np.empty((*leading, count, 4, len(self.times)))
+        mixture[..., 0, 0, :] = 1 - others.sum(axis=-1, keepdims=True)
+        mixture[..., 1:, 0, :] = others[..., None]
+        slices = _slices(increments.reshape(*leading, count, -1, 3) * self.units)
+        mixture[..., 1:, :] = np.swapaxes(slices, -1, -2)
         return mixture
 
-    def _misses(self, mixture: Floats) -> Floats:
+    def _misses(self, at_expiries: Floats) -> Floats:
         """In volatility, to first order, which spares inverting Black's formula."""
-        at_quotes = mixture[..., self.owner]
+        at_quotes = at_expiries[..., self.owner]
         smiles = [Slice(*component[1:]) for component in at_quotes]
         log_values = log_mean_time_value(list(at_quotes[:, 0]), smiles, self.moneyness)
         return self.scales * (log_values - self.log_quotes)
 
-    def _jacobian(self, unknowns: Floats) -> Floats:
-        """By the chain rule. A quote depends on its own expiry alone, so all expiries are nudged at once."""
-        mixture = self._mixture(unknowns)
-        misses = self._misses(mixture)
-        nudged = [self._mixture(unknowns + nudge) for nudge in NUDGE * np.eye(len(unknowns))]
-        inner = (np.stack(nudged, axis=-1) - mixture[..., None]) / NUDGE
-        jacobian = np.zeros((len(misses), len(unknowns)))
+    def _equations(self, unknowns: Floats) -> tuple[Floats, Floats]:
+        """The misses and their Jacobian, both reduced. The chain rule goes through each expiry's numbers."""
+        nudged = self._mixture(unknowns + NUDGE * np.eye(len(unknowns))) @ self.shares
+        mixture = self._mixture(unknowns) @ self.shares
+        inner = ((nudged - mixture) / NUDGE).reshape(len(unknowns), -1, len(self.expiries))
+
+        # A quote depends on its own expiry alone, so all expiries are nudged at once.
+        misses, columns = self._misses(mixture), []
         for line in np.ndindex(mixture.shape[:2]):
-            steps = NUDGE * (mixture[line] + self.deviations**2)
+            steps = NUDGE * (mixture[line] + self.deviations**2 @ self.shares)
             moved = mixture.copy()
             moved[line] += steps
-            jacobian += ((self._misses(moved) - misses) / steps[self.owner])[:, None] * inner[line][
-                self.owner
-            ]
-        return jacobian
+            columns.append((self._misses(moved) - misses) / steps[self.owner])
+        outer = np.column_stack((*columns, misses))
+
+        reduced = [np.asarray(np.linalg.qr(outer[its], mode="r")) for its in self.expiries]
+        jacobian = np.vstack([rows[:, :-1] @ inner[..., at].T for at, rows in enumerate(reduced)])
+        return np.vstack(reduced)[:, -1], jacobian
 
 
 def _common_start(first: Floats) -> tuple[float, Floats]:
@@ -173,12 +238,15 @@ def _common_start(first: Floats) -> tuple[float, Floats]:
 
 
 def _slices(increments: Floats) -> Floats:
-    """[expiry, θ or a or b]. The wings approach their bound as the steepenings add up."""
-    wings = -WIDEST_WING * np.expm1(-np.cumsum(increments[:, 1:], axis=0) / WIDEST_WING)
-    slices = [Slice(0.0, 0.0, 0.0)]
-    for excess, (right, left) in zip(increments[:, 0].tolist(), wings.tolist(), strict=True):
-        slices.append(Slice(least_variance(slices[-1], right, left) + excess, right, left))
-    return np.array(slices[1:])
+    """[..., slice, θ or a or b]. The wings approach their bound as the steepenings add up."""
+    slices = np.empty(increments.shape)
+    slices[..., 1:] = -WIDEST_WING * np.expm1(-np.cumsum(increments[..., 1:], axis=-2) / WIDEST_WING)
+    before = Slice(0.0, 0.0, 0.0)
+    for at in range(increments.shape[-2]):
+        right, left = slices[..., at, 1], slices[..., at, 2]
+        slices[..., at, 0] = least_variance(before, right, left) + increments[..., at, 0]
+        before = Slice(slices[..., at, 0], right, left)
+    return slices
 
 
 def _increments(smile: Slice) -> Floats:

@@ -26,7 +26,7 @@ from nicolson.implied.units import far_from_vendor
 from nicolson.implied.volatility import model_with_vol
 from nicolson.tables import Reading, read_table
 from nicolson.tables.cells import texts_of
-from pde.market import Curve, accrued
+from pde.market import Curve, Market, accrued
 from pde.models import Model
 from pde.pricing.batch import Batch
 from pde.pricing.prices import price_batch
@@ -46,10 +46,14 @@ LANES_AT_ONCE = 5000  # bounds the memory that a long chain takes
 
 @dataclass(frozen=True, slots=True, repr=False, eq=False)
 class ImpliedChain:
-    """`table` has one row a quote. `warnings` are the doubts and choices that concern the whole chain."""
+    """`table` has one row a quote. `warnings` are the doubts and choices that concern the whole chain.
+
+    `market` is that of one quote. It has the dividends and curves, which the table only sums up.
+    """
 
     table: pd.DataFrame
     warnings: tuple[str, ...]
+    market: Market | None = None
 
     def summary(self) -> str:
         """What was used, and how many quotes have a volatility."""
@@ -148,7 +152,9 @@ def solve_chain(
     rows[["implied_vol", "vol_error", *GREEKS, *curves]] = np.nan  # the book fills blanks with the curves
     dividends = np.zeros(len(rows))
     refusals: dict[int, str] = {}
+    market = None
     for places, batch in _jobs(quotes, {**common, **curves}, refusals):
+        market = batch.row(0).market
         dividends[places] = _dividends_today(batch)
         for key in curves:
             expiry = batch.contract.expiry
@@ -163,7 +169,7 @@ def solve_chain(
     table = _finish(rows, refusals)
     if dividends.any():
         table.insert(list(table).index("exercise"), "dividends_value", dividends)
-    return ImpliedChain(table, warnings)
+    return ImpliedChain(table, warnings, market)
 
 
 def _is_curve(value: Any) -> bool:

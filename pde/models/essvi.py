@@ -65,7 +65,7 @@ class Component(NamedTuple):
             for name, was, slope in (("left", before.left, smile.left), ("right", before.right, smile.right)):
                 message = "{}_slopes has {:g} after {:g}. They must not fall, and must be from 0 to below 2."
                 require(was <= slope < STEEPEST_WING, message, name, slope, was)
-            least = least_variance(before, float(smile.right), float(smile.left))
+            least = float(least_variance(before, smile.right, smile.left))
             message = (
                 "vols has {:g} at {:g} years, which may allow arbitrage. With these slopes it must be at "
                 "least {:g}. Raise it, or make the slopes rise less."
@@ -79,16 +79,13 @@ class Component(NamedTuple):
         return np.hstack((np.zeros((3, 1)), [variances, self.right_slopes, self.left_slopes]))
 
 
-def least_variance(before: Slice, right: float, left: float) -> float:
+def least_variance(before: Slice, right: Number, left: Number) -> Number:
     """The smallest θ that is free of arbitrage with these wings, one expiry after `before`."""
-    by_butterflies = (right + left) * max(right, left) / 2
-    wings = before.right + before.left
-    if before.variance == 0 or (right == before.right and left == before.left):
-        return max(by_butterflies, float(before.variance))
-    if wings == 0:
-        return np.inf
-    by_calendar = before.variance * (1 + max(right - before.right, left - before.left) / wings)
-    return max(by_butterflies, float(by_calendar))
+    by_butterflies = (right + left) * np.maximum(right, left) / 2
+    steepening = np.maximum(right - before.right, left - before.left)
+    wings = np.maximum(before.right + before.left, 1e-100)  # no variance lets a flat smile grow wings
+    by_calendar = before.variance * (1 + steepening / wings)
+    return np.maximum(by_butterflies, by_calendar)
 
 
 def dupire_terms(smile: Slice, rate: Slice, k: Floats) -> tuple[Floats, Floats, Floats]:

@@ -197,6 +197,10 @@ class JumpDiffusion(Model):
     def factors(self) -> int:
         return self.diffusion.factors
 
+    @property
+    def last_expiry(self) -> float:
+        return self.diffusion.last_expiry
+
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         return amend(self.diffusion.dynamics(market, expiry), jumps=self.jumps)
 

@@ -7,11 +7,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from grids.support.columns import Number, amend, field_names
+from grids.support.columns import Flag, Number, amend, field_names
 from grids.support.errors import InputError, number, settle
 from grids.support.labels import axes_of
 from pde.equation import Dynamics
 from pde.market import Rates
+
+BEYOND_LAST_EXPIRY = "the volatilities are quoted until {:.4g} years, and are extrapolated beyond that"
 
 
 class Model(ABC):
@@ -55,6 +57,14 @@ class Model(ABC):
     @property
     def runs_users_code(self) -> bool:
         return not type(self).__module__.startswith("pde.")
+
+    @property
+    def last_expiry(self) -> float:
+        """Of the quotes that the model is made of, in years. A price beyond it carries a remark."""
+        return np.inf
+
+    def is_beyond_last_expiry(self, expiry: Number) -> Flag:
+        return expiry > self.last_expiry + 1e-9
 
     @abstractmethod
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:

@@ -10,17 +10,19 @@ Both sides of Dupire's formula are linear in prices too. With the weights p, and
     σ² = Σ p·ν·w_t / Σ p·ν·g,      ν ∝ e^(−k²/2w − w/8)/√w.
 
 With flat components this is the lognormal mixture of Brigo and Mercurio (International Journal of
-Theoretical and Applied Finance 5, 2002).
+Theoretical and Applied Finance 5, 2002). Where the market has dividends on dates, all of this describes the
+spot without them (`pde.models.pure_stock`).
 """
 
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grids.support.columns import Floats, Number
+from grids.support.columns import Floats, Number, first_column
 from grids.support.errors import (
     InputError,
     broadcast,
@@ -36,10 +38,13 @@ from pde.equation import Dynamics, Knots
 from pde.market import MAX_POINTS, Market, Rates
 from pde.models.essvi import Component, Slice, dupire_terms
 from pde.models.local_volatility import local_dynamics
-from pde.models.model import Model
+from pde.models.model import BEYOND_LAST_EXPIRY, Model
+from pde.models.pure_stock import floor_and_scale
 from pde.models.time_value import implied_deviations, log_time_value
 
 SOONEST = 1e-9  # years; the formulas are 0/0 today
+# Of the spot. It cannot fall below the dividends to come, but a mesh reaches there and needs some diffusion.
+LEAST_PURE_SHARE = 1e-2
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,13 +55,14 @@ class VolatilitySurface(Model):
     away from the surface's own market. Vega is for a shift of the local volatility.
 
     Args:
-        market: The one in which the surface was quoted, which gives its forwards.
+        market: The one in which the surface was quoted, which gives its forwards and dividends.
         times: The expiries, rising, in years. Past the last, the variance at the money grows in proportion.
         components: Extended SSVI surfaces, each as (weight, vols, left_slopes, right_slopes), with weights
             that add up to 1. For each expiry, `vols` has the implied volatility at the forward, and the
             slopes say how steeply the total variance rises with the log strike, far out. Unless the
             components agree at the first expiry, as fitted ones do, gamma is infinite at the market's spot.
         vol_shift: Added to the local volatility, as a decimal. Vega moves it.
+        age: The years that have passed since the surface was quoted. `market` and `times` count from then.
 
     Example:
         >>> import nicolson as nc
@@ -72,49 +78,67 @@ class VolatilitySurface(Model):
     times: tuple[float, ...]
     components: tuple[Component, ...]
     vol_shift: float = field(default=0.0, kw_only=True, repr=False)  # for vega
+    age: float = field(default=0.0, kw_only=True, repr=False)
 
     volatility = "vol_shift"
-    settings = ("market", "times", "components")
+    settings = ("market", "times", "components", "age")
 
     def __post_init__(self) -> None:
         market = self.market
-        is_single = isinstance(market, Market) and np.ndim(market.spot + market.carry(1.0)) == 0
+        is_single = isinstance(market, Market) and not first_column(market)
         require(is_single, "market is {!r}. Give one Market, with no arrays.", market)
-        message = "the surface's market has discrete dividends. Give the yields that make the same forwards."
-        require(not (market.dividends or market.proportional_dividends), message)
         given_times = self.times
         settle(self, times=numbers("times", given_times, MAX_POINTS))
         require(len(self.times) > 0, "times is empty. Give at least one expiry.")
         for before, after in pairwise((0.0, *self.times)):
             require(after > before, "times has {:g} after {:g}. They must rise from above 0.", after, before)
         settle(self, components=_checked(self.components, self.times, given_times))
+        settle(self, age=not_negative("age", self.age))
+        _, scale = floor_and_scale(market, np.array(0.0), self.times[-1])
+        require(scale > 0, "the dividends until the last expiry are worth more than the spot.")
+
+    @property
+    def last_expiry(self) -> float:
+        return self.times[-1] - self.age
 
     def implied_vol(self, strike: ArrayLike, expiry: ArrayLike) -> Number:
-        """Black's volatility for these strikes and expiries in years, which broadcast together."""
+        """Black's volatility on the forward, for strikes and expiries in years that broadcast together."""
+        require(self.age == 0, "the surface is of an earlier day. Price the option, and use implied_vol.")
         strikes, times = broadcast(strike=positive("strike", strike), expiry=not_negative("expiry", expiry))
+        if np.any(self.is_beyond_last_expiry(times)):
+            warn(BEYOND_LAST_EXPIRY.format(self.last_expiry) + ".", stacklevel=2)
         times = np.maximum(times, SOONEST)
-        k = self._moneyness(strikes, times)
+        floor, scale = floor_and_scale(self.market, times, self.times[-1])
+        has_time_value = strikes > floor  # the spot stays above the dividends to come
+        strikes = np.where(has_time_value, strikes, floor + scale)
+        k = np.log((strikes - floor) / scale)
         smiles = [component.slices(self.times, times)[0] for component in self.components]
         log_values = log_mean_time_value([component.weight for component in self.components], smiles, k)
         widest = np.sqrt(np.max([smile.total_variance(k) for smile in smiles], axis=0))
-        return implied_deviations(k, log_values, widest) / np.sqrt(times)
+        forwards = floor + scale
+        log_values += np.log(scale / forwards)
+        deviations = implied_deviations(np.log(strikes / forwards), log_values, widest)
+        return has_time_value * deviations / np.sqrt(times)
 
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
-        return local_dynamics(market, expiry, self.table, self.times, Knots())
+        dividends = (*self.market.dividends, *self.market.proportional_dividends)
+        dates = sorted({*self.times, *(date for date, _ in dividends)})
+        breaks = tuple(date - self.age for date in dates if date > self.age + SOONEST)
+        return local_dynamics(market, expiry, self.table, breaks, Knots())
 
     def table(self, spots: Floats, times: Floats) -> Floats:
         """The local volatilities on [time, spot]."""
-        t = np.maximum(times, SOONEST)[:, None]
-        k = self._moneyness(spots, t)
+        t = np.maximum(times + self.age, SOONEST)[:, None]
+        floor, scale = floor_and_scale(self.market, t, self.times[-1])
+        pure = np.maximum(spots - floor, LEAST_PURE_SHARE * spots)
+        k = np.log(pure / scale)
         terms = [dupire_terms(*component.slices(self.times, t), k) for component in self.components]
         w, w_t, g = np.swapaxes(terms, 0, 1)
         exponents = -(k**2) / (2 * w) - w / 8
         weights = np.array([component.weight for component in self.components])[:, None, None]
         shares = weights * np.exp(exponents - exponents.max(axis=0)) / np.sqrt(w)
-        return np.asarray(np.sqrt((shares * w_t).sum(axis=0) / (shares * g).sum(axis=0)) + self.vol_shift)
-
-    def _moneyness(self, strikes: Floats, times: Floats) -> Floats:
-        return np.log(strikes / self.market.spot) - self.market.carry(times)
+        pure_vols = np.sqrt((shares * w_t).sum(axis=0) / (shares * g).sum(axis=0))
+        return np.asarray(pure_vols * pure / spots + self.vol_shift)
 
 
 def log_mean_time_value(weights: list[Any], smiles: list[Slice], k: Floats) -> Floats:

@@ -20,7 +20,7 @@ from grids.support.columns import Bools, Floats, Number, Rows, take, within
 from grids.support.errors import InputError, positive, require, single
 from pde.grid import Grid
 from pde.matrices.stability import instability
-from pde.models import Model
+from pde.models.model import BEYOND_LAST_EXPIRY, Model
 from pde.pricing import greeks as greek
 from pde.pricing.batch import Batch
 from pde.pricing.far_greeks import wide_enough
@@ -116,6 +116,8 @@ def price_batch(
     with Answers() as answers:
         _value_rows(prices, batch, aims, grid)
     _explain(prices, tols)
+    if batch.model.last_expiry < np.inf:
+        _note_extrapolation(prices, batch)
     if grid is not None and grid.may_be_unstable:
         _note_instability(prices, grid)
     for name in greek.NAMES if greeks else ():
@@ -207,6 +209,12 @@ def _before_today(
     if valuation.own_grid is not None:
         result.error[:] = np.nan
     return result
+
+
+def _note_extrapolation(prices: Prices, batch: Batch) -> None:
+    is_beyond = np.broadcast_to(batch.model.is_beyond_last_expiry(batch.contract.expiry), batch.size)
+    for row in np.flatnonzero(is_beyond).tolist():
+        prices.add_note(row, BEYOND_LAST_EXPIRY.format(batch.model.last_expiry))
 
 
 def _note_instability(prices: Prices, grid: Grid) -> None:

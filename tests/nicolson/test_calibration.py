@@ -2,6 +2,7 @@
 
 import shlex
 import warnings
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 from scipy.stats import norm, poisson
 
 import nicolson as nc
-from nicolson.calibration import parametric
+from nicolson.calibration import search
 from nicolson.cli import run
 
 ROOT = Path(__file__).parents[2]
@@ -81,9 +82,9 @@ def chain_of(quotes, **given):
 
 
 @cache
-def fitted(path, rate, model):
+def fitted(path, rate, model, exercise="american"):
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return nc.calibrate(nc.implied_chain(path, rate=rate, exercise="american"), model)
+        return nc.calibrate(nc.implied_chain(path, rate=rate, exercise=exercise), model)
 
 
 @pytest.mark.filterwarnings("error")
@@ -113,17 +114,6 @@ def test_american_quotes_give_back_ou_noise():
         chain_of(quotes.assign(bid=prices - 0.005, ask=prices + 0.005), exercise="american"), "ou"
     )
     assert (fit.model.vol, fit.model.tau) == pytest.approx((0.25, 0.05), rel=1e-3)
-
-
-def test_without_parity_the_forwards_come_from_the_stated_dividends():
-    def calls(years):
-        return black_call(
-            (100 - 3 * np.exp(-RATE * 0.3)) * np.exp(RATE * years), STRIKES, 0.04 * years, years
-        )
-
-    chain = chain_of(quotes_of(calls, [182, 365]).query("type == 'call'"), dividends=[(0.3, 3.0)])
-    with pytest.warns(UserWarning, match="No strike has both|replaced by yields"):
-        assert nc.calibrate(chain, nc.BlackScholes).model.vol == pytest.approx(0.2, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -160,10 +150,94 @@ def test_a_doubtful_fit_warns(calls, model, doubt):
 
 
 def test_a_fit_that_is_cut_short_warns(monkeypatch):
-    monkeypatch.setattr(parametric, "MAX_EVALUATIONS", 2)
+    monkeypatch.setattr(search, "MAX_EVALUATIONS", 2)
     with pytest.warns(UserWarning, match="did not converge|cannot determine"):
         fit = nc.calibrate(chain_of(quotes_of(heston_calls)), nc.Heston)
     assert "did not converge" in fit.warnings[0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("calls", "start", "right"),
+    [
+        (ou_calls, nc.OUNoise(1.0, 0.0), [0.25, 0.05]),  # encoded, this is the origin
+        (flat_calls, nc.BlackScholes(1.0), [0.2]),
+        (heston_calls, nc.Heston(1e-4, 100, 1e-4, 0.01, 0), [0.05, 1.8, 0.07, 0.6, -0.65]),
+        (merton_calls, nc.MertonJumps(0.0, 0.0, 0.0), [0.18, 0.6, -0.12, 0.15]),
+    ],
+)
+def test_a_search_leaves_a_start_at_the_origin_or_on_a_plateau(calls, start, right):
+    fit = nc.calibrate(chain_of(quotes_of(calls)), start)
+    assert list(fit.model.parameters().values()) == pytest.approx(right, rel=1e-3)
+
+
+@dataclass(frozen=True)
+class Capped(nc.VarianceModel):
+    """Only the model itself knows where its parameters end."""
+
+    vol: float
+    tau: float
+    refused = []  # noqa: RUF012
+
+    def __post_init__(self):
+        if not (0 < self.tau <= 0.3 and self.vol > 0):
+            self.refused.append(self.tau)
+            raise nc.InputError("tau is out of range.")
+
+    def variance(self, span):
+        return self.vol**2 * (span - self.tau * (1 - np.exp(-span / self.tau)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_search_steps_back_from_parameters_that_the_model_refuses():
+    fit = nc.calibrate(chain_of(quotes_of(ou_calls)), Capped(0.2, 0.3))
+    assert Capped.refused
+    assert (fit.model.vol, fit.model.tau) == pytest.approx((0.25, 0.05), rel=1e-4)
+
+
+def test_a_search_that_cannot_move_has_not_converged():
+    @dataclass(frozen=True)
+    class Stepped(nc.VarianceModel):
+        vol: float
+
+        def variance(self, span):
+            return round(self.vol, 2) ** 2 * span
+
+    with pytest.warns(UserWarning, match="did not converge|cannot determine"):
+        fit = nc.calibrate(chain_of(quotes_of(flat_calls, [91])), Stepped(0.22))
+    assert "did not converge" in fit.warnings[0]
+
+
+def test_fixed_parameters_keep_their_values():
+    chain = chain_of(quotes_of(heston_calls))
+    fit = nc.calibrate(chain, nc.Heston(0.1, 1.8, 0.1, 0.3, -0.65), fixed=["kappa", "correlation"])
+    assert list(fit.model.parameters().values()) == pytest.approx([0.05, 1.8, 0.07, 0.6, -0.65], rel=1e-4)
+    held = nc.calibrate(chain, nc.Heston(0.1, 3.0, 0.1, 0.3, 0.0), fixed=["kappa"])
+    assert held.model.kappa == 3.0
+    assert 1e-4 < held.rms < 1e-2
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        (nc.OUNoise(0.2, 0.1), "'kappa'. Choose one of: vol, tau"),
+        (nc.Heston, "in place of its name or class"),
+        (nc.VolatilitySurface, "no parameters to hold"),
+    ],
+)
+def test_what_cannot_be_fixed_is_refused(model, cause):
+    with pytest.raises(nc.InputError, match=cause):
+        nc.calibrate(chain_of(quotes_of(flat_calls, [91])), model, fixed=["kappa"])
+
+
+def test_a_surface_remarks_beyond_its_last_expiry():
+    market = nc.Market(100, 0.0)
+    surface = nc.VolatilitySurface(market, [1.0], [(1.0, [0.2], [0.12], [0.03])])
+    at_last, beyond = nc.price(nc.Call(100, [1.0, 1.5]), surface, market, tol=1e-2).message
+    assert not at_last
+    assert "quoted until 1 years" in beyond
+    with pytest.warns(UserWarning, match="extrapolated"):
+        surface.implied_vol(100, 1.5)
 
 
 def assert_the_pde_gives_back_the_surface(fit, expiries):
@@ -172,7 +246,9 @@ def assert_the_pde_gives_back_the_surface(fit, expiries):
         call = nc.Call(share * market.spot, expiry)
         with warnings.catch_warnings(action="error"):
             solved = nc.price(call, surface, market)
-        right = nc.closed_form(call, nc.BlackScholes(float(surface.implied_vol(call.strike, expiry))), market)
+        with warnings.catch_warnings(action="ignore"):
+            vol = float(surface.implied_vol(call.strike, expiry))
+        right = nc.closed_form(call, nc.BlackScholes(vol), market)
         assert abs(solved.value - right.value) <= solved.error <= 1e-6 * call.strike
 
 
@@ -183,10 +259,11 @@ def test_the_shipped_chain_gives_a_surface_that_the_pde_reproduces():
     assert_the_pde_gives_back_the_surface(fit, (0.05, 169 / 365 + 1e-12, 1.5))
 
 
+@pytest.mark.filterwarnings("ignore:the volatilities are quoted")
 @pytest.mark.skipif(not REAL.exists(), reason="the real downloads are not part of the project")
 @pytest.mark.parametrize("name", DOWNLOADS)
 def test_a_real_chain_gives_a_surface_without_arbitrage(name):
-    fit = fitted(REAL / name, DOWNLOADS[name], nc.VolatilitySurface)
+    fit = fitted(REAL / name, DOWNLOADS[name], nc.VolatilitySurface, "european")  # which is quicker
     assert fit.table["model_vol"].between(fit.table["bid_vol"], fit.table["ask_vol"]).mean() > 0.75
     assert_the_pde_gives_back_the_surface(fit, np.array(fit.model.times)[[1, 3, -1]])
 

@@ -1,0 +1,55 @@
+"""A model's European prices for a chain's quotes: all that a search for its parameters asks of it.
+
+They are taken in a market with the same forwards and no cash dividends; `corrections` adds the rest.
+"""
+
+import numpy as np
+
+from grids.support.columns import Floats
+from nicolson.calibration.flat import deviations_of
+from nicolson.calibration.quotes import Smiles
+from pde.contracts import Call
+from pde.market import Curve, Market
+from pde.models import Model, VarianceModel
+from pde.models.heston import Heston
+from pde.models.jumps import JumpDiffusion
+from pde.pricing.batch import Batch
+from pde.pricing.prices import price_batch
+from validation.formulas.fourier import fourier_prices
+
+
+def has_formula(model: Model) -> bool:
+    if isinstance(model, JumpDiffusion):
+        return has_formula(model.diffusion)
+    return isinstance(model, VarianceModel | Heston)
+
+
+def european_vols(model: Model, smiles: Smiles) -> Floats:
+    """Black's volatility of the model's European at each quote's strike and expiry."""
+    black = smiles.black
+    if isinstance(model, VarianceModel):
+        return np.sqrt(model.variance(black.years) / black.years)
+    strikes = np.exp(black.moneyness)
+    if has_formula(model):
+        calls = fourier_prices(Batch(Call(strikes, black.years), model, Market(1.0, 0.0), len(strikes))).value
+    else:
+        calls = solved_calls(model, smiles.column("strike"), black.years, _without_dates(smiles))
+        calls = calls / (black.discount * black.forward)
+    root = np.sqrt(black.years)
+    time_values = calls - np.maximum(1 - strikes, 0.0)
+    return deviations_of(black.moneyness, time_values, smiles.column("implied_vol") * root) / root
+
+
+def solved_calls(model: Model, strikes: Floats, years: Floats, market: Market) -> Floats:
+    """The European calls of a model with no formula, in a market with no dividends on dates."""
+    return price_batch(Batch(Call(strikes, years), model, market, len(strikes))).value
+
+
+def _without_dates(smiles: Smiles) -> Market:
+    """The market with yields that give the same forwards, in place of its dividends on dates."""
+    market, black = smiles.market, smiles.black
+    if not (market.dividends or market.proportional_dividends):
+        return market
+    years, firsts = np.unique(black.years, return_index=True)
+    yields = (market.interest(years) - np.log(black.forward[firsts] / market.spot)) / years
+    return Market(market.spot, market.rate, Curve(tuple(years), tuple(yields)))
