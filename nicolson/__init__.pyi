@@ -57,10 +57,12 @@ from pde.models import OUVelocity as OUVelocity
 from pde.models import TotalVariance as TotalVariance
 from pde.models import VarianceModel as VarianceModel
 from pde.models import VolatilityCurve as VolatilityCurve
+from pde.models.diffusion import Diffusion2D as Diffusion2D
 from pde.models.heston import Heston as Heston
 from pde.models.jumps import JumpDiffusion as JumpDiffusion
 from pde.models.jumps import KouJumps as KouJumps
 from pde.models.jumps import MertonJumps as MertonJumps
+from pde.models.sabr import SABR as SABR
 from pde.models.volatility_surface import VolatilitySurface as VolatilitySurface
 from pde.pricing.reset_studies import best_reset_date as best_reset_date
 from pde.pricing.reset_studies import ladder_gaps as ladder_gaps

@@ -97,14 +97,13 @@ class DiffusionHints(MeshHints):
     def spot_range(self, frame: Frame) -> Range:
         """The y that paths reach, whatever barriers there are."""
         outline = self.outline
-        anchors = outline.read_points + [(strike, outline.expiry) for strike in outline.strikes if self.whole]
-        down, up = self.margins(self.reach)
+        down, up = self.margins(self.spot_reach)
         ends = []
         for margin in (-down, up):
             times, spots = mean_path(outline, frame.dynamics, margin)
             places = np.asarray(frame.place(spots, times))
             ends += [float(places.min()), float(places.max())]
-            ends += [float(frame.place(spot, time)) + margin for spot, time in anchors]
+            ends += [float(frame.place(spot, time)) + margin for spot, time in self.anchors]
         return min(ends), max(ends)
 
     def still_range(self) -> Range:
@@ -126,7 +125,7 @@ class DiffusionHints(MeshHints):
         times, path = mean_path(self.outline, self.frame.dynamics)
         on_path = self.around(path, times, self.deviation, PATH_WEIGHT)
         spots = Axis(*self.domain(self.spot_range(self.frame), self.deviation), (on_path,))
-        factors = Axis(*self.factor_range(self.reach), self.factor_concentrations())
+        factors = Axis(*self.factor_range(self.factor_reach), self.factor_concentrations())
         return spots.adding(*self.spot_concentrations()), factors
 
     def around(

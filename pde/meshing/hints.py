@@ -81,13 +81,18 @@ class MeshHints(ABC):
 
     Args:
         whole: Whether the mesh must hold the whole exercise boundary, wherever today's spot and factor are.
-        widening: A multiple of the reach, for a domain whose cut-off was measured and found too large.
+        widening: Multiples of the reach in the spot and in the factor, where a cut-off was found to matter.
     """
 
     is_exact = True  # whether the model's own formulas bound the paths, so that the reach can be trusted
 
     def __init__(
-        self, dynamics: Dynamics, outline: Outline, tol: float, whole: bool = False, widening: float = 1.0
+        self,
+        dynamics: Dynamics,
+        outline: Outline,
+        tol: float,
+        whole: bool = False,
+        widening: Range = (1.0, 1.0),
     ) -> None:
         self.dynamics = dynamics
         self.outline = outline
@@ -103,7 +108,28 @@ class MeshHints(ABC):
     @cached_property
     def reach(self) -> float:
         needed = MAX_REACH if self.whole else 0.7 + math.sqrt(2 * math.log1p(self.stake / self.tol))
-        return self.widening * min(max(needed, MIN_REACH), MAX_REACH)
+        return min(max(needed, MIN_REACH), MAX_REACH)
+
+    @property
+    def spot_reach(self) -> float:
+        return self.widening[0] * self.reach
+
+    @property
+    def factor_reach(self) -> float:
+        return self.widening[1] * self.reach
+
+    @property
+    def anchors(self) -> list[tuple[float, float]]:
+        """The (spot, time) around which the mesh must reach as it does around today's.
+
+        An event of the user's may read the value at any spot, and beyond the strikes that is a straight line.
+        """
+        outline = self.outline
+        if not (self.whole or outline.problem.needs_mesh):
+            return outline.read_points
+        return outline.read_points + [
+            (strike, time) for strike in outline.strikes for time in (0.0, outline.expiry)
+        ]
 
     @property
     def noise(self) -> float:

@@ -150,6 +150,23 @@ class Diffusion2D(_StochasticEquation):
         factor: The name of the field that holds y today.
         factor_range: Where y lives; by default anywhere. Its noise must vanish at a finite end.
         correlation: Of the two noises; by default 0.
+
+    Example:
+        >>> import nicolson as nc
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class RandomRate(nc.Diffusion2D):
+        ...     vol: float
+        ...     gap: float = 0.0
+        ...     factor = "gap"
+        ...     def spot_vol(self, spot, y, t):
+        ...         return self.vol
+        ...     def extra_rate(self, spot, y, t):
+        ...         return y
+        ...     def factor_vol(self, spot, y, t):
+        ...         return 0.01
+        >>> round(nc.price(nc.Call(100, 1.0), RandomRate(0.2), nc.Market(100, 0.05)).value, 2)
+        10.45
     """
 
     __slots__ = ()

@@ -27,6 +27,16 @@ class Layout:
     """The frame, the domain and the grids stay fixed when an input is bumped."""
 
     hints: MeshHints
+    cut_off: float = 0.0  # the error that it leaves, where that was measured
+    notches: tuple[int, int] = (
+        0,
+        0,
+    )  # the cells that are taken off each open end of each axis, to measure it
+
+    @property
+    def noise(self) -> float:
+        """Error in the value that no level removes."""
+        return self.hints.noise + self.cut_off
 
     def grid(self, level: int) -> Grid:
         resolution = self.hints.resolution
@@ -91,11 +101,21 @@ class Layout:
             living = _living_nodes(at_levels, today, grid.nodes)
             message = "nodes is {}, which leaves only {} inside the barrier. Give more nodes."
             require(living >= FEWEST_LIVING, message, grid.nodes, living)
-        return y, dict(zip(hints.levels, at_levels, strict=True))
+        kept = self._kept(0, len(y), (0 in at_levels, len(y) - 1 in at_levels))
+        on_nodes = zip(hints.levels, at_levels, strict=True)
+        return y[kept], {
+            level: node - kept.start for level, node in on_nodes if kept.start <= node < kept.stop
+        }
 
     def _factor_nodes(self, grid: Grid) -> Floats:
-        assert grid.velocities is not None
-        return self.hints.axes[1].nodes(grid.velocities, self.hints.resolution.columns)[0]
+        factor = self.hints.dynamics.factor
+        assert grid.velocities is not None and factor is not None
+        u, _ = self.hints.axes[1].nodes(grid.velocities, self.hints.resolution.columns)
+        return u[self._kept(1, len(u), (u[0] == factor.range[0], u[-1] == factor.range[1]))]
+
+    def _kept(self, axis: int, nodes: int, is_closed: tuple[bool, bool]) -> slice:
+        low, high = (0 if closed else self.notches[axis] for closed in is_closed)
+        return slice(low, nodes - high)
 
     def _steps_on(self, grid: Grid) -> list[int]:
         """Those of each interval. On a level's grid each must double exactly, or extrapolation fails."""

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from grids.kinks import find_breaks
-from grids.support.columns import Number, Rows, take
+from grids.support.columns import Floats, Number, Rows, take
 from grids.support.errors import InputError, require
+from pde.engines.cut_off import cut_off_errors
 from pde.engines.jump_limits import require_moderate_jumps, require_noise
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
 from pde.engines.surface import FreeBoundary, LaterBoundaries, Surface
@@ -20,6 +21,7 @@ from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.meshing.outline import Outline
+from pde.meshing.scouting import ScoutedHints
 from pde.problem import Problem
 from pde.refinement import NOISE, PROBES, SPOT, Estimate, Figure, PointValues
 from pde.rollback import roll_back
@@ -33,6 +35,9 @@ MAX_GRID_WORK = 2e10  # those of a user's own grid
 LAST_LEVEL_FOR_GAMMA = 4
 BOUNDARY_LEVEL = 3  # for an exercise boundary, and two more where the levels are closer together
 BREAK_SEARCH = 8.0  # standard deviations around the spot, in which a payoff's kinks are looked for
+NEGLIGIBLE = 0.1  # the share of the tolerance that the cut-off along one axis may cost
+WIDENING = 1.25
+MAX_WIDENINGS = 6
 NO_OWN_MESH = "mesh is not supported under two factors, where the solver places its own nodes. Drop it."
 
 
@@ -62,10 +67,22 @@ def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> "TwoFactorPlan":
         share = dynamics.between_jumps().typical_deviation(spot) / dynamics.typical_deviation(spot)
         require_noise(problem, share, "the variance (v0, theta_v)")
     outline = Outline.of(_with_breaks(problem, dynamics), dynamics.kinks())
-    assert dynamics.hints is not None
-    plan = TwoFactorPlan(outline, dynamics, Layout(dynamics.hints(dynamics, outline, tol)))
+    make_hints = partial(dynamics.hints or ScoutedHints, dynamics, outline, tol)
+    plan = TwoFactorPlan(outline, dynamics, Layout(make_hints()))
     plan.grid(0)  # the hints refuse what they must, once they are asked
-    return plan
+    if plan.layout.hints.is_exact and not (problem.may_be_negative or problem.spot_jumps()):
+        return plan
+    for _ in range(MAX_WIDENINGS):
+        errors = plan.cut_off_errors(NEGLIGIBLE * tol)
+        measured = replace(plan, layout=replace(plan.layout, cut_off=sum(errors)))
+        if max(errors) <= NEGLIGIBLE * tol:
+            break
+        multiples = zip(plan.layout.hints.widening, errors, strict=True)
+        widening = tuple(
+            multiple * (WIDENING if error > NEGLIGIBLE * tol else 1.0) for multiple, error in multiples
+        )
+        plan = TwoFactorPlan(outline, dynamics, Layout(make_hints(widening=widening)))
+    return measured
 
 
 def _with_breaks(problem: Problem, dynamics: Dynamics) -> Problem:
@@ -124,8 +141,22 @@ class TwoFactorPlan:
 
     def solve(self, grid: Grid) -> PointValues:
         values = point_values(self.march(grid), self.layout.hints.probes)
-        values[Figure.VALUE, NOISE] = self.layout.hints.noise
+        values[Figure.VALUE, NOISE] = self.layout.noise
         return values
+
+    def cut_off_errors(self, negligible: float) -> list[float]:
+        """Along the spot and along the factor, measured with the coarsest steps.
+
+        The nodes are twice those of the coarsest grid, whose wide outer cells would overstate it.
+        """
+        grid = replace(self.grid(2), steps=self.grid(0).steps)
+
+        def pulled_in(axis: int, notches: int) -> Floats:
+            layout = replace(self.layout, notches=(0, notches) if axis else (notches, 0))
+            return np.asarray(replace(self, layout=layout).solve(grid)[Figure.VALUE, :NOISE])
+
+        errors = cut_off_errors(pulled_in, (0, 1), pulled_in(0, 0), negligible)
+        return [float(errors[axis].max()) for axis in (0, 1)]
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
         """A date just ahead leaves a kink that is narrower than the cells, and rings in gamma alone."""
@@ -206,6 +237,6 @@ class TwoFactorPlan:
         if not self.outline.timeline.eventful:
             return True
         distance = self.outline.spot * np.ptp(self.layout.hints.probes[0])
-        usual = (np.ptp(fine[Figure.VALUE, PROBES]) + self.layout.hints.noise) / distance**2
+        usual = (np.ptp(fine[Figure.VALUE, PROBES]) + self.layout.noise) / distance**2
         gamma = fine[Figure.GAMMA, SPOT, 0]
         return bool(abs(gamma - coarse[Figure.GAMMA, SPOT, 0]) <= 0.1 * abs(gamma) + 0.02 * usual)

@@ -17,13 +17,10 @@ BARRIER_WEIGHT = 0.6
 
 
 def spot_range(
-    outline: Outline, frame: VelocityFrame, reach: float, power: float, with_strikes: bool = False
+    outline: Outline, frame: VelocityFrame, reach: float, power: float, anchors: list[tuple[float, float]]
 ) -> tuple[float, float]:
     """The y that paths reach within so many standard deviations, whatever barriers there are."""
     deviation = spread_of(frame)
-    needed = outline.read_points
-    if with_strikes:
-        needed += [(strike, time) for strike in outline.strikes for time in (0.0, outline.expiry)]
     # Paths from the corners of the surface that is shown must stay inside too.
     paths = frame.paths
     carried = (
@@ -37,7 +34,7 @@ def spot_range(
         times, spots = mean_path(outline, frame.dynamics, margin)
         places = frame.expected_place(spots, times)
         ends += [float(places.min()), float(places.max())]
-        ends += [float(frame.place(spot, time)) + margin for spot, time in needed]
+        ends += [float(frame.place(spot, time)) + margin for spot, time in anchors]
     return min(ends), max(ends)
 
 

@@ -87,7 +87,12 @@ class Motion(NamedTuple):
 
 class VelocityHints(MeshHints):
     def __init__(
-        self, dynamics: Dynamics, outline: Outline, tol: float, whole: bool = False, widening: float = 1.0
+        self,
+        dynamics: Dynamics,
+        outline: Outline,
+        tol: float,
+        whole: bool = False,
+        widening: Range = (1.0, 1.0),
     ) -> None:
         if whole:  # then it serves every velocity that the stationary law makes likely
             assert dynamics.factor is not None
@@ -135,7 +140,7 @@ class VelocityHints(MeshHints):
 
     def still_range(self) -> Range:
         at_rest = VelocityFrame(self.dynamics, self.outline.spot)
-        return domain.spot_range(self.outline, at_rest, self.reach, self.payoff_growth)
+        return domain.spot_range(self.outline, at_rest, self.spot_reach, self.payoff_growth, self.anchors)
 
     @cached_property
     def frame(self) -> VelocityFrame:
@@ -174,8 +179,8 @@ class VelocityHints(MeshHints):
     @cached_property
     def spot_range(self) -> Range:
         """A kink is smeared as it travels, and must not be smeared into an end."""
-        reach = self.reach * max(1.0, self.travel / 20)
-        return domain.spot_range(self.outline, self.frame, reach, self.growth, with_strikes=self.whole)
+        reach = self.spot_reach * max(1.0, self.travel / 20)
+        return domain.spot_range(self.outline, self.frame, reach, self.growth, self.anchors)
 
     @cached_property
     def axes(self) -> tuple[Axis, Axis]:
@@ -184,7 +189,7 @@ class VelocityHints(MeshHints):
         layer = 1 / max(1.0, self.motion.travel) if has_steady_layer else 1.0
         ends = self.domain(self.spot_range, domain.spread_of(frame))
         spots = domain.spot_axis(outline, frame, ends, self.levels, layer)
-        return spots, domain.velocity_axis(outline, frame, self.reach, self.growth, bool(self.levels))
+        return spots, domain.velocity_axis(outline, frame, self.factor_reach, self.growth, bool(self.levels))
 
     @cached_property
     def method(self) -> Method:
