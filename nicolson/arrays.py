@@ -18,9 +18,9 @@ from nicolson.result import InexactWarning, Result
 from pde.contracts import Option
 from pde.pricing.arrays import OptionArray
 from pde.pricing.batch import Batch
-from pde.pricing.greeks import Greek
+from pde.pricing.differences import Greek
+from pde.pricing.greeks import Derivative
 from pde.pricing.prices import Prices, price_batch
-from pde.pricing.sensitivities import Derivative
 
 # Rows of one factor in a piece. Fewer cost more to plan than a thread gains, and more cannot be interrupted.
 SHORTEST_PIECE, LONGEST_PIECE = 250, 5000
@@ -91,8 +91,8 @@ class ArrayResult(Result):
 
         return self._once(name, find)
 
-    def _derivative(self, name: str, of: Derivative) -> tuple[Any, Any]:
-        return self._once(name, lambda prices: prices.derivative(name, of))
+    def _derivative(self, derivative: Derivative) -> tuple[Any, Any]:
+        return self._once(derivative.name, lambda prices: prices.derivative(derivative))
 
     def _once(self, name: str, find: Callable[[Prices], Greek]) -> tuple[Floats, Floats]:
         if name not in self._found:

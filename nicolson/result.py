@@ -25,8 +25,6 @@ from pde.pricing.valuation import Valuation, valuations
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pde.pricing.sensitivities import Derivative
-
 MAX_BOUNDARY_WORK = 5e6  # node-steps, all of which are kept in memory
 
 
@@ -240,22 +238,23 @@ class Result:
         if isinstance(derivative, list):
             values, errors = zip(*map(self._sensitivity, derivative), strict=True)
             return np.array(values), np.array(errors)
-        if name in ("spot", "rate"):
-            return self._greek("delta" if name == "spot" else "rho")
-        return self._derivative(name, derivative)
+        if derivative in greeks.GREEKS.values():
+            return self._greek(derivative.name)
+        return self._derivative(derivative)
 
     def _beyond(self, name: str) -> tuple[float, float]:
         from pde.pricing import sensitivities
 
-        return self._derivative(name, getattr(sensitivities, name))
+        return self._derivative(sensitivities.BEYOND_GREEKS[name])
 
     @cached_property
     def _found(self) -> dict[str, tuple[Any, Any]]:
         return {}
 
-    def _derivative(self, name: str, of: Derivative) -> tuple[float, float]:
+    def _derivative(self, derivative: greeks.Derivative) -> tuple[float, float]:
+        name = derivative.name
         if name not in self._found:
-            found = self._prices.derivative(name, of)
+            found = self._prices.derivative(derivative)
             self._found[name] = float(found.value[0]), float(found.error[0])
             self._warn_if(not found.settled[0], stacklevel=5)
         return self._found[name]

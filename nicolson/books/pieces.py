@@ -11,7 +11,7 @@ from nicolson.books.batches import plan_batches
 from nicolson.books.book import Book, attempt
 from nicolson.books.columns import GREEK_ERRORS, GREEKS, RESULTS
 from pde.models import VarianceModel
-from pde.pricing import greeks as greek
+from pde.pricing import differences
 from pde.pricing.batch import Batch
 from pde.pricing.prices import Prices, price_batch
 
@@ -114,7 +114,7 @@ def _seconds_a_row(book: Book, rows: Ints, batch: Batch, tol: Floats, request: R
     with np.errstate(all="ignore"):  # a tolerance may underflow, and `fmax` passes over the NaN
         tightness = np.fmin(np.fmax(batch.default_tol() / tol, 1), 1e4).mean()
     if request.greek_tol:
-        tightness = max(tightness, min(greek.DEFAULT_TOL / request.greek_tol, 1e4))
+        tightness = max(tightness, min(differences.DEFAULT_TOL / request.greek_tol, 1e4))
     if isinstance(batch.model, VarianceModel):
         usual = LOGNORMAL_SECONDS
     else:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from nicolson.studies.tabular import Tabular
 from pde.contracts import Contract, European, ResetRights, Shouts
 from pde.market import Curve, Market
 from pde.models import Model
-from pde.pricing.batch import single_batch
+from pde.pricing.batch import Batch, single_batch
+from pde.pricing.parameters import find_parameters, with_parameters
 from pde.pricing.prices import price_batch
 
 if TYPE_CHECKING:
@@ -28,18 +29,25 @@ if TYPE_CHECKING:
 MAX_POINTS = 10_000
 FIGURES = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
 
-Path = tuple[str | int, ...]  # the fields and places that lead from a batch to one of its numbers
-
 # An input is named as a book names its column, where that differs from its field.
-_BOOK_NAMES: dict[Path, str] = {
-    ("barrier", "level"): "barrier",
-    ("exercise", "count"): "exercise_count",
-    ("exercise", "times"): "exercise_times",
-    ("reset", "times"): "reset_times",
-    ("reset", "levels"): "reset_levels",
-    ("reset", "strikes"): "reset_strikes",
+_BOOK_NAMES = {
+    "barrier.level": "barrier",
+    "exercise.count": "exercise_count",
+    "exercise.times": "exercise_times",
+    "reset.times": "reset_times",
+    "reset.levels": "reset_levels",
+    "reset.strikes": "reset_strikes",
 }
 _BLANK_UNTIL_GIVEN = ("velocity", "window_end", "monitoring_count")
+
+
+class Input(NamedTuple):
+    description: str  # "contract", "model" or "market"
+    parameter: str
+
+    def set(self, batch: Batch, value: float) -> Batch:
+        changed = with_parameters(getattr(batch, self.description), {self.parameter: value})
+        return replace(batch, **{self.description: changed})
 
 
 class Sweep(Tabular):
@@ -95,17 +103,17 @@ def sweep(
 
     batch = single_batch(contract, model, market)
     warn_of_percentages(market.rate, market.dividend_yield)
-    paths = dict(_inputs(batch, ()))
-    if isinstance(name, str) and f"{name}[0]" in paths and f"{name}[1]" not in paths:
-        paths[name] = paths[f"{name}[0]"]  # a list of one needs no index
-    one_of("name", name, paths)
+    inputs = dict(_inputs(batch))
+    if isinstance(name, str) and f"{name}[0]" in inputs and f"{name}[1]" not in inputs:
+        inputs[name] = inputs[f"{name}[0]"]  # a list of one needs no index
+    one_of("name", name, inputs)
     listed = _listed(values)
     figures = FIGURES if greeks else FIGURES[:4]
     has_premium = not isinstance(contract.exercise, European)
     rows = []
     for value in listed:
         try:
-            moved = _with(batch, paths[name], value)
+            moved = inputs[name].set(batch, value)
             prices = price_batch(moved, tol, greeks)
             premium = [Result(moved, prices, tol).early_exercise_premium] if has_premium else []
         except InputError as error:
@@ -132,34 +140,22 @@ def _listed(values: Any) -> list[Any]:
     return listed
 
 
-def _inputs(record: Any, path: Path) -> Iterator[tuple[str, Path]]:
-    """The name and the path of each number inside the record."""
-    for field in fields(record):
-        part, place = getattr(record, field.name), (*path, field.name)
-        name = _BOOK_NAMES.get(place[-2:], field.name)
-        if isinstance(record, ResetRights | Shouts):
-            name = "shouts" if isinstance(record, Shouts) else "reset_rights"
-        if field.name in ("size", "events", "breaks", "vol_limit", "vol_shift"):
-            continue
-        if isinstance(part, Curve):
-            yield from (
-                (f"{name}[{index}]", (*place, "zero_rates", index)) for index in range(len(part.times))
-            )
-        elif is_dataclass(part):
-            yield from _inputs(part, place)
-        elif field.name == "dividends":
-            yield from ((f"dividends[{index}]", (*place, index, 1)) for index in range(len(part)))
-        elif isinstance(part, tuple):
-            yield from ((f"{name}[{index}]", (*place, index)) for index in range(len(part)))
-        elif isinstance(part, float | int) or name in _BLANK_UNTIL_GIVEN:
-            yield name, place
+def _inputs(batch: Batch) -> Iterator[tuple[str, Input]]:
+    """Each number that can be swept, under the name that a book gives it."""
+    for description in ("contract", "model", "market"):
+        for name, (_, value) in find_parameters(getattr(batch, description)).items():
+            shown = name
+            if description == "contract":
+                shown = _book_name(batch.contract, name)
+            is_unset = value is None and shown not in _BLANK_UNTIL_GIVEN
+            if not (is_unset or isinstance(value, Curve) or name.startswith(("breaks[", "vol_shift"))):
+                yield shown, Input(description, name)
 
 
-def _with(record: Any, path: Path, value: float) -> Any:
-    """A copy with one number changed, checked as any new record is."""
-    if not path:
-        return value
-    step, rest = path[0], path[1:]
-    if isinstance(step, int):
-        return (*record[:step], _with(record[step], rest, value), *record[step + 1 :])
-    return replace(record, **{step: _with(getattr(record, step), rest, value)})
+def _book_name(contract: Contract, name: str) -> str:
+    field, bracket, index = name.partition("[")
+    if field.startswith("reset.") and isinstance(contract.reset, Shouts):
+        return "shouts"
+    if field.startswith("reset.") and isinstance(contract.reset, ResetRights):
+        return "reset_rights"
+    return _BOOK_NAMES.get(field, field.rpartition(".")[2]) + bracket + index

@@ -103,6 +103,7 @@ class _StochasticEquation(Model):
         )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for name, function in self._given().items():
             form = f"a method {name}(self, {', '.join(self.arguments)})"
             require_arguments(name, function, self.arguments, form)

@@ -9,11 +9,11 @@ Around Heston's model they give that of Bates (Review of Financial Studies 9, 19
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from grids.support.columns import Floats, Number, amend, field_names
+from grids.support.columns import Floats, Number, amend
 from grids.support.errors import not_negative, number, positive, require, settle
 from pde.equation import Dynamics
 from pde.jump_law import JumpLaw
@@ -163,6 +163,8 @@ class JumpDiffusion(Model):
     diffusion: Model
     jumps: JumpLaw
 
+    prefixes: ClassVar[dict[str, str]] = {"diffusion": "", "jumps": "jump_"}
+
     def __post_init__(self) -> None:
         diffusion, jumps = self.diffusion, self.jumps
         require(
@@ -204,12 +206,7 @@ class JumpDiffusion(Model):
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         return amend(self.diffusion.dynamics(market, expiry), jumps=self.jumps)
 
-    def parameters(self) -> dict[str, Number]:
-        of_jumps = {f"jump_{name}": getattr(self.jumps, name) for name in field_names(self.jumps)}
-        return self.diffusion.parameters() | of_jumps
-
-    def bumped(self, name: str, step: Number) -> JumpDiffusion:
-        field = name.removeprefix("jump_")
-        if field == name:
+    def bumped(self, name: str, step: Number) -> Model:
+        if name == self.volatility:  # which need not be a field of the diffusion
             return amend(self, diffusion=self.diffusion.bumped(name, step))
-        return amend(self, jumps=amend(self.jumps, **{field: getattr(self.jumps, field) + step}))
+        return Model.bumped(self, name, step)

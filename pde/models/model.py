@@ -1,17 +1,17 @@
 """What every model offers. Nothing else in the solvers looks at a model's class or at its fields' names."""
 
-import re
 from abc import ABC, abstractmethod
-from dataclasses import fields, replace
-from typing import Any, ClassVar, Self
+from dataclasses import fields
+from typing import ClassVar
 
 import numpy as np
 
-from grids.support.columns import Flag, Number, amend, field_names
-from grids.support.errors import InputError, number, settle
+from grids.support.columns import Flag, Number
+from grids.support.errors import number, settle
 from grids.support.labels import axes_of
 from pde.equation import Dynamics
 from pde.market import Rates
+from pde.pricing import parameters
 
 BEYOND_LAST_EXPIRY = "the volatilities are quoted until {:.4g} years, and are extrapolated beyond that"
 
@@ -72,30 +72,8 @@ class Model(ABC):
 
     def parameters(self) -> dict[str, Number]:
         """The numbers that `bumped` can move, by name. Those in a list are named like "betas[0]"."""
-        found: dict[str, Any] = {}
-        for name in field_names(self):
-            if name in self.settings:
-                continue
-            if isinstance(value := getattr(self, name), tuple):
-                found |= {f"{name}[{index}]": item for index, item in enumerate(value)}
-            else:
-                found[name] = value
-        return {name: value for name, value in found.items() if _is_number(value)}
+        return parameters.parameters_of(self)
 
     def bumped(self, name: str, step: Number) -> "Model":
         """The model with `step` added to a parameter."""
-        if listed := re.fullmatch(r"(\w+)\[(\d+)\]", name):
-            items = list(getattr(self, listed[1]))
-            items[int(listed[2])] = items[int(listed[2])] + step
-            return self._with(listed[1], tuple(items))
-        return self._with(name, getattr(self, name) + step)
-
-    def _with(self, name: str, value: Any) -> Self:
-        try:
-            return replace(self, **{name: value})  # type: ignore[type-var]
-        except InputError:  # a difference may step just past a parameter's limit
-            return amend(self, **{name: value})
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, float | int | np.ndarray) and not isinstance(value, bool)
+        return parameters.bumped(self, name, step)

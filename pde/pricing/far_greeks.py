@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from grids.support.columns import Floats, Rows, within
-from pde.pricing.greeks import NEGLIGIBLE
+from pde.pricing.differences import NEGLIGIBLE
 from pde.pricing.valuation import Valuation, valuations
 from pde.refinement import NOISE, Figure
 

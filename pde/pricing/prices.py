@@ -7,7 +7,6 @@
 5. Each Greek is found when it is asked for, with an error of its own.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -21,10 +20,10 @@ from grids.support.errors import InputError, positive, require, single
 from pde.grid import Grid
 from pde.matrices.stability import instability
 from pde.models.model import BEYOND_LAST_EXPIRY, Model
-from pde.pricing import greeks as greek
 from pde.pricing.batch import Batch
+from pde.pricing.differences import Greek
 from pde.pricing.far_greeks import wide_enough
-from pde.pricing.greeks import Greek
+from pde.pricing.greeks import GREEKS, Derivative
 from pde.pricing.today import Settled, settle_today
 from pde.pricing.valuation import Valuation, valuations
 from pde.refinement import OUT_OF_REACH, Figure
@@ -71,23 +70,23 @@ class Prices:
     def find(self, name: str) -> Floats:
         """One of the five Greeks, refined as far as it needs. A row in which it stays rough gets a note."""
         if name not in self.greek_errors:
-            found = self.derivative(name, partial(greek.find, name))
+            found = self.derivative(GREEKS[name])
             setattr(self, name, found.value)
             self.greek_errors[name] = found.error
         return getattr(self, name)
 
-    def derivative(self, name: str, of: Callable[[Valuation, float | None], Greek]) -> Greek:
-        """A function of `greeks` for every row, as it stands before today's exercise and dividend."""
-        if not all(_is_known(name, source, self.greek_tol) for source in self.sources):
+    def derivative(self, derivative: Derivative) -> Greek:
+        """For every row, as it stands before today's exercise and dividend."""
+        if not all(_is_known(derivative, source, self.greek_tol) for source in self.sources):
             self.answers.require_unchanged()
         size = len(self.value)
         found = Greek(np.empty(size), np.empty(size), np.empty(size, bool))
         for source in self.sources:
-            for column, part in zip(found, _before_today(name, source, of, self.greek_tol), strict=True):
+            for column, part in zip(found, _before_today(derivative, source, self.greek_tol), strict=True):
                 column[source.rows] = part
         for row in np.flatnonzero(~found.settled).tolist():
             message = GREEK_OUT_OF_REACH if self.greek_tol else ROUGH_GREEK
-            self.add_note(row, message.format(name, found.error[row], self.greek_tol))
+            self.add_note(row, message.format(derivative.name, found.error[row], self.greek_tol))
         if self.greek_tol:
             self.reached &= found.settled
         return found
@@ -120,7 +119,7 @@ def price_batch(
         _note_extrapolation(prices, batch)
     if grid is not None and grid.may_be_unstable:
         _note_instability(prices, grid)
-    for name in greek.NAMES if greeks else ():
+    for name in GREEKS if greeks else ():
         prices.find(name)
     prices.answers = answers
     return prices
@@ -150,10 +149,10 @@ def _numbers_of(model: Model) -> Floats:
     return np.hstack([0.0, *model.parameters().values()])
 
 
-def _is_known(name: str, source: Source, tol: float | None) -> bool:
+def _is_known(derivative: Derivative, source: Source, tol: float | None) -> bool:
     """Whether the price's own grids give this Greek, with no further call of a user's function."""
     reads_payoff = source.settled.exercise is not None and source.settled.problem.function_payoff is not None
-    return not reads_payoff and greek.needs_no_solve(name, source.valuation, tol)
+    return not reads_payoff and derivative.needs_no_solve(source.valuation, tol)
 
 
 def _record(prices: Prices, source: Source) -> None:
@@ -176,29 +175,28 @@ def _record(prices: Prices, source: Source) -> None:
     prices.sources.append(source)
 
 
-def _before_today(
-    name: str, source: Source, of: Callable[[Valuation, float | None], Greek], tol: float | None
-) -> Greek:
+def _before_today(derivative: Derivative, source: Source, tol: float | None) -> Greek:
     """A Greek of the settled problem, or of the payoff where the holder takes that today."""
     _, valuation, settled, among = source
     size = valuation.problem.size
     spot, exercise, spot_slope = take((settled.spot, settled.exercise, settled.spot_slope), among)
-    order = {"delta": 1, "gamma": 2}.get(name, 0)  # of the derivative in the spot
     result = Greek(np.zeros(size), np.zeros(size), np.ones(size, bool))
     gain, doubt = np.full(size, -np.inf), np.nan_to_num(valuation.estimate.errors[Figure.VALUE])
     taken = np.zeros(size, bool)
     if exercise is not None:
         gain = exercise.at(spot) - valuation.estimate.figures[Figure.VALUE]
         taken = (gain > doubt) | (valuation.is_stopped() & (gain >= -doubt))
-        result.value[:] = _slope(exercise, spot) if order == 1 else 0.0
-        if not isinstance(exercise, Line) and order == 2:
+        if derivative.figure is Figure.DELTA:
+            result.value[:] = _slope(exercise, spot)
+        elif derivative.figure is Figure.GAMMA and not isinstance(exercise, Line):
             result.value[:] = (_slope(exercise, spot * 1.0001) - _slope(exercise, spot * 0.9999)) / (
                 2e-4 * spot
             )
             result.error[:] = 1e-5 * np.abs(exercise.at(spot)) / spot**2
     if len(rows := np.flatnonzero(~taken)):
-        value, error, is_settled = of(valuation.part(rows), tol)
-        factor = take(spot_slope, rows) ** (1 if name == "vanna" else order)
+        value, error, is_settled = derivative.find(valuation.part(rows), tol)
+        # Today's dividend moves the spot, so each derivative in it gains the factor dS′/dS.
+        factor = take(spot_slope, rows) ** derivative.order_in_spot
         value, error = value * factor, error * factor
         if valuation.problem.continuous_exercise is None:  # the value has a kink where the choice is close
             close = np.abs(gain[rows]) <= doubt[rows]

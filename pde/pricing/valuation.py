@@ -25,7 +25,7 @@ from pde.engines.plan import PricingPlan
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.market import Rates
-from pde.meshing.search import explored, explored_like
+from pde.meshing.search import explored
 from pde.models import Model
 from pde.pricing.own_grid import problem_on
 from pde.problem import Problem
@@ -87,20 +87,11 @@ class Valuation:
     def on_grid(self, grid: Grid) -> PointValues:
         """One solve, which is not repeated if the price has made it."""
         assert self.plan is not None
+        if grid is self.own_grid:
+            return self.levels[0]
         known = (level for level in range(self.level, -1, -1) if self.plan.grid(level) == grid)
         level = next(known, None)
         return self.plan.solve(grid) if level is None else self.levels[level]
-
-    def rebound(self, problem: Problem, model: Model, rates: Rates) -> PricingPlan:
-        """The plan for slightly changed inputs, on the same meshes."""
-        assert self.plan is not None
-        return self.plan.rebind(problem, explored_like(model.dynamics(rates, problem.expiry), self.dynamics))
-
-    def revalue(self, problem: Problem, model: Model, rates: Rates) -> Floats:
-        """The value for changed inputs, where it has no levels: without noise, or on the user's own grid."""
-        if self.own_grid is None:
-            return noiseless.values(problem, model.dynamics(rates, problem.expiry))
-        return self.rebound(problem, model, rates).solve(self.own_grid)[Figure.VALUE, SPOT]
 
     def part(self, rows: Ints) -> "Valuation":
         if len(rows) == self.problem.size:
