@@ -18,7 +18,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from grids.interpolation import interpolate, whole_span
-from grids.smoothing import larger, step_above
+from grids.smoothing import larger, step_above, without_overshoot
 from grids.support.columns import Flag, Floats, Ints, Number, anywhere, maximum, minimum
 from grids.support.errors import InputError
 
@@ -160,6 +160,8 @@ class Smoother:
             the value from inside.
         sharp_levels: Levels on nodes that take the mean of their two sides. The smoothed step undershoots,
             and an obstacle would clip that.
+        blur: How far the log spot spreads between dates, if there are many. The smoothed step overshoots by
+            4%, which would compound from date to date in cells that are wider than this.
 
     Example:
         >>> digital = Piecewise.line(0.0).replaced(1, 100.0, Piecewise.line(1.0))
@@ -172,6 +174,7 @@ class Smoother:
     smooth_kinks: bool = True
     edges: tuple[tuple[int, Number], ...] = ()
     sharp_levels: tuple[Number, ...] = ()
+    blur: Number | None = None
 
     def __post_init__(self) -> None:
         if getattr(self.spots, "ndim", 0) != 2 or self.spots[0, 0] < 0:
@@ -201,6 +204,8 @@ class Smoother:
     def step(self, level: Number) -> Floats:
         """1 above `level` and 0 below."""
         above = step_above(self.spots, level, self.smooth)
+        if self.smooth and self.blur is not None:
+            above = without_overshoot(above, self.spots, level, self.blur)
         for sharp in self.sharp_levels:
             if anywhere(rows := is_on(level, sharp)):
                 above = np.where(rows, step_above(self.spots, level, smooth=False), above)

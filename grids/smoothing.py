@@ -60,6 +60,17 @@ def step_above(spots: Floats, level: Number, smooth: bool = True) -> Floats:
     return weights
 
 
+def without_overshoot(step: Floats, spots: Floats, level: Number, blur: Number) -> Floats:
+    """The smoothed `step`, faded into each cell's plain average where noise spreads by less than half a cell.
+
+    `blur` is that spread, in the log spot. The average is only of second order, but lies between 0 and 1.
+    """
+    logs = np.log(np.maximum(spots, 1e-300))
+    cells = np.gradient(logs, axis=0)
+    average = np.clip(0.5 + (logs - np.log(np.maximum(level, 1e-300))) / cells, 0.0, 1.0)
+    return np.asarray(average + np.minimum((2 * blur / cells) ** 2, 1.0) * (step - average))
+
+
 @compiled
 def _smooth_kinks(first: Floats, second: Floats, result: Floats) -> None:
     count, rows = first.shape

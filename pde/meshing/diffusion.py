@@ -126,7 +126,7 @@ class DiffusionHints(MeshHints):
         on_path = self.around(path, times, self.deviation, PATH_WEIGHT)
         spots = Axis(*self.domain(self.spot_range(self.frame), self.deviation), (on_path,))
         factors = Axis(*self.factor_range(self.factor_reach), self.factor_concentrations())
-        return spots.adding(*self.spot_concentrations()), factors
+        return self.for_growing_payoff(spots.adding(*self.spot_concentrations())), factors
 
     def around(
         self, spots: Floats | float, times: Floats | list[float], width: float, weight: float
@@ -141,6 +141,10 @@ class DiffusionHints(MeshHints):
         in_life = self.blur(expiry)
         between_dates = max(self.blur(float(outline.periods.min())), NARROWEST * in_life)
         found = [self.around(level, [0.0], BARRIER_WIDTH * in_life, 0.5) for level in self.levels]
+        for level, dates in outline.moved_barriers:
+            found.append(
+                self.around(level, dates, BARRIER_WIDTH * in_life, 0.5 / len(outline.moved_barriers))
+            )
         width = RESET_WIDTH if outline.problem.reads_strike else KINK_WIDTH
         for level, dates in outline.renewed:
             found.append(

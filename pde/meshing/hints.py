@@ -14,7 +14,7 @@ import numpy as np
 from grids.regions import ExerciseRegion
 from grids.support.columns import Floats
 from pde.equation import Dynamics
-from pde.meshing.axes import Axis
+from pde.meshing.axes import Axis, Concentration
 from pde.meshing.estimates import Estimator
 from pde.meshing.frame import Frame
 from pde.meshing.grading import Grading
@@ -164,6 +164,17 @@ class MeshHints(ABC):
             if level == self.outline.edge(1):
                 high = place
         return low, high
+
+    def for_growing_payoff(self, axis: Axis) -> Axis:
+        """A payoff that outgrows every straight line is curved everywhere, so no cell may be wide."""
+        if self.outline.problem.function_payoff is None:
+            return axis
+        low, high = self.frame.origin * np.exp([axis.low, axis.high])
+        excess = max(self.outline.outward_power(low, -1), self.outline.outward_power(high, 1) - 1)
+        if excess < 0.1:
+            return axis
+        span = axis.high - axis.low
+        return axis.adding(Concentration(axis.low + span / 2, span, span * min(excess, 4.0) / 3))
 
     @abstractmethod
     def still_range(self) -> Range:

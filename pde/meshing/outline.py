@@ -183,5 +183,19 @@ class Outline:
         payoff = self.problem.layers[0].payoff
         if isinstance(payoff, StrikePayoff):
             return float(payoff.sign > 0 and payoff.line.slope > 0)
-        near, far = np.abs(payoff.at_expiry().at(high * np.array([1.0, 2.0]))) + 1e-9 * self.problem.scale
-        return float(np.clip(round(math.log2(far / near)), 0, 3))
+        return float(np.clip(round(self.outward_power(high, 1)), 0, 3))
+
+    def outward_power(self, spot: float, side: int) -> float:
+        """The p such that the payoff grows like S^(side·p), from that spot downwards (−1) or upwards (1)."""
+        paid = self.problem.layers[0].payoff.at_expiry().at(spot * np.array([1.0, 2.0**side]))
+        near, far = np.abs(paid) + 1e-9 * self.problem.scale
+        return math.log2(far / near)
+
+    @cached_property
+    def moved_barriers(self) -> list[Renewed]:
+        """The spots from which a dividend drops right onto a continuous barrier, and so copies its edge."""
+        times: dict[float, list[float]] = {}
+        for time, jump in self.spot_jumps:
+            for barrier in self.barriers:
+                times.setdefault(float((barrier.level - jump.constant) / jump.slope), []).append(time)
+        return [Renewed(*pair) for pair in times.items()]

@@ -118,6 +118,17 @@ class Discretization:
         weights = cells * np.exp(-(((u - mean) / factor.deviation) ** 2) / 2)
         return u, weights / weights.sum()
 
+    def blur(self, interval: int) -> Floats:
+        """[node or 1, column]: how far the log spot moves within the interval's period."""
+        years = self.periods[interval].length
+        variance_rate, speed = self._motion
+        return np.asarray(np.sqrt(variance_rate * years + (speed * years) ** 2))
+
+    @cached_property
+    def _motion(self) -> tuple[Number, Number]:
+        found = self.frame.coefficients(self.y, self.u, self.outline.expiry / 2)
+        return 2 * found.diffusion[0], found.convection[0]
+
     def runs(self, interval: int, span: Span, times: Floats) -> Iterator[tuple[slice, SplitOperator]]:
         """The steps between `times`, in runs that share an operator. A step takes that of its midpoint."""
         if self.frame.is_steady:

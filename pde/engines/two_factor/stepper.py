@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from boundary.barrier import AbsorbingBarrier
-from boundary.piecewise import ON_NODE, Line, Piece, Piecewise, Sampled, Smoother
+from boundary.piecewise import Line, Piece, Piecewise, Sampled, Smoother
 from boundary.step import Sampler
 from grids.smoothing import smoothed_step
 from grids.support.columns import Floats, Number
@@ -19,29 +19,18 @@ from pde.engines.two_factor.schemes import Steps
 from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance_in_runs
 from pde.grid import Grid
 from pde.market import Rates
-from pde.meshing.outline import Outline
+from pde.meshing.outline import FEW_DATES, Outline
 
 
 @dataclass(slots=True)
 class PlaneSmoother(Smoother):
     """The kink of exercise is a curve in the plane, which smoothing along the spots alone would miss."""
 
-    under_obstacle: bool = False
-
     def maximum(self, first: Floats, second: Floats) -> Floats:
         gain = second - first
         if not (self.smooth and self.smooth_kinks) or np.ndim(gain) < 2 or min(gain.shape) < 2:
             return np.maximum(first, second)
         return first + _smoothed_gain(np.ascontiguousarray(gain))
-
-    def step(self, level: Number) -> Floats:
-        if not (self.smooth and self.under_obstacle) or np.any(level <= 0):
-            return Smoother.step(self, level)
-        if any(np.allclose(level, edge, rtol=ON_NODE, atol=0.0) for _, edge in self.edges):
-            return Smoother.step(self, level)
-        # The obstacle would clip the undershoot of the usual smoothed step. A cell's average has none.
-        distances = np.log(self.spots / level)
-        return np.clip(0.5 + distances / np.gradient(distances, axis=0), 0.0, 1.0)
 
 
 @compiled
@@ -99,8 +88,16 @@ class AdiStepper:
             self.smoothing,
             self.smooths_exercise,
             edges,
-            under_obstacle=self.problem.has_obstacle,
+            blur=self._blur(date),
         )
+
+    def _blur(self, date: int) -> Number | None:
+        """An obstacle would clip the smoothed step's undershoot, however far that spreads."""
+        if self.problem.has_obstacle:
+            return 0.0
+        if len(self.outline.periods) <= FEW_DATES:
+            return None
+        return self.mesh.blur(min(date, len(self.outline.times) - 2))
 
     def allows_undershoot(self, layer: int) -> bool:
         return self.problem.layers[layer].obstacle is None

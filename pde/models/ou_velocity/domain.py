@@ -100,6 +100,10 @@ def spot_axis(
     # The value rises from a barrier like y^(1/6).
     width = BARRIER_WIDTH * float(paths.turning_distance())
     singular = tuple(around(level, [0.0], width, BARRIER_WEIGHT) for level in barriers)
+    moved = [level for level, _ in outline.moved_barriers if barriers]
+    singular += tuple(
+        around(level, [0.0], width, BARRIER_WEIGHT / 2 / math.sqrt(len(moved))) for level in moved
+    )
     return replace(axis.adding(*more), singular=singular)
 
 
