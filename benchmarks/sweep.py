@@ -29,7 +29,7 @@ def system_of(region, drifts, compact):
     schedule[Schedule.CONSTANT], schedule[Schedule.SLOPE] = 100 * np.exp(0.05 * left), -1.0
     recorded_nodes, trace = np.empty((0, ROWS), np.int64), np.empty((STEPS + 1, 0, ROWS))
     explicit = np.where(np.arange(STEPS + 1) > 2, 0.5, 0.0)
-    return layout.System(
+    return layout.LaneSystem(
         nodes,
         explicit,
         schedule,

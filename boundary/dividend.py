@@ -19,6 +19,7 @@ class Dividend(StepCondition):
     share: Number = 0.0
 
     order = Order.DIVIDEND
+    may_split_exercise = False
 
     def apply(self, value: Piecewise, at: DateContext) -> Piecewise:
         return value.composed(self.spot_jump())

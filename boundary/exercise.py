@@ -15,6 +15,7 @@ import numpy as np
 from boundary.payoff import Payoff, StrikePayoff
 from boundary.piecewise import Piece, Piecewise
 from boundary.step import DateContext, Order, StepCondition
+from grids.regions import ExerciseRegion
 from grids.support.columns import Number
 
 
@@ -22,8 +23,8 @@ class Obstacle(Protocol):
     """What the holder can take at any moment, and so a floor under the value."""
 
     @property
-    def region(self) -> Number:
-        """The `ExerciseRegion` of each row, if the discounted spot is a martingale."""
+    def region(self) -> int:
+        """The `ExerciseRegion` in a plain market. The engines decide whether that holds."""
 
     def reads(self) -> tuple[Number, ...]:
         """The spot, if any, at which it reads the layer below."""
@@ -56,7 +57,11 @@ class Exercise(StepCondition):
 class ContinuousExercise(Exercise):
     """An obstacle. It has no `times` of its own, but acts on every date on which anything else does."""
 
-    region: Number
+    @property
+    def region(self) -> int:
+        if isinstance(self.payoff, StrikePayoff):
+            return self.payoff.sign
+        return ExerciseRegion.ANYWHERE
 
     def floor(self, below: Number, discount: Number) -> Piece:
         return self.payoff.obstacle()

@@ -26,6 +26,7 @@ class StrikeReset(StepCondition):
 
     order = Order.RESET
     changes_payoff = False
+    may_split_exercise = False
 
     def apply(self, value: Piecewise, at: DateContext) -> Piecewise:
         struck_anew = Piecewise.line(0.0, value.at(self.strike) / self.strike)

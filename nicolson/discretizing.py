@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from grids.support.answers import Answers
-from grids.support.errors import require
+from grids.support.errors import InputError, require
 from pde.engines.equation import Equation, EquationPlan, System
 from pde.engines.equation_2d.plan import PlanePlan
 from pde.equations.two_dimensions import Equation2D
 from pde.grid import require_own_grid
 from pde.matrices.discretized import Operator
 from pde.pricing.batch import single_batch
+from pde.pricing.own_grid import require_options
 from validation.convergence.options import plan_of
 
 
@@ -54,12 +55,12 @@ def _operator(problem: Any, model: Any, market: Any, grid: Any, at: Any) -> Oper
     require(at is None, "at is for an Equation. An option's mesh is drawn around its spot.")
     batch = single_batch(problem, model, market)
     require_own_grid(grid, None)
-    plan: Any = plan_of(batch, grid.domain)
-    has_matrix = hasattr(plan, "operator") and plan.dynamics.jumps is None
-    require(
-        has_matrix, "discretize shows no matrix for jumps, whose integral is not sparse, or for an average."
-    )
-    operator: Operator = plan.operator(grid)
+    plan = plan_of(batch, grid.domain)
+    require_options(plan, grid)
+    if plan.dynamics.jumps is not None or (operator := plan.operator(grid)) is None:
+        raise InputError(
+            "discretize shows no matrix for jumps, whose integral is not sparse, or for an average."
+        )
     for time in np.linspace(0, operator.expiry, 3).tolist():
         operator.matrix(time)  # asks the model, so that a later change in it shows
     return operator

@@ -28,7 +28,7 @@ class Figure(IntEnum):
     VALUE = 0
     DELTA = 1
     GAMMA = 2
-    STATE_SLOPE = 3  # the derivative in the second factor; 0 if there is none
+    SENSITIVITY = 3  # the derivative in the factor, or in an input that is bumped; else 0
 
 
 # Point values are an array [Figure, point, row]. The points are the spot, and four probes near it, lest two
@@ -61,41 +61,47 @@ ROUGH_SAFETY = 1.0  # where they need not settle regularly at all
 PLAIN_SAFETY = 0.35  # with no edge and no date, the gap is regularly fifteen times the error
 GREEK_SAFETY = 2.0  # times the above: a derivative settles less regularly than the value
 EARLIER_SHARE = 1 / 12  # for an error that falls as the third or fourth power
-UNSMOOTHED_SHARE = 1 / 4  # for a kink that falls anywhere between two nodes
-WOBBLY_SHARE = 1 / 6  # for a free boundary, which makes it fall unevenly
+WOBBLY_SHARE = 1 / 6  # for one that falls unevenly
+# Shares of the last changes from level to level, for an error of second order that has no steady sign.
+UNSMOOTHED_SHARE = 1 / 4
+BUMPED_SHARE = 1 / 5
 
 
 class ErrorEstimator(NamedTuple):
-    """How far a plan's levels are trusted. An `earlier_share` takes a fourth level."""
+    """How far a plan's levels are trusted."""
 
-    smooth: bool = True  # whether the error falls regularly
+    smooth: bool = True  # the error falls regularly
     safety: float = SAFETY
-    earlier_share: float = 0.0
-    change_share: float = 0.0  # of the last changes, where an error of second order has no steady sign
+    irregular: bool = False  # three levels may agree by accident, so a fourth is heeded
+    wobbles: bool = False  # and the error falls unevenly, as it does with a free boundary
+    kink_between_nodes: bool = False  # its error changes sign from level to level
 
     @property
     def first_level(self) -> int:
         """The first at which it gives an estimate."""
-        return 3 if self.earlier_share else 2
+        return 3 if self.irregular else 2
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
         if len(levels) <= self.first_level:
             return None
         errors = _errors(levels[-3], levels[-2], levels[-1], self.smooth, self.safety)
-        if self.earlier_share:
-            earlier = _errors(levels[-4], levels[-3], levels[-2], True, self.safety)
-            errors[Figure.VALUE] = np.maximum(
-                errors[Figure.VALUE], self.earlier_share * earlier[Figure.VALUE]
-            )
-        if self.change_share or self.earlier_share == WOBBLY_SHARE:
-            earlier, later = np.abs(np.diff([level[:, SPOT] for level in levels[-3:]], axis=0))
-            changes = np.maximum(later, earlier / 4)
-            errors = np.maximum(errors, self.change_share * changes)
+        if self.irregular:
+            earlier = _errors(levels[-4], levels[-3], levels[-2], True, self.safety)[Figure.VALUE]
+            share = WOBBLY_SHARE if self.wobbles else EARLIER_SHARE
+            errors[Figure.VALUE] = np.maximum(errors[Figure.VALUE], share * earlier)
+        if self.wobbles:
             # A bump moves a kink through its cell, which makes a wobble of third order one of second.
-            errors[Figure.STATE_SLOPE] = np.maximum(
-                errors[Figure.STATE_SLOPE], changes[Figure.STATE_SLOPE] / 5
-            )
+            least = BUMPED_SHARE * _recent_changes(levels)[Figure.SENSITIVITY]
+            errors[Figure.SENSITIVITY] = np.maximum(errors[Figure.SENSITIVITY], least)
+        if self.kink_between_nodes:
+            errors = np.maximum(errors, UNSMOOTHED_SHARE * _recent_changes(levels))
         return Estimate(extrapolate(levels[-2], levels[-1]), errors)
+
+
+def _recent_changes(levels: list[PointValues]) -> Floats:
+    """[Figure, row]: the last change at the spot, or what the one before foretold of it, if that is more."""
+    earlier, later = np.abs(np.diff([level[:, SPOT] for level in levels[-3:]], axis=0))
+    return np.asarray(np.maximum(later, earlier / 4))
 
 
 class Plan(Protocol):
@@ -155,11 +161,9 @@ def refine(plan: Plan, tolerance: Tolerance, solved: Sequence[PointValues] = ())
                 done = np.delete(np.arange(len(absolute)), unfinished)
                 yield Refined(within(rows, done), _of_rows(levels, done), take(estimate, done))
                 rows = within(rows, unfinished)
-                plan, absolute, levels = (
-                    plan.part(unfinished),
-                    absolute[unfinished],
-                    _of_rows(levels, unfinished),
-                )
+                plan = plan.part(unfinished)
+                absolute = absolute[unfinished]
+                levels = _of_rows(levels, unfinished)
         levels.append(plan.solve(plan.grid(len(levels))))
 
 

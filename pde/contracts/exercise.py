@@ -5,13 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeAlias
 
-import numpy as np
-
-from grids.regions import ExerciseRegion
-from grids.support.columns import Flag, Number, either
+from grids.support.columns import Number
 from grids.support.errors import count, require, settle
 from pde.contracts.dates import MAX_DATES, even_dates, rising_dates
-from pde.market import Curve, Rates
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,23 +66,3 @@ class Bermudan:
 
 
 Exercise: TypeAlias = European | American | Bermudan
-
-
-def vanilla_exercise_region(sign: int, rates: Rates, can_be_knocked_out: bool) -> Number:
-    """The `ExerciseRegion` of an American call (`sign` 1) or put (−1), row by row.
-
-    Exercising a put earns r on the strike and forgoes q on the spot; for a call they swap. There are two
-    boundaries only if what is earned is negative, and what is forgone more so (Battauz, De Donno and
-    Sbuelz, Management Science 61, 2015).
-    """
-    earned, forgone = rates.rate, rates.dividend_yield
-    if sign > 0:
-        earned, forgone = forgone, earned
-    if isinstance(earned, Curve):
-        accrued = earned.accrued(np.array((0.0, *earned.times)))
-        return sign if np.all(np.diff(accrued) >= 0) else ExerciseRegion.ANYWHERE
-    if isinstance(forgone, Curve):
-        return either(earned >= 0, sign, ExerciseRegion.ANYWHERE)
-    region = either((earned >= 0) | (forgone >= earned), sign, ExerciseRegion.ANYWHERE)
-    never: Flag = (earned <= 0) & (forgone >= earned) & (forgone >= 0) & (not can_be_knocked_out)
-    return either(never, ExerciseRegion.NONE, region)

@@ -17,7 +17,6 @@ from boundary.event import ArrayEvent, UserCondition
 from boundary.payoff import FunctionPayoff, LinearPayoff, Payoff, StrikePayoff
 from boundary.piecewise import ZERO, Line
 from boundary.step import StepCondition
-from grids.regions import ExerciseRegion
 from grids.sampling import sample
 from grids.support.answers import remember
 from grids.support.columns import Floats, Number, Opaque, either, maximum
@@ -33,7 +32,7 @@ from grids.support.errors import (
 )
 from pde.contracts.barriers import Barrier, Monitoring
 from pde.contracts.dates import require_by_expiry, rising_dates
-from pde.contracts.exercise import American, Bermudan, European, Exercise, vanilla_exercise_region
+from pde.contracts.exercise import American, Bermudan, European, Exercise
 from pde.contracts.resets import Ladder, Reset, ResetDates, ResetRights, Shouts
 from pde.market import Market
 from pde.problem import Layer, Problem
@@ -125,7 +124,7 @@ class StrikeOption:
 
     def problem(self, market: Market, size: int = 1) -> Problem:
         def struck_at(strike: Number) -> Layer:
-            return _exercisable(self, StrikePayoff.vanilla(self.sign, strike), strike, market)
+            return _exercisable(self, StrikePayoff.vanilla(self.sign, strike), strike)
 
         scale = self.cash if self.payoff == "cash-or-nothing" else maximum(self.strike, market.spot)
         if self.reset is not None:
@@ -140,7 +139,7 @@ class StrikeOption:
             layers = (Layer(LinearPayoff(ZERO), self.strike, barriers=(touch,)),)
         else:
             payoff = StrikePayoff(self.sign, self.strike, Line(*self.line()), is_digital=True)
-            layers = (_exercisable(self, payoff, self.strike, market),)
+            layers = (_exercisable(self, payoff, self.strike),)
         return _problem(self, layers, market, scale, size)
 
     def _check_reset(self, reset: Reset) -> None:
@@ -249,7 +248,7 @@ class Cash:
         return _cash_unit(self)
 
     def problem(self, market: Market, size: int = 1) -> Problem:
-        layer = _exercisable(self, LinearPayoff(Line(self.cash)), None, market)
+        layer = _exercisable(self, LinearPayoff(Line(self.cash)), None)
         return _problem(self, (layer,), market, self.cash, size)
 
 
@@ -295,7 +294,7 @@ class Option:
         return spot
 
     def problem(self, market: Market, size: int = 1) -> Problem:
-        layer = _exercisable(self, FunctionPayoff(self.pays, self.breaks), None, market)
+        layer = _exercisable(self, FunctionPayoff(self.pays, self.breaks), None)
         nearby = np.multiply.outer(np.exp(np.linspace(-1, 1, 201)), market.spot)
         largest = np.abs(self.pays(nearby)).max(axis=0)
         return _problem(self, (layer,), market, either(largest > 0, largest, market.spot), size)
@@ -322,28 +321,15 @@ def _cash_unit(contract: StrikeOption | Cash) -> Number:
     return maximum(maximum(contract.cash, rebate), 1.0)
 
 
-def _exercisable(contract: Contract, payoff: Payoff, strike: Number | None, market: Market) -> Layer:
+def _exercisable(contract: Contract, payoff: Payoff, strike: Number | None) -> Layer:
     """The payoff, with the contract's right to take it early."""
     if isinstance(contract.exercise, American):
-        obstacle = early.ContinuousExercise(payoff, (), _exercise_region(contract, market))
+        obstacle = early.ContinuousExercise(payoff, ())
         return Layer(payoff, strike, obstacle)
     if isinstance(contract.exercise, Bermudan):
         times = (*contract.exercise.dates(contract.expiry), contract.expiry)
         return Layer(payoff, strike, conditions=(early.Exercise(payoff, times),))
     return Layer(payoff, strike)
-
-
-def _exercise_region(contract: Contract, market: Market) -> Number:
-    if not isinstance(contract, StrikeOption) or contract.events:
-        return ExerciseRegion.ANYWHERE
-    barrier = contract.barrier
-    if barrier is None or barrier.knocks_in:
-        return vanilla_exercise_region(contract.sign, market, can_be_knocked_out=False)
-    # A rebate, a window or a monitoring date can split the region, or part it from the edge of the mesh.
-    start, end = barrier.window(contract.expiry)
-    stays_whole = barrier.is_continuous & (barrier.rebate == 0) & (start == 0) & (end >= contract.expiry)
-    region = vanilla_exercise_region(contract.sign, market, can_be_knocked_out=True)
-    return either(stays_whole, region, ExerciseRegion.ANYWHERE)
 
 
 def _problem(

@@ -42,7 +42,7 @@ from grids.support.columns import (
 )
 from grids.support.errors import InputError, require
 from grids.time import LIGHT_DAMPING, Interval
-from pde.engines.one_factor.discretization import SMOOTH, level_grid, usual_cells
+from pde.engines.one_factor.grid_family import SMOOTH, level_grid, usual_cells
 from pde.engines.one_factor.plan import MAX_WORK, chunk_rows, solve_in_chunks
 from pde.engines.one_factor.scales import Scales, scales_of
 from pde.engines.one_factor.time_steps import LEAST_SMOOTHING, LONGEST_LEAD, SMOOTH_POWER
@@ -153,6 +153,7 @@ class AsianPlan:
     smooth = True
     doubling = 1
     bump = SMOOTH_BUMP
+    grid_options = ()
 
     @property
     def last_level(self) -> int:
@@ -190,6 +191,9 @@ class AsianPlan:
         spots = self._spot_times_y() / nodes[::-1].T
         return Surface(np.zeros(1), spots, self._worth() * spots * values[::-1].T)
 
+    def operator(self, grid: Grid) -> None:
+        """Its equation is not in the spot."""
+
     def part(self, rows: Rows) -> "AsianPlan":
         if rows is ALL:
             return self
@@ -210,10 +214,6 @@ class AsianPlan:
 
     def _march(self, grid: Grid) -> tuple[Floats, Floats]:
         """y and u today, as [node, row]."""
-        for name in ("velocities", "mesh", "domain", "exercise_method"):
-            require(
-                getattr(grid, name, None) is None, "the grid's {} cannot be set for an Asian. Drop it.", name
-            )
         mesh, (space, powers, leads, _) = grid.time_mesh(self.intervals), self.columns
         left = mesh.times(self.averaging.left, powers if grid.grading else np.ones_like(powers), leads)
         schedule = np.zeros((2, *left.shape))

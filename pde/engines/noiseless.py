@@ -45,7 +45,7 @@ def estimate(problem: Problem, dynamics: Dynamics, deviations: Floats) -> Estima
         if motion.factor is not None:
             moved = (motion.with_factor_moved(step) for step in (-FACTOR_STEP, FACTOR_STEP))
             lower, higher = (_PathStepper(one, each).value(spot) for each in moved)
-            figures[Figure.STATE_SLOPE, row] = (higher - lower) / (2 * FACTOR_STEP)
+            figures[Figure.SENSITIVITY, row] = (higher - lower) / (2 * FACTOR_STEP)
     return Estimate(figures, errors + np.abs(figures) * ROUNDING[:, None])
 
 

@@ -14,7 +14,7 @@ from numba.extending import overload
 
 from grids.support.columns import Floats, Ints
 from grids.support.compilation import subroutine
-from pde.kernels.layout import FIRST_FREE, HIGH, LOW, Schedule, System
+from pde.kernels.layout import FIRST_FREE, HIGH, LOW, LaneSystem, Schedule
 from pde.kernels.march import add_source
 from pde.kernels.packing import Fields, place_of
 
@@ -51,7 +51,7 @@ def _add_source(source: Any, system: Any, f: Any, first: Any, stage: Any) -> Any
 
 
 @subroutine
-def _add_jumps(jumps: JumpTerm, system: System, f: Fields, first: int, stage: int) -> float:
+def _add_jumps(jumps: JumpTerm, system: LaneSystem, f: Fields, first: int, stage: int) -> float:
     size, flipped = f.size, f.flipped
     values = jumps.room
     for node in range(size):

@@ -50,7 +50,7 @@ WEIGHT_LINES = 2
 NO_COEFFICIENTS = np.empty((0, 0, 0, 0))
 
 
-class System(NamedTuple):
+class LaneSystem(NamedTuple):
     """du = ½x²u_xx dW + x u_x dM, marched back from expiry; or du = L u dW, with L from the table."""
 
     nodes: Floats  # [node, row]

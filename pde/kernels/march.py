@@ -15,7 +15,7 @@ from grids.support.compilation import compiled, inlined
 from pde.kernels import packing
 from pde.kernels.free_boundary import place_boundary
 from pde.kernels.lanes import LaneArray, Lanes, Width, any_nonzero, if_greater, lane_array, smallest
-from pde.kernels.layout import FIELDS, FIRST_FREE, HIGH, LOW, SCHEDULE_LINES, Schedule, System
+from pde.kernels.layout import FIELDS, FIRST_FREE, HIGH, LOW, SCHEDULE_LINES, LaneSystem, Schedule
 from pde.kernels.packing import RUN, SHORT_RUN, Fields
 from pde.kernels.stage import (
     apply_explicit,
@@ -31,7 +31,7 @@ MARGIN = 4  # nodes below the free boundary that are still solved for; a wrong v
 
 
 def march(
-    system: System,
+    system: LaneSystem,
     values: Floats,
     span: Ints,
     first: int,
@@ -52,7 +52,7 @@ def march(
     _march(system, values, span, first, work, schedule, width, rare, source)
 
 
-def add_source(source: Any, system: System, f: Fields, first: int, stage: int) -> float:
+def add_source(source: Any, system: LaneSystem, f: Fields, first: int, stage: int) -> float:
     """Add a term that needs no solve to START, and return its implicit part at the first free node.
 
     Each kind of source overloads this, as `pde.kernels.jumps` does. Without one the call is not compiled.
@@ -62,7 +62,7 @@ def add_source(source: Any, system: System, f: Fields, first: int, stage: int) -
 
 @compiled
 def _march(
-    system: System,
+    system: LaneSystem,
     values: Floats,
     span: Ints,
     first: int,

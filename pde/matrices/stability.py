@@ -25,7 +25,7 @@ def instability(plan: Any, grid: Grid) -> str:
     if plan is None or not grid.may_be_unstable:
         return ""
     name = scheme_named(grid.scheme).name
-    if not hasattr(plan, "operator"):
+    if plan.operator(grid) is None:
         return f"{name} is unstable unless its steps are very short, and this solver cannot check them"
     needed = stable_steps(plan, grid)
     if needed == grid.steps:

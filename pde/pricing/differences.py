@@ -38,7 +38,7 @@ EXTRAPOLATED_BUMP = 5  # times a plan's own: a step whose error is extrapolated 
 COARSEST_BUMP = 16  # times that, two doublings further down
 ROUNDING = 1e-13  # of a figure
 
-DERIVATIVE = Figure.STATE_SLOPE  # the line of a solve in which a difference is handed to `refine`
+DERIVATIVE = Figure.SENSITIVITY  # the line of a solve in which a difference is handed to `refine`
 
 
 class Greek(NamedTuple):

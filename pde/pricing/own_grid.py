@@ -2,20 +2,28 @@
 
 from grids.support.columns import amend
 from grids.support.errors import require
-from pde.equation import Dynamics
+from pde.engines.plan import PricingPlan
 from pde.grid import Grid
 from pde.problem import Problem
 
+# The fields of a `Grid` that not every engine can follow, and what each is for.
+OPTIONS = {
+    "velocities": "a model with two factors",
+    "mesh": "one factor, without an average",
+    "exercise_method": "one factor, without jumps or an average",
+    "domain": "one factor, without jumps or an average",
+}
 
-def problem_on(grid: Grid | None, problem: Problem, dynamics: Dynamics) -> Problem:
-    """The problem on the grid's domain. A choice that the model's solver cannot follow is refused."""
-    if grid is None:
-        return problem
-    is_plain = dynamics.factor is None and dynamics.jumps is None and not problem.is_averaged
-    for name in ("exercise_method", "domain"):
-        message = "the grid's {} is for one factor, without jumps or an average. Drop it."
-        require(is_plain or getattr(grid, name) is None, message, name)
-    if grid.domain is None:
+
+def require_options(plan: PricingPlan, grid: Grid) -> None:
+    for name, purpose in OPTIONS.items():
+        is_followed = name in plan.grid_options or getattr(grid, name) is None
+        require(is_followed, "the grid's {} is for {}. Drop it.", name, purpose)
+
+
+def problem_on(grid: Grid | None, problem: Problem) -> Problem:
+    """The problem on the grid's domain."""
+    if grid is None or grid.domain is None:
         return problem
     low, high = grid.domain
     require(low >= 0, "domain is {}. Spots are not negative.", grid.domain)

@@ -59,7 +59,7 @@ def _in_model(name: str, valuation: Valuation, tol: float | None) -> Greek:
     if name in ("vol", model.volatility):
         return greeks.VEGA.find(valuation, tol)
     if name == model.factor:
-        return greeks.from_mesh(valuation, Figure.STATE_SLOPE, problem.scale * valuation.deviation, tol)
+        return greeks.from_mesh(valuation, Figure.SENSITIVITY, problem.scale * valuation.deviation, tol)
     value = model.parameters()[name]
     if np.all(np.isinf(value)):
         return Greek(np.zeros(problem.size), np.zeros(problem.size), np.ones(problem.size, bool))

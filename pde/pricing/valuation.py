@@ -27,7 +27,7 @@ from pde.grid import Grid
 from pde.market import Rates
 from pde.meshing.search import explored
 from pde.models import Model
-from pde.pricing.own_grid import problem_on
+from pde.pricing.own_grid import problem_on, require_options
 from pde.problem import Problem
 from pde.refinement import SPOT, Estimate, Figure, PointValues, Tolerance, refine
 
@@ -108,7 +108,7 @@ def valuations(
 ) -> Iterator[tuple[Rows, Valuation]]:
     """Refine each row to its `tol`, or solve once on `grid`. A later valuation replaces an earlier one."""
     dynamics = explored(model.dynamics(rates, problem.expiry), problem.spot)
-    problem = problem_on(grid, problem, dynamics)
+    problem = problem_on(grid, problem)
     deviation = _checked_deviation(problem, dynamics)
     _require_homogeneity(problem, dynamics)
     if problem.needs_mesh and np.max(problem.spot) > 0:
@@ -154,6 +154,7 @@ def _on_meshes(
     for rows, plan in list(engines.plans(problem, dynamics, tol if problem.size > 1 else float(tol[0]))):
         its_model = take(model, rows)
         if grid is not None:
+            require_options(plan, grid)
             solved = plan.solve(grid)
             estimate = Estimate(solved[:, SPOT], np.full(solved[:, SPOT].shape, np.nan))
             yield rows, Valuation(plan.problem, its_model, plan.dynamics, estimate, plan, (solved,), grid)

@@ -30,7 +30,7 @@ def random_system(region=ExerciseRegion.NONE, drifts=True, compact=False, explic
         np.empty((0, ROWS), np.int64),
         np.empty((POINTS, 0, ROWS)),
     )
-    return layout.System(
+    return layout.LaneSystem(
         nodes, shares, schedule, layout.NO_COEFFICIENTS, nodes, region, drifts, compact, recorded_nodes, trace
     )
 

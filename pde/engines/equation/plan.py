@@ -24,7 +24,6 @@ from pde.grid import Grid
 from pde.matrices.discretized import Operator
 from pde.meshing.dates import TICK
 from pde.refinement import (
-    EARLIER_SHARE,
     NOISE,
     PROBE_OFFSETS,
     SPOT,
@@ -119,7 +118,7 @@ class EquationPlan:
         return Grid((self.cells << level) + 1, sum(self.steps) * self.step_growth**level)
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
-        estimate = ErrorEstimator(self.is_smooth, earlier_share=EARLIER_SHARE).estimate(levels)
+        estimate = ErrorEstimator(self.is_smooth, irregular=True).estimate(levels)
         if estimate is None:
             return None
         errors = estimate.errors

@@ -24,10 +24,8 @@ from pde.grid import Grid
 from pde.matrices.discretized import Operator
 from pde.meshing.dates import TICK, depends_on_time
 from pde.refinement import (
-    EARLIER_SHARE,
     NOISE,
     PROBE_OFFSETS,
-    WOBBLY_SHARE,
     ErrorEstimator,
     Estimate,
     Figure,
@@ -84,7 +82,7 @@ class Plane(NamedTuple):
                 value, slope, _ = interpolate(self.y[:, None], lines.T, y[None, some])[:, 0]
                 figures[order, some] = value
                 if order == Figure.VALUE:
-                    figures[Figure.STATE_SLOPE, some] = slope
+                    figures[Figure.SENSITIVITY, some] = slope
         return figures
 
 
@@ -128,8 +126,8 @@ class PlanePlan:
         return Grid(across, sum(self.steps) << level, velocities=up)
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
-        share = EARLIER_SHARE if self.equation.obstacle is None else WOBBLY_SHARE
-        return ErrorEstimator(smooth=False, earlier_share=share).estimate(levels)
+        wobbles = self.equation.obstacle is not None
+        return ErrorEstimator(smooth=False, irregular=True, wobbles=wobbles).estimate(levels)
 
     def part(self, rows: Rows) -> Self:
         return replace(self, points=self.points[:, rows])

@@ -12,7 +12,7 @@ from pde.timeline import barriers_at
 
 
 class JumpIntegral:
-    """A `Source` for one solve of one row."""
+    """A `FurtherTerm` for one solve of one row."""
 
     def __init__(self, law: JumpLaw) -> None:
         self.law = law
@@ -28,7 +28,7 @@ class JumpIntegral:
         """The layers below must have been marched across the period that this interval begins."""
         nodes, times = stepper.nodes[:, 0], stepper.times
         first, last = times.mesh.periods[interval]
-        barriers = barriers_at(stepper.problem, stepper.fixed.timeline.live[interval])
+        barriers = barriers_at(stepper.problem, stepper.family.timeline.live[interval])
         paid, spans = landings(self.law, nodes, barriers, layer)
         own = (0, 0)
         may_cross = any(holder == layer for holder, _ in barriers)

@@ -14,6 +14,7 @@ import numpy as np
 from grids.regions import ExerciseRegion
 from grids.support.columns import Number, Rows, amend, clamp, take
 from grids.support.errors import InputError, require
+from pde.engines.early_exercise import exercise_region
 from pde.engines.jump_limits import (
     LEAST_NOISE,
     LEAST_WIDTH,
@@ -23,8 +24,8 @@ from pde.engines.jump_limits import (
 )
 from pde.engines.jumps.integral import JumpIntegral
 from pde.engines.jumps.reach import Reach, with_jumps
-from pde.engines.one_factor.discretization import Discretization
 from pde.engines.one_factor.domain import Domain, domain_of
+from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.plan import OneFactorPlan, plans_to_scale
 from pde.engines.one_factor.scales import scales_of
 from pde.engines.one_factor.space_mesh import Concentration, MeshDesign
@@ -49,6 +50,8 @@ class JumpPlan:
     dynamics: Dynamics
     diffusion: OneFactorPlan
 
+    grid_options = ("mesh",)
+
     @property
     def problem(self) -> Problem:
         return self.diffusion.problem
@@ -67,11 +70,11 @@ class JumpPlan:
 
     @property
     def last_level(self) -> int:
-        fixed, coarsest = self.diffusion.discretization, self.grid(0)
+        family, coarsest = self.diffusion.family, self.grid(0)
         products = coarsest.nodes**2 * coarsest.steps * len(self.problem.layers)
         room = _room(self.problem, coarsest.nodes, coarsest.steps)
         allowed = min(math.log(MAX_PRODUCTS / products, 8), math.log2(room[0]), math.log(room[1], 4))
-        return max(fixed.estimator.first_level, min(int(allowed), self.diffusion.last_level))
+        return max(family.estimator.first_level, min(int(allowed), self.diffusion.last_level))
 
     def grid(self, level: int) -> Grid:
         return self.diffusion.grid(level)
@@ -84,6 +87,9 @@ class JumpPlan:
 
     def surface(self, grid: Grid) -> Surface:
         return self.diffusion.surface(grid, self._integral(grid))
+
+    def operator(self, grid: Grid) -> None:
+        """The jumps' integral is not sparse."""
 
     def part(self, rows: Rows) -> "JumpPlan":
         return self
@@ -129,21 +135,10 @@ def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> JumpPlan:
     scales = amend(scales, deviation=deviation, demand=problem.scale * deviation / tol)
 
     design = partial(_JumpMeshDesign, jumps=dynamics, reach=reach)
-    ((_, plan),) = plans_to_scale(_with_exercise_region(problem), diffusion, scales, design)
-    fixed = _with_short_steps(problem, plan.discretization, dynamics)
-    estimator = fixed.estimator._replace(safety=SAFETY, smooth=plan.smooth and has_noise)
-    return JumpPlan(dynamics, amend(plan, discretization=amend(fixed, estimator=estimator)))
-
-
-def _with_exercise_region(problem: Problem) -> Problem:
-    """A jump across a knock-out loses the payoff, and the fear of that can make exercise pay anywhere."""
-    exercise, bottom = problem.continuous_exercise, problem.layers[0]
-    if exercise is None or exercise.region == ExerciseRegion.ANYWHERE:
-        return problem
-    if not any(exercise.payoff.obstacle().at(each.level) > 0 for each in bottom.barriers):
-        return problem
-    bottom = amend(bottom, obstacle=amend(exercise, region=ExerciseRegion.ANYWHERE))
-    return amend(problem, layers=(bottom, *problem.layers[1:]))
+    ((_, plan),) = plans_to_scale(problem, diffusion, scales, exercise_region(problem, dynamics), design)
+    family = _with_short_steps(problem, plan.family, dynamics)
+    estimator = family.estimator._replace(safety=SAFETY, smooth=plan.smooth and has_noise)
+    return JumpPlan(dynamics, amend(plan, family=amend(family, estimator=estimator)))
 
 
 def _room(problem: Problem, nodes: int, steps: int) -> tuple[float, float]:
@@ -152,24 +147,24 @@ def _room(problem: Problem, nodes: int, steps: int) -> tuple[float, float]:
     return MAX_NODES / nodes, MAX_KEPT / (keeping * nodes * steps + 1)
 
 
-def _with_short_steps(problem: Problem, fixed: Discretization, dynamics: Dynamics) -> Discretization:
+def _with_short_steps(problem: Problem, family: GridFamily, dynamics: Dynamics) -> GridFamily:
     assert dynamics.jumps is not None
-    jumps = dynamics.jumps.rate() * np.diff(fixed.steps.dates[:, 0])
+    jumps = dynamics.jumps.rate() * np.diff(family.steps.dates[:, 0])
     needed = np.ceil(STEPS_A_JUMP * jumps).astype(int).tolist()
     intervals = (
         each._replace(steps=max(each.steps, least))
-        for each, least in zip(fixed.intervals, needed, strict=True)
+        for each, least in zip(family.intervals, needed, strict=True)
     )
     shorter = tuple(intervals)
     # With steps to spare, more cells save whole levels.
     steps = sum(each.steps for each in shorter)
-    spare = steps / sum(each.steps for each in fixed.intervals)
-    cells = round(fixed.cells * min(math.sqrt(spare), MAX_CELL_FACTOR))
+    spare = steps / sum(each.steps for each in family.intervals)
+    cells = round(family.cells * min(math.sqrt(spare), MAX_CELL_FACTOR))
     # The first level that gives an error is always solved, so it must fit.
-    first = fixed.estimator.first_level
+    first = family.estimator.first_level
     fitting = int(cells * min(_room(problem, (cells << first) + 1, steps << first)))
     return amend(
-        fixed, intervals=shorter, cells=min(cells, max(fitting, FEWEST_CELLS + 2 * len(problem.layers)))
+        family, intervals=shorter, cells=min(cells, max(fitting, FEWEST_CELLS + 2 * len(problem.layers)))
     )
 
 

@@ -6,7 +6,7 @@ Planning, once for a group of rows:
     domain           how far the mesh reaches
     time_steps       how the steps are graded and shared out
     space_mesh       where the nodes concentrate, and how many there are
-    discretization   all of that together
+    grid_family      all of that together
     plan             the nested grids that refinement asks for
 
 Solving, once for each level:

@@ -9,11 +9,12 @@ import numpy as np
 
 from grids.regions import ExerciseRegion
 from grids.support.columns import ALL, Number, Rows, alike, amend, stack, take, within
-from pde.engines.one_factor.discretization import Discretization, discretizations
+from pde.engines.early_exercise import exercise_region
+from pde.engines.one_factor.grid_family import GridFamily, grid_families
 from pde.engines.one_factor.readout import read_today
 from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales, follows_forward, scales_of
 from pde.engines.one_factor.space_mesh import MeshDesign
-from pde.engines.one_factor.stepper import OneFactorStepper, Source
+from pde.engines.one_factor.stepper import FurtherTerm, OneFactorStepper
 from pde.engines.one_factor.surface import surface_of
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP, PricingPlan
 from pde.engines.surface import Surface
@@ -38,11 +39,13 @@ CHUNK_FLOATS = 2**16  # rows are solved a few hundred at a time, so that their a
 class OneFactorPlan:
     problem: Problem
     dynamics: Dynamics
-    discretization: Discretization
+    family: GridFamily
+
+    grid_options = ("mesh", "exercise_method", "domain")
 
     @property
     def smooth(self) -> bool:
-        return self.discretization.estimator.smooth
+        return self.family.estimator.smooth
 
     @property
     def doubling(self) -> int:
@@ -58,42 +61,40 @@ class OneFactorPlan:
             allowed = MAX_TABULATED_WORK
         else:
             allowed = MAX_WORK if self.smooth else MAX_WORK / 4
-        work = self.discretization.cells * self.grid(0).steps * len(self.problem.layers) ** 0.5
-        return max(self.discretization.estimator.first_level, int(math.log(allowed / work, 4)))
+        work = self.family.cells * self.grid(0).steps * len(self.problem.layers) ** 0.5
+        return max(self.family.estimator.first_level, int(math.log(allowed / work, 4)))
 
     def grid(self, level: int) -> Grid:
-        return self.discretization.grid(level)
+        return self.family.grid(level)
 
-    def solve(self, grid: Grid, source: Source | None = None) -> PointValues:
+    def solve(self, grid: Grid, source: FurtherTerm | None = None) -> PointValues:
         if self.problem.size > chunk_rows(grid):
             return solve_in_chunks(self, grid)
-        stepper = OneFactorStepper(self.problem, self.dynamics, self.discretization, grid, source=source)
-        roll_back(self.problem, self.discretization.timeline, stepper)
+        stepper = OneFactorStepper(self.problem, self.dynamics, self.family, grid, source=source)
+        roll_back(self.problem, self.family.timeline, stepper)
         return read_today(stepper)
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
-        return self.discretization.estimator.estimate(levels)
+        return self.family.estimator.estimate(levels)
 
-    def surface(self, grid: Grid, source: Source | None = None) -> Surface:
-        return surface_of(self.problem, self.dynamics, self.discretization, grid, source)
+    def surface(self, grid: Grid, source: FurtherTerm | None = None) -> Surface:
+        return surface_of(self.problem, self.dynamics, self.family, grid, source)
 
     def operator(self, grid: Grid) -> "Operator":
         from pde.engines.one_factor.textbook import operator_of  # scipy's linear algebra is slow to import
 
-        return operator_of(self.dynamics, self.discretization, grid)
+        return operator_of(self.dynamics, self.family, grid)
 
     def part(self, rows: Rows) -> "OneFactorPlan":
         if rows is ALL:
             return self
-        return OneFactorPlan(
-            self.problem.part(rows), take(self.dynamics, rows), self.discretization.part(rows)
-        )
+        return OneFactorPlan(self.problem.part(rows), take(self.dynamics, rows), self.family.part(rows))
 
     def rebind(self, problem: Problem, dynamics: Dynamics) -> "OneFactorPlan":
-        fixed = self.discretization
-        steps = amend(fixed.steps, dates=fixed.timeline.time_left(problem, fixed.method.kinks(dynamics)))
+        family = self.family
+        steps = amend(family.steps, dates=family.timeline.time_left(problem, family.method.kinks(dynamics)))
         return OneFactorPlan(
-            problem.with_payoff_breaks(fixed.payoff_breaks), dynamics, amend(fixed, steps=steps)
+            problem.with_payoff_breaks(family.payoff_breaks), dynamics, amend(family, steps=steps)
         )
 
 
@@ -119,16 +120,20 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
     if dynamics.variance is None:
         problem = problem.row(0)
         dynamics = explored(take(dynamics, 0), problem.spot)
-    yield from plans_to_scale(problem, dynamics, scales_of(problem, dynamics, tol))
+    yield from plans_to_scale(
+        problem, dynamics, scales_of(problem, dynamics, tol), exercise_region(problem, dynamics)
+    )
 
 
 def plans_to_scale(
-    problem: Problem, dynamics: Dynamics, scales: Scales, design: Callable[..., MeshDesign] = MeshDesign
+    problem: Problem,
+    dynamics: Dynamics,
+    scales: Scales,
+    region: Number,
+    design: Callable[..., MeshDesign] = MeshDesign,
 ) -> Iterator[tuple[Rows, OneFactorPlan]]:
     """An engine that adds a term to the equation gives its own scales, and its own design of the mesh."""
     problem = problem.with_payoff_breaks(scales.payoff_breaks)
-    exercise = problem.continuous_exercise
-    region = ExerciseRegion.NONE if exercise is None else exercise.region
     strong_drift = problem.depends_on_path and scales.travel > STRONG_DRIFT * scales.deviation
     methods = stack(problem.size, follows_forward(problem, dynamics, scales, region), region, strong_drift)
     for same_method in alike(methods):
@@ -140,8 +145,8 @@ def plans_to_scale(
         for same_dates, timeline in timelines(problem.part(same_method), kinks):
             rows = within(same_method, same_dates)
             part, its_dynamics = problem.part(rows), take(dynamics, rows)
-            for alike_rows, fixed in discretizations(
+            for alike_rows, family in grid_families(
                 part, its_dynamics, timeline, method, take(scales, rows), design
             ):
-                plan = OneFactorPlan(part.part(alike_rows), take(its_dynamics, alike_rows), fixed)
+                plan = OneFactorPlan(part.part(alike_rows), take(its_dynamics, alike_rows), family)
                 yield within(rows, alike_rows), plan

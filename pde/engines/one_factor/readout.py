@@ -56,7 +56,7 @@ def read_today(stepper: OneFactorStepper) -> PointValues:
     spots, result = np.empty(nodes.shape[1]), blank_point_values(nodes.shape[1])
     spots[:] = stepper.problem.spot
     knots, heights = np.empty(STENCIL), np.empty(STENCIL)
-    _read(solved, spots, times.shift, times.growth, stepper.fixed.gauges, knots, heights, result)
+    _read(solved, spots, times.shift, times.growth, stepper.family.gauges, knots, heights, result)
     return result
 
 

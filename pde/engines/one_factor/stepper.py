@@ -25,12 +25,12 @@ from grids.interpolation import whole_span
 from grids.regions import ExerciseRegion
 from grids.support.columns import Floats, Ints, Number
 from grids.time import TimeMesh
-from pde.engines.one_factor.discretization import Discretization
+from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.local_steps import local_table, on_clock
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels import layout
-from pde.kernels.layout import Schedule, System
+from pde.kernels.layout import LaneSystem, Schedule
 from pde.kernels.march import march
 from pde.problem import Layer, Problem
 from pde.timeline import barriers_at
@@ -59,10 +59,8 @@ def _ones(shape: tuple[int, ...]) -> Floats:
     return np.ones(shape)
 
 
-def time_coefficients(
-    dynamics: Dynamics, fixed: Discretization, grid: Grid, nodes: Floats
-) -> TimeCoefficients:
-    mesh, steps = grid.time_mesh(fixed.intervals), fixed.steps
+def time_coefficients(dynamics: Dynamics, family: GridFamily, grid: Grid, nodes: Floats) -> TimeCoefficients:
+    mesh, steps = grid.time_mesh(family.intervals), family.steps
     # Counting from expiry keeps the first, tiny steps from being lost to rounding.
     left = mesh.times(steps.dates, steps.powers if grid.grading else np.ones_like(steps.powers), steps.leads)
     if dynamics.variance is None:
@@ -73,7 +71,7 @@ def time_coefficients(
         variance = dynamics.variance_left(left)
         table = layout.NO_COEFFICIENTS
     interest, carry = dynamics.rates.last_years(left, dynamics.expiry)
-    shift = np.exp(-carry) if fixed.method.forward else _ones(carry.shape)
+    shift = np.exp(-carry) if family.method.forward else _ones(carry.shape)
     return TimeCoefficients(mesh, left, variance, carry, np.exp(interest), shift, table)
 
 
@@ -82,13 +80,13 @@ class LayerState:
     """A layer on its mesh, part of the way through the march."""
 
     layer: Layer
-    system: System
+    system: LaneSystem
     barrier_nodes: Ints  # [barrier, row]
     span: Ints  # [2, row]: the edges of the last interval; the values are smooth between them
     values: Floats  # u[node, row]
 
 
-class Source(Protocol):
+class FurtherTerm(Protocol):
     """A further term of the equation, such as that of jumps, for a solve of one row."""
 
     def growth_of_lines(self, years: Floats) -> Floats:
@@ -105,15 +103,15 @@ class OneFactorStepper:
         self,
         problem: Problem,
         dynamics: Dynamics,
-        fixed: Discretization,
+        family: GridFamily,
         grid: Grid,
         keep_history: bool = False,
-        source: Source | None = None,
+        source: FurtherTerm | None = None,
     ) -> None:
         self.source = source
-        self.problem, self.fixed, self.grid = problem, fixed, grid
-        self.nodes, indices = fixed.nodes(grid)
-        self.times = time_coefficients(dynamics, fixed, grid, self.nodes)
+        self.problem, self.family, self.grid = problem, family, grid
+        self.nodes, indices = family.nodes(grid)
+        self.times = time_coefficients(dynamics, family, grid, self.nodes)
         self.states: list[LayerState] = []
         for layer, above in zip_longest(problem.layers, problem.layers[1:]):
             barrier_nodes, indices = indices[: len(layer.barriers)], indices[len(layer.barriers) :]
@@ -129,10 +127,10 @@ class OneFactorStepper:
             )
 
     def sampler(self, date: int) -> Smoother:
-        today, smooth = self.fixed.timeline.dates[date], self.grid.smoothing
+        today, smooth = self.family.timeline.dates[date], self.grid.smoothing
         spots = self.nodes * self.times.shift[self.times.mesh.ends[date]] if date else self.nodes
-        has_obstacle = self.fixed.method.region != NO_REGION
-        on_nodes: tuple[Number, ...] = self.fixed.payoff_breaks if has_obstacle else ()
+        has_obstacle = self.family.method.region != NO_REGION
+        on_nodes: tuple[Number, ...] = self.family.payoff_breaks if has_obstacle else ()
         if not today.eventful:
             return Smoother(spots, smooth, sharp_levels=on_nodes)
         # Under a knock-in, the barrier of the layer below is a jump on a node, and no edge.
@@ -205,7 +203,7 @@ class OneFactorStepper:
             yield barrier.side, state.barrier_nodes[index], pays
 
     def _live(self, number: int, interval: int) -> list[int]:
-        return [index for layer, index in self.fixed.timeline.live[interval] if layer == number]
+        return [index for layer, index in self.family.timeline.live[interval] if layer == number]
 
     def _below(self, number: int, interval: int, index: int) -> Floats:
         """[point, row]: the layer below at a barrier of this one, which may lie past one of its own."""
@@ -229,8 +227,8 @@ class OneFactorStepper:
         np.multiply(line.constant, self.times.growth, out=schedule[CONSTANT])
         np.multiply(line.slope * self.times.shift, self.times.growth, out=schedule[SLOPE])
 
-    def _system(self, layer: Layer, recorded: Ints) -> System:
-        times, method, nodes = self.times, self.fixed.method, self.nodes
+    def _system(self, layer: Layer, recorded: Ints) -> LaneSystem:
+        times, method, nodes = self.times, self.family.method, self.nodes
         schedule = np.zeros((layout.SCHEDULE_LINES, *times.growth.shape))
         schedule[VARIANCE] = times.variance
         if not method.forward:
@@ -255,4 +253,6 @@ class OneFactorStepper:
         compact = method.forward and abs(region) == 1
         trace = np.empty((len(times.growth), len(recorded), nodes.shape[1]))
         explicit = times.mesh.explicit
-        return System(nodes, explicit, schedule, times.table, shape, region, drifts, compact, recorded, trace)
+        return LaneSystem(
+            nodes, explicit, schedule, times.table, shape, region, drifts, compact, recorded, trace
+        )

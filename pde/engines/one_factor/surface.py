@@ -11,9 +11,9 @@ from boundary.step import Sampler
 from grids.regions import ExerciseRegion, as_arrays, stopping_regions
 from grids.support.columns import Floats, amend
 from grids.support.errors import require
-from pde.engines.one_factor.discretization import Discretization
+from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.readout import ROUNDING
-from pde.engines.one_factor.stepper import OneFactorStepper, Source
+from pde.engines.one_factor.stepper import FurtherTerm, OneFactorStepper
 from pde.engines.surface import FreeBoundary, Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
@@ -30,9 +30,9 @@ class _Recorder(OneFactorStepper):
     """Keeps the top layer's value just before each date, from which that date's exercise can be read."""
 
     def __init__(
-        self, problem: Problem, dynamics: Dynamics, fixed: Discretization, grid: Grid, source: Source | None
+        self, problem: Problem, dynamics: Dynamics, family: GridFamily, grid: Grid, source: FurtherTerm | None
     ) -> None:
-        super().__init__(problem, dynamics, fixed, grid, keep_history=True, source=source)
+        super().__init__(problem, dynamics, family, grid, keep_history=True, source=source)
         self.before: dict[int, tuple[Floats, Piecewise]] = {}
 
     def restart(self, date: int, mesh: Sampler, values: list[Piecewise]) -> None:
@@ -41,15 +41,15 @@ class _Recorder(OneFactorStepper):
 
 
 def surface_of(
-    problem: Problem, dynamics: Dynamics, fixed: Discretization, grid: Grid, source: Source | None = None
+    problem: Problem, dynamics: Dynamics, family: GridFamily, grid: Grid, source: FurtherTerm | None = None
 ) -> Surface:
     """Values are those just after each date, and NaN past a live barrier."""
     entries = grid.nodes * grid.steps
     require(
         entries <= MAX_ENTRIES, "the surface has {:.2g} points; the limit is {:.0g}.", entries, MAX_ENTRIES
     )
-    stepper = _Recorder(problem, dynamics, fixed, grid, source)
-    roll_back(problem, fixed.timeline, stepper)
+    stepper = _Recorder(problem, dynamics, family, grid, source)
+    roll_back(problem, family.timeline, stepper)
     times = np.maximum(problem.expiry - stepper.times.left[:, 0], 0.0)
     spots = stepper.nodes[:, 0] * stepper.times.shift
     values = _history(stepper)
@@ -66,9 +66,9 @@ def surface_of(
         regions |= _on_dates(stepper, exercise, values)
         exercise_boundary = _closed_where_due(dynamics, exercise, _boundary(times, regions))
     rows = [len(times) - 1 - point for point in stepper.times.mesh.ends]
-    jumps = tuple(row for date, row in zip(fixed.timeline.dates[:-1], rows, strict=False) if date.eventful)
-    kinks = tuple(rows[date] for date in fixed.timeline.kinks)
-    skips_rates = fixed.method.skips_rates and not dynamics.rates.is_flat
+    jumps = tuple(row for date, row in zip(family.timeline.dates[:-1], rows, strict=False) if date.eventful)
+    kinks = tuple(rows[date] for date in family.timeline.kinks)
+    skips_rates = family.method.skips_rates and not dynamics.rates.is_flat
     scales = partial(_scales, dynamics) if skips_rates else None
     boundaries = exercise_boundary, reset_boundary
     return Surface(
@@ -88,7 +88,7 @@ def _history(stepper: _Recorder) -> Floats:
     top, ends = stepper.states[-1], stepper.times.mesh.ends
     values = top.system.trace[:, :, 0] / stepper.times.growth
     values[0] = top.layer.payoff.at_expiry().at(stepper.nodes)[:, 0]
-    for interval, live in enumerate(stepper.fixed.timeline.live):
+    for interval, live in enumerate(stepper.family.timeline.live):
         points = slice(ends[interval] + (interval > 0), ends[interval + 1] + 1)
         for index in (index for layer, index in live if layer == len(stepper.states) - 1):
             beyond = np.arange(len(stepper.nodes)) - top.barrier_nodes[index, 0]
@@ -122,7 +122,7 @@ def _on_obstacle(stepper: _Recorder, spots: Floats, values: Floats) -> dict[int,
 
 def _on_dates(stepper: _Recorder, exercise: Exercise, values: Floats) -> dict[int, Regions]:
     """A Bermudan's exercise on its dates, and an American's just before the spot jumps."""
-    problem, timeline, regions = stepper.problem, stepper.fixed.timeline, {}
+    problem, timeline, regions = stepper.problem, stepper.family.timeline, {}
     today, top = len(timeline.dates) - 1, len(problem.layers) - 1
     for date, point in enumerate(stepper.times.mesh.ends):
         due = [problem.top.conditions[n] for layer, n in timeline.dates[date].conditions if layer == top]

@@ -1,6 +1,6 @@
 """An option's march in plain NumPy, for grids that name an exercise method or an explicit scheme.
 
-It takes the same `System` as the compiled march, and solves
+It takes the same `LaneSystem` as the compiled march, and solves
 
     (I − θ·ΔL) uⁿ⁺¹ = (I + (1 − θ)·ΔL) uⁿ,      uⁿ⁺¹ ≥ obstacle,
 
@@ -15,12 +15,12 @@ import numpy as np
 from grids.regions import ExerciseRegion
 from grids.stencils import three_point_weights
 from grids.support.columns import Floats, Ints
-from pde.engines.one_factor.discretization import Discretization
+from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.local_steps import on_clock
 from pde.engines.plain.exercise_methods import ObstacleProblem, method_named
 from pde.equation import Dynamics
 from pde.grid import Grid
-from pde.kernels.layout import Field, Schedule, System
+from pde.kernels.layout import Field, LaneSystem, Schedule
 from pde.matrices.discretized import Operator
 from pde.matrices.stability import BLOWN_UP
 from pde.matrices.tridiagonal import Tridiagonal
@@ -30,7 +30,7 @@ INSTANT = 1e-7  # of the life: the span whose mean coefficients stand for those 
 
 
 def march(
-    system: System, values: Floats, span: Ints, first: int, last: int, grid: Grid, left: Floats
+    system: LaneSystem, values: Floats, span: Ints, first: int, last: int, grid: Grid, left: Floats
 ) -> None:
     """As `pde.kernels.march.march`. `left[point, row]` is the time left."""
     method = method_named(grid.exercise_method)
@@ -74,9 +74,9 @@ def march(
         values[:, row] = u
 
 
-def operator_of(dynamics: Dynamics, fixed: Discretization, grid: Grid) -> Operator:
+def operator_of(dynamics: Dynamics, family: GridFamily, grid: Grid) -> Operator:
     """L V = ½·v·S²·V_SS + (r − q)·S·V_S − r·V, on the nodes of a plan of one row as they stand at expiry."""
-    nodes = fixed.nodes(grid)[0][:, 0]
+    nodes = family.nodes(grid)[0][:, 0]
     expiry = float(np.max(dynamics.expiry))
 
     def matrices(start: float, end: float) -> list[Any]:
@@ -97,8 +97,8 @@ def operator_of(dynamics: Dynamics, fixed: Discretization, grid: Grid) -> Operat
         return [_matrix(lower, upper, rate).to_sparse()]
 
     def step_ends(count: int) -> Floats:
-        steps = fixed.steps
-        mesh = replace(grid, steps=count, scheme=IMPLICIT_EULER).time_mesh(fixed.intervals)
+        steps = family.steps
+        mesh = replace(grid, steps=count, scheme=IMPLICIT_EULER).time_mesh(family.intervals)
         powers = steps.powers if grid.grading else np.ones_like(steps.powers)
         left = mesh.times(steps.dates, powers, steps.leads)
         if dynamics.variance is None and grid.grading:

@@ -64,6 +64,7 @@ class Discretization:
     periods: list[Period]
     counts: list[int]
     spots_last: bool
+    spot_region: ExerciseRegion
     _differences: dict[tuple[int, ...], Differences] = field(default_factory=dict)
     _latest: dict[tuple[int, ...], tuple[SplitOperator, Bools | None]] = field(default_factory=dict)
 
@@ -88,13 +89,13 @@ class Discretization:
     @property
     def region(self) -> ExerciseRegion:
         """Where the obstacle can bind, along the axis that is solved last."""
-        exercise, dynamics = self.outline.problem.continuous_exercise, self.frame.dynamics
-        if exercise is None or not self.outline.is_monotone:
+        if not (self.outline.is_american and self.outline.is_monotone):
             return ExerciseRegion.ANYWHERE
         if not self.spots_last:
             return self.method.factor_region
-        is_known = dynamics.is_martingale and dynamics.scales_with_spot and abs(exercise.region) == 1
-        return ExerciseRegion(int(exercise.region)) if is_known else ExerciseRegion.ANYWHERE
+        if self.frame.dynamics.scales_with_spot and self.spot_region != ExerciseRegion.NONE:
+            return self.spot_region
+        return ExerciseRegion.ANYWHERE
 
     def steps(self, interval: int) -> Steps:
         later, earlier = self.outline.times[interval : interval + 2]

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from grids.regions import ExerciseRegion
 from grids.support.columns import Floats
 from grids.support.errors import require
+from pde.engines.early_exercise import exercise_region
 from pde.engines.jump_limits import require_stable_steps
 from pde.engines.two_factor.discretization import Discretization
 from pde.engines.two_factor.solver import bytes_needed
@@ -89,6 +91,7 @@ class Layout:
             periods_of(outline, gradings),
             self._steps_on(grid),
             spots_last=grid.steps >= ROUNDED_STEPS * resolution.spots_last_from * (grid.nodes - 1),
+            spot_region=ExerciseRegion(int(exercise_region(outline.problem, hints.dynamics))),
         )
 
     def _spot_nodes(self, grid: Grid) -> tuple[Floats, dict[float, int]]:

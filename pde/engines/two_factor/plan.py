@@ -38,7 +38,6 @@ BREAK_SEARCH = 8.0  # standard deviations around the spot, in which a payoff's k
 NEGLIGIBLE = 0.1  # the share of the tolerance that the cut-off along one axis may cost
 WIDENING = 1.25
 MAX_WIDENINGS = 6
-NO_OWN_MESH = "mesh is not supported under two factors, where the solver places its own nodes. Drop it."
 
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, "TwoFactorPlan"]]:
@@ -103,6 +102,8 @@ class TwoFactorPlan:
     outline: Outline
     dynamics: Dynamics
     layout: Layout
+
+    grid_options = ("velocities",)
 
     @property
     def problem(self) -> Problem:
@@ -177,7 +178,6 @@ class TwoFactorPlan:
     def operator(self, grid: Grid) -> "Operator":
         from pde.engines.two_factor.matrix import operator_of  # scipy's linear algebra is slow to import
 
-        require(grid.mesh is None, NO_OWN_MESH)
         return operator_of(self.outline, self.dynamics, self.layout, grid)
 
     def exercise_boundary(self, grid: Grid, time: float) -> FreeBoundary:
@@ -202,7 +202,6 @@ class TwoFactorPlan:
 
     def march(self, grid: Grid, on_arrival: Callable[[AdiStepper, int], None] | None = None) -> AdiStepper:
         """The stepper, once it has reached today."""
-        require(grid.mesh is None, NO_OWN_MESH)
         grid = self.layout.completed(grid)
         needed, work = self._cost(grid)
         size = f"a grid of {grid.nodes} nodes and {grid.velocities} velocities"

@@ -40,7 +40,7 @@ from pde.engines.one_factor.time_steps import TimeSteps, final_damping, slow_sta
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.problem import Problem
-from pde.refinement import EARLIER_SHARE, PLAIN_SAFETY, UNSMOOTHED_SHARE, WOBBLY_SHARE, ErrorEstimator
+from pde.refinement import PLAIN_SAFETY, ErrorEstimator
 from pde.schemes import TR_BDF2
 from pde.timeline import Timeline
 
@@ -84,7 +84,7 @@ MAX_REGULAR_DATES = 6  # with more kinks, a free boundary settles unevenly; too 
 
 
 @dataclass(slots=True)
-class Discretization:
+class GridFamily:
     timeline: Timeline
     method: Method
     estimator: ErrorEstimator
@@ -103,7 +103,6 @@ class Discretization:
 
     def nodes(self, grid: Grid) -> tuple[Floats, Ints]:
         """The spots `[node, row]` as of expiry, and the node of each of `on_nodes`."""
-        require(grid.velocities is None, "the grid has velocities, but the model has one factor. Drop them.")
         least = 2 * len(self.mesh.required_nodes)
         message = "nodes is {}. This contract's levels need more than {}."
         require(grid.nodes > least, message, grid.nodes, least)
@@ -117,12 +116,12 @@ class Discretization:
             indices = np.take_along_axis(indices, self.on_nodes.argsort(axis=0).argsort(axis=0), axis=0)
         return np.exp(logs), indices
 
-    def part(self, rows: Rows) -> "Discretization":
+    def part(self, rows: Rows) -> "GridFamily":
         if rows is ALL:
             return self
         shared = self.timeline, self.method, self.estimator, self.payoff_breaks
         columns = take((self.mesh, self.on_nodes, self.steps, self.gauges), rows)
-        return Discretization(*shared, self.cells, self.intervals, *columns)
+        return GridFamily(*shared, self.cells, self.intervals, *columns)
 
 
 @lru_cache(maxsize=1024)
@@ -131,14 +130,14 @@ def level_grid(cells: int, intervals: tuple[Interval, ...], level: int, rings: b
     return Grid((cells << level) + 1, steps, TR_BDF2 if rings else None)
 
 
-def discretizations(
+def grid_families(
     problem: Problem,
     dynamics: Dynamics,
     timeline: Timeline,
     method: Method,
     scales: Scales,
     design: Callable[..., MeshDesign],
-) -> Iterator[tuple[Rows, Discretization]]:
+) -> Iterator[tuple[Rows, GridFamily]]:
     """The groups of rows whose grids have one shape, and so can go through the sweep side by side."""
     slow = slow_start(problem, dynamics, method, scales)
     steps = time_steps_of(problem, dynamics, timeline, method, scales, slow)
@@ -189,7 +188,7 @@ def discretizations(
             problem, method, scales, anywhere(take(irregular, rows)), anywhere(take(outruns, rows)), bumpy
         )
         shared = timeline, method, estimator, scales.payoff_breaks
-        yield rows, Discretization(*shared, cells, intervals, *columns)
+        yield rows, GridFamily(*shared, cells, intervals, *columns)
 
 
 def _boundary_is_irregular(problem: Problem, timeline: Timeline, method: Method, steps: TimeSteps) -> Flag:
@@ -242,12 +241,12 @@ def _estimator(
     problem: Problem, method: Method, scales: Scales, irregular: bool, outruns: bool, bumpy: bool
 ) -> ErrorEstimator:
     if outruns:  # an obstacle that moves faster than noise can follow leaves a kink between the nodes
-        return ErrorEstimator(smooth=False, earlier_share=WOBBLY_SHARE, change_share=UNSMOOTHED_SHARE)
+        return ErrorEstimator(smooth=False, irregular=True, wobbles=True, kink_between_nodes=True)
     if method.region == ExerciseRegion.ANYWHERE or problem.has_rights:
-        return ErrorEstimator(smooth=False, earlier_share=WOBBLY_SHARE)
+        return ErrorEstimator(smooth=False, irregular=True, wobbles=True)
     if irregular:
         wobbles = method.has_free_boundary or problem.layers[0].exercise is not None or problem.needs_mesh
-        return ErrorEstimator(earlier_share=WOBBLY_SHARE if wobbles or bumpy else EARLIER_SHARE)
+        return ErrorEstimator(irregular=True, wobbles=wobbles or bumpy)
     if method.has_free_boundary or not method.forward or scales.payoff_breaks:
         return ErrorEstimator()
     return ErrorEstimator(safety=PLAIN_SAFETY)
