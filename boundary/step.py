@@ -103,7 +103,6 @@ class StepCondition:
     __slots__ = ()
     times: tuple[Number, ...]
     order: int = Order.EVENT
-    averages: bool = False  # true for the fixings of an Asian alone
     changes_payoff: bool = True  # false if, alone on the expiry date, it leaves the payoff as it is
     may_split_exercise: bool = True  # false if an American's exercise region stays in one piece
     needs_mesh: bool = False  # true if it works on the values at the nodes, and not on the pieces

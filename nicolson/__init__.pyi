@@ -40,6 +40,7 @@ from pde.contracts import ResetDates as ResetDates
 from pde.contracts import ResetRights as ResetRights
 from pde.contracts import Shouts as Shouts
 from pde.contracts.average import Average as Average
+from pde.contracts.lookback import Lookback as Lookback
 from pde.engines.equation import Equation as Equation
 from pde.engines.equation import System as System
 from pde.engines.surface import FreeBoundary as FreeBoundary

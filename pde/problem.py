@@ -16,6 +16,7 @@ import numpy as np
 
 from boundary.barrier import AbsorbingBarrier
 from boundary.exercise import ContinuousExercise, Exercise, Obstacle
+from boundary.memory import Fixings
 from boundary.payoff import FunctionPayoff, Payoff
 from boundary.piecewise import Line
 from boundary.step import StepCondition
@@ -105,9 +106,12 @@ class Problem:
         return len(self.layers) > 1 or bool(top.obstacle or top.barriers or top.conditions)
 
     @property
-    def is_averaged(self) -> bool:
-        """Whether the payoff is paid on an average of the spot."""
-        return any(condition.averages for condition in self.top.conditions)
+    def memory(self) -> Fixings | None:
+        """What an Asian or a lookback remembers of the spot."""
+        for condition in self.layers[-1].conditions:
+            if isinstance(condition, Fixings):
+                return condition
+        return None
 
     @property
     def needs_mesh(self) -> bool:

@@ -126,6 +126,7 @@ def _refuse_unsupported(contract: Contract, model: VarianceModel, market: Market
         "cash dividends": any(time <= contract.expiry and amount > 0 for time, amount in market.dividends),
         "events": bool(contract.events),
         "an average": contract.average is not None,
+        "a lookback": contract.lookback is not None,
         "a payoff without its breaks": isinstance(contract, Option) and contract.breaks is None,
         "this reset": contract.reset is not None and (is_bermudan or not isinstance(contract.reset, Ladder)),
         "continuous monitoring": getattr(watch, "is_continuous", False),

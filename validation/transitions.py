@@ -224,7 +224,8 @@ def _refuse_unsupported(contract: StrikeOption, model: OUVelocity, market: Marke
     barrier = contract.barrier
     lacks = {
         "this payoff": not isinstance(contract, StrikeOption) or contract.payoff != "vanilla",
-        "resets, events or averages": contract.reset or contract.events or getattr(contract, "average", None),
+        "resets, events or averages": contract.reset or contract.events or contract.average,
+        "a lookback": contract.lookback,
         "dividends on dates": market.dividends or market.proportional_dividends,
         "continuous monitoring": barrier and barrier.is_continuous,
         "monitoring today": barrier and 0 in barrier.monitoring_times,

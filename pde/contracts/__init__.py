@@ -12,6 +12,7 @@ from pde.contracts.options import (
     StrikeOption,
     is_touch,
     monitoring_of,
+    remembers,
 )
 from pde.contracts.resets import Ladder, Reset, ResetDates, ResetRights, Shouts
 
@@ -36,4 +37,5 @@ __all__ = [
     "StrikeOption",
     "is_touch",
     "monitoring_of",
+    "remembers",
 ]

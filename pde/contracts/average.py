@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import KW_ONLY, dataclass
 
-from boundary.average import Fixings
+from boundary.memory import Mean
 from grids.support.columns import Number
-from grids.support.errors import count, require, settle
-from pde.contracts.dates import MAX_DATES, even_dates, require_by_expiry, rising_dates
-from pde.contracts.exercise import European
+from grids.support.errors import compares_fields, not_negative, one_of, positive, require, settle
+from pde.contracts.dates import FixingDates
 
-if TYPE_CHECKING:
-    from pde.contracts.options import StrikeOption
+KINDS = ("arithmetic", "geometric")
 
 
 @dataclass(frozen=True, slots=True)
-class Average:
-    """Pay on the arithmetic mean of the spot, from today until expiry; by default a continuous one.
+class Average(FixingDates):
+    """Pay on the mean of the spot until expiry, by default a continuous one; or use it as the strike.
+
+    Early exercise pays on the mean so far, and so is not possible before the first fixing.
 
     Args:
         count: Take it on this many evenly spaced dates instead, the last at expiry.
         times: Or on these, in years from today.
+        kind: "arithmetic" or "geometric".
+        past_share: If the average has begun, the share of it that is fixed: 0.25 after 3 fixings of 12.
+            `count` and `times` are then the fixings still to come.
+        past_mean: The mean, of the same kind, of that share.
 
     Example:
         >>> import nicolson as nc
@@ -30,33 +33,29 @@ class Average:
         6.156
     """
 
-    count: int | None = None
-    times: tuple[Number, ...] | None = None
+    _: KW_ONLY
+    kind: str = "arithmetic"
+    past_share: Number = 0.0
+    past_mean: Number | None = None
 
+    noun = "average"
+
+    @compares_fields
     def __post_init__(self) -> None:
-        require(self.count is None or self.times is None, "an average has both a count and times. Give one.")
-        if self.count is not None:
-            settle(self, count=count("average_count", self.count, MAX_DATES))
-        if self.times is not None:
-            settle(self, times=rising_dates("the average's times", self.times))
-            require(bool(self.times), "the average's times are empty. Give at least one date.")
+        self.check_dates("average_count")
+        one_of("the average's kind", self.kind, KINDS)
+        share = not_negative("past_share", self.past_share)
+        require(share <= 1, "past_share is {:g}. It is at most 1: for 3 fixings of 12, write 0.25.", share)
+        settle(self, past_share=share)
+        if self.past_mean is None:
+            require(share == 0, "past_share is {:g}, but past_mean is missing. Give the mean so far.", share)
+            return
+        settle(self, past_mean=positive("past_mean", self.past_mean))
+        message = "past_mean is given, but past_share is 0. Give the share of the average that is fixed."
+        # An array may run through a share of 0.
+        require(not isinstance(share, float) or share > 0, message)
 
-    def fixings(self, expiry: Number) -> Fixings:
-        if self.count is not None:
-            return Fixings(even_dates(0.0, expiry, self.count))
-        return Fixings(self.times) if self.times else Fixings((expiry,), period=expiry)
-
-    def check_against(self, option: StrikeOption) -> None:
-        message = "an American or Bermudan Asian is not supported. Drop the average, or the early exercise."
-        require(isinstance(option.exercise, European), message)
-        require(
-            option.payoff == "vanilla", "an average on a {} payoff is not supported. Drop one.", option.payoff
-        )
-        for name, feature in (
-            ("a barrier", option.barrier),
-            ("a reset", option.reset),
-            ("events", option.events),
-        ):
-            require(not feature, "an average together with {} is not supported. Drop one.", name)
-        if self.times:
-            require_by_expiry("the average's times", self.times[-1], option.expiry)
+    def fixings(self, expiry: Number, spot: Number) -> Mean:
+        times, period = self.schedule(expiry)
+        start = spot if self.past_mean is None else self.past_mean
+        return Mean(times, start, period, self.past_share, self.kind == "geometric")

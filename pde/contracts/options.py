@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from itertools import compress
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias, runtime_checkable
+from typing import Any, ClassVar, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -14,13 +14,15 @@ from boundary import exercise as early
 from boundary.barrier import AbsorbingBarrier
 from boundary.dividend import Dividend
 from boundary.event import ArrayEvent, UserCondition
+from boundary.memory import ExerciseAfterFixing, Fixings, StatePayoff
 from boundary.payoff import FunctionPayoff, LinearPayoff, Payoff, StrikePayoff
 from boundary.piecewise import ZERO, Line
 from boundary.step import StepCondition
 from grids.sampling import sample
 from grids.support.answers import remember
-from grids.support.columns import Floats, Number, Opaque, either, maximum
+from grids.support.columns import Floats, Number, Opaque, amend, either, maximum
 from grids.support.errors import (
+    InputError,
     compares_fields,
     not_negative,
     numbers,
@@ -30,16 +32,17 @@ from grids.support.errors import (
     settle,
     single,
 )
+from pde.contracts.average import Average
 from pde.contracts.barriers import Barrier, Monitoring
 from pde.contracts.dates import require_by_expiry, rising_dates
 from pde.contracts.exercise import American, Bermudan, European, Exercise
+from pde.contracts.lookback import Lookback
 from pde.contracts.resets import Ladder, Reset, ResetDates, ResetRights, Shouts
 from pde.market import Market
-from pde.problem import Layer, Problem
+from pde.problem import SAME_DATE, Layer, Problem
 
-if TYPE_CHECKING:
-    from pde.contracts.average import Average
-
+FLOATING = "floating"
+Strike: TypeAlias = Any  # a Number, or FLOATING
 PAYOFFS = ("vanilla", "cash-or-nothing", "asset-or-nothing")
 AT_EXPIRY = European()
 UNSTATED_KNOCK_IN = (
@@ -79,7 +82,7 @@ class Event(Protocol):
 class StrikeOption:
     """What calls and puts share. `payoff` is vanilla, cash-or-nothing (of `cash`) or asset-or-nothing."""
 
-    strike: Number
+    strike: Strike
     expiry: Number
     exercise: Exercise = AT_EXPIRY
     _: KW_ONLY
@@ -89,23 +92,29 @@ class StrikeOption:
     cash: Number = 1.0
     events: tuple[Event | StepCondition, ...] = ()
     average: Average | None = None
+    lookback: Lookback | None = None
 
     sign: ClassVar[int]
 
     @compares_fields
     def __post_init__(self) -> None:
-        settle(self, strike=positive("strike", self.strike), cash=not_negative("cash", self.cash))
+        if not self.is_floating:
+            settle(self, strike=positive("strike", self.strike))
+        settle(self, cash=not_negative("cash", self.cash))
         one_of("payoff", self.payoff, PAYOFFS)
         if self.payoff != "cash-or-nothing":
             message = "cash is {:g}, but a {} payoff pays none. Set payoff to cash-or-nothing, or drop cash."
             require(self.cash == 1, message, self.cash, self.payoff)
         _check_features(self)
+        if self.is_floating or remembers(self):
+            self._check_memory()
         if self.reset is not None:
             self._check_reset(self.reset)
-        if self.average is not None:
-            message = "average is {!r}. Give one as in Average(count=12)."
-            require(hasattr(self.average, "fixings"), message, self.average)
-            self.average.check_against(self)
+
+    @property
+    def is_floating(self) -> bool:
+        """Whether the strike is the average, or the extreme."""
+        return isinstance(self.strike, str) and self.strike == FLOATING
 
     def line(self) -> tuple[Number, Number]:
         """(a, b) such that a + b·S is paid in the money."""
@@ -120,17 +129,21 @@ class StrikeOption:
 
     def unit(self, spot: Number) -> Number:
         """The amount of which the default tolerance is a share."""
-        return _cash_unit(self) if self.payoff == "cash-or-nothing" else self.strike
+        if self.payoff == "cash-or-nothing":
+            return _cash_unit(self)
+        return spot if self.is_floating else self.strike
 
     def problem(self, market: Market, size: int = 1) -> Problem:
         def struck_at(strike: Number) -> Layer:
             return _exercisable(self, StrikePayoff.vanilla(self.sign, strike), strike)
 
-        scale = self.cash if self.payoff == "cash-or-nothing" else maximum(self.strike, market.spot)
+        scale = (
+            self.cash if self.payoff == "cash-or-nothing" else maximum(self.unit(market.spot), market.spot)
+        )
+        if remembers(self):
+            return self._problem_with_memory(market, scale, size)
         if self.reset is not None:
             layers = self.reset.layers(struck_at, self.sign, self.strike, self.expiry)
-        elif self.average is not None:
-            layers = (struck_at(self.strike).adding(self.average.fixings(self.expiry)),)
         elif self.payoff == "vanilla":
             layers = (struck_at(self.strike),)
         elif is_touch(self):
@@ -141,6 +154,50 @@ class StrikeOption:
             payoff = StrikePayoff(self.sign, self.strike, Line(*self.line()), is_digital=True)
             layers = (_exercisable(self, payoff, self.strike),)
         return _problem(self, layers, market, scale, size)
+
+    def _problem_with_memory(self, market: Market, scale: Number, size: int) -> Problem:
+        fixings = self._fixings(market.spot)
+        strike = None if self.is_floating else self.strike
+        cash = self.cash if self.payoff == "cash-or-nothing" else None
+        payoff = StatePayoff(self.sign, strike, fixings.start, self.payoff != "vanilla", cash)
+        layer = Layer(payoff, fixings.start if strike is None else strike)
+        if isinstance(self.exercise, American):
+            layer = amend(layer, obstacle=early.ContinuousExercise(payoff, ()))
+        elif isinstance(self.exercise, Bermudan):
+            times = _once_begun(fixings, self.exercise.dates(self.expiry), self.expiry)
+            layer = layer.adding(ExerciseAfterFixing(payoff, times))
+        problem = _problem(self, (layer,), market, scale, size)
+        return amend(problem, layers=tuple(each.adding(fixings) for each in problem.layers))
+
+    def _fixings(self, spot: Number) -> Fixings:
+        if self.average is not None:
+            return self.average.fixings(self.expiry, spot)
+        assert self.lookback is not None
+        side = -self.sign if self.is_floating else self.sign
+        return self.lookback.fixings(self.expiry, spot, side)
+
+    def _check_memory(self) -> None:
+        average, lookback = self.average, self.lookback
+        message = "average is {!r}. Give one as in Average(count=12)."
+        require(isinstance(average, Average | None), message, average)
+        message = "lookback is {!r}. Give one as in Lookback(so_far=110)."
+        require(isinstance(lookback, Lookback | None), message, lookback)
+        require(not (average and lookback), "an average together with a lookback is not supported. Drop one.")
+        memory = average or lookback
+        if memory is None:
+            raise InputError(
+                "strike is floating, but there is nothing to float. Give an average or a lookback."
+            )
+        memory.check_against(self.expiry)
+        name = "an average" if average else "a lookback"
+        require(self.reset is None, "{} together with a reset is not supported. Drop one.", name)
+        require(not self.events, "{} together with events is not supported. Use a PathOption.", name)
+        message = (
+            "an American digital pays when the spot touches its strike, and so cannot have {}. Drop one."
+        )
+        require(not is_touch(self), message, name)
+        message = "a floating lookback is always in the money, so a {} payoff has no meaning. Give a strike."
+        require(not (lookback and self.is_floating) or self.payoff == "vanilla", message, self.payoff)
 
     def _check_reset(self, reset: Reset) -> None:
         require(
@@ -164,7 +221,7 @@ class Call(StrikeOption):
     """The right to buy at `strike`, up to `expiry` years from today.
 
     Args:
-        strike: Above zero, in the spot's currency.
+        strike: Above zero, in the spot's currency; or "floating", with an average or a lookback.
         expiry: Years from today.
         exercise: `European()`, `American()` or `Bermudan(...)`.
         barrier: A `Barrier`, if any.
@@ -173,6 +230,7 @@ class Call(StrikeOption):
         cash: What a cash-or-nothing pays.
         events: Your own `Event`s or `StepCondition`s.
         average: An `Average`, for an Asian.
+        lookback: A `Lookback`, to pay on the highest or the lowest spot.
 
     Example:
         >>> import nicolson as nc
@@ -189,7 +247,7 @@ class Put(StrikeOption):
     """The right to sell at `strike`, up to `expiry` years from today.
 
     Args:
-        strike: Above zero, in the spot's currency.
+        strike: Above zero, in the spot's currency; or "floating", with an average or a lookback.
         expiry: Years from today.
         exercise: `European()`, `American()` or `Bermudan(...)`.
         barrier: A `Barrier`, if any.
@@ -198,6 +256,7 @@ class Put(StrikeOption):
         cash: What a cash-or-nothing pays.
         events: Your own `Event`s or `StepCondition`s.
         average: An `Average`, for an Asian.
+        lookback: A `Lookback`, to pay on the highest or the lowest spot.
 
     Example:
         >>> import nicolson as nc
@@ -234,6 +293,7 @@ class Cash:
 
     reset: ClassVar[None] = None
     average: ClassVar[None] = None
+    lookback: ClassVar[None] = None
 
     @compares_fields
     def __post_init__(self) -> None:
@@ -279,6 +339,7 @@ class Option:
 
     reset: ClassVar[None] = None
     average: ClassVar[None] = None
+    lookback: ClassVar[None] = None
 
     @compares_fields
     def __post_init__(self) -> None:
@@ -307,6 +368,11 @@ def monitoring_of(contract: Contract) -> Monitoring | None:
     return contract.reset if isinstance(contract.reset, Ladder) else contract.barrier
 
 
+def remembers(contract: Contract) -> bool:
+    """Whether it is an Asian or a lookback."""
+    return contract.average is not None or contract.lookback is not None
+
+
 def is_touch(contract: Contract) -> bool:
     """An American digital, which pays at the first touch of its strike."""
     return (
@@ -330,6 +396,15 @@ def _exercisable(contract: Contract, payoff: Payoff, strike: Number | None) -> L
         times = (*contract.exercise.dates(contract.expiry), contract.expiry)
         return Layer(payoff, strike, conditions=(early.Exercise(payoff, times),))
     return Layer(payoff, strike)
+
+
+def _once_begun(fixings: Fixings, dates: tuple[Number, ...], expiry: Number) -> tuple[Number, ...]:
+    """The exercise dates, with expiry. One that comes before there is an average merges with the next."""
+    first = either(fixings.has_begun, 0.0, fixings.times[0] - SAME_DATE * expiry)
+    latest_first = [expiry]
+    for date in reversed(dates):
+        latest_first.append(either(date >= first, date, latest_first[-1]))
+    return tuple(reversed(latest_first))
 
 
 def _problem(

@@ -2,7 +2,7 @@
 
 one_factor       the spot alone, by Crank-Nicolson, with options side by side
 jumps            the same, with jumps
-asian            an average of the spot, made one-dimensional
+reductions       Asians and lookbacks whose state a change of variables removes
 two_factor       the spot and a second factor, by alternating directions
 noiseless        no noise: the spot follows one path
 landings         where a jump ends, for both engines that have them
@@ -14,10 +14,13 @@ equation_2d      a user's own `Equation2D`
 from collections.abc import Iterator
 
 from grids.support.columns import Number, Rows
+from grids.support.errors import InputError
 from pde.engines import one_factor
 from pde.engines.plan import PricingPlan
 from pde.equation import Dynamics
 from pde.problem import Problem
+
+NEEDS_DATES = "a continuous average or lookback is not supported with {}. Give it dates, as in count=252."
 
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, PricingPlan]]:
@@ -25,10 +28,14 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
 
     An engine is imported when it is chosen, so that a user of one factor never compiles the others.
     """
-    if problem.is_averaged:
-        from pde.engines import asian
+    if problem.memory is not None:
+        from pde.engines import reductions
 
-        return asian.plans(problem, dynamics, tol)
+        if (hindrance := reductions.hindrance(problem, dynamics)) is None:
+            return reductions.plans(problem, dynamics, tol)
+        if problem.memory.is_continuous:
+            raise InputError(NEEDS_DATES.format(hindrance))
+        raise InputError(f"an average or a lookback is not supported with {hindrance}.")
     if dynamics.factor is not None:
         from pde.engines import two_factor
 

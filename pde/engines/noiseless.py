@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from boundary.barrier import AbsorbingBarrier
+from boundary.memory import StatePayoff
 from boundary.piecewise import TOUCHING, Piecewise
 from boundary.step import NO_MESH, Sampler
 from grids.kinks import slopes_at
@@ -86,6 +87,21 @@ def _noise_bounds(path: "_PathStepper", spot: float, deviation: float) -> tuple[
     return bound, rough / length + bound / spot, rough / length**2 + bound / spot**2
 
 
+def _paid_at_once(problem: Problem) -> Piecewise:
+    """The payoff on the day of expiry, when all the fixings that are left see the same spot."""
+    payoff, memory = problem.top.payoff, problem.memory
+    if memory is None or not isinstance(payoff, StatePayoff):
+        return payoff.at_expiry()
+
+    def paid(spot: float) -> float:
+        state = memory.start
+        for number in range(len(memory.times)):
+            state = memory.moved(number, spot, state)
+        return float(payoff.at(spot, state))
+
+    return Piecewise((_Transported(paid),))
+
+
 @dataclass(slots=True)
 class _Interval:
     """The path is monotone from `start` to `end`. `later` has each layer's value just before `end`."""
@@ -112,7 +128,7 @@ class _PathStepper:
         self.intervals: list[_Interval] = []
         self.current: list[Piecewise] = []
         if problem.expiry == 0:
-            self.today = problem.top.payoff.at_expiry()
+            self.today = _paid_at_once(problem)
             return
         kinks = (*dynamics.rates.kinks(), *dynamics.turning_times())
         ((_, self.timeline),) = timelines(problem, kinks)

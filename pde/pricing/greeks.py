@@ -142,7 +142,7 @@ def _theta(valuation: Valuation, tol: float | None) -> Greek:
             np.full(problem.size, np.nan), np.full(problem.size, np.nan), np.ones(problem.size, bool)
         )
     terms = valuation.dynamics.ageing_terms(problem.depends_on_path)
-    if terms is None or plan is None or not plan.smooth or problem.has_rights or problem.is_averaged:
+    if terms is None or plan is None or not plan.smooth or problem.has_rights or problem.memory:
         return _theta_by_moving_dates(valuation, unit, tol)
     rate, carry, variance_rate = terms
     weights = stack(problem.size, rate, -carry * problem.spot, -variance_rate / 2 * problem.spot**2)

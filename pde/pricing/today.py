@@ -9,11 +9,15 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
+import numpy as np
+
 from boundary.barrier import MonitoredBarrier
+from boundary.exercise import Exercise
+from boundary.memory import Fixings, StatePayoff
 from boundary.payoff import LinearPayoff
 from boundary.piecewise import Composed, Larger, Line, Piece, Piecewise
 from boundary.step import NO_MESH, apply_in_order
-from grids.support.columns import ALL, Flag, Number, Rows, alike, amend, anywhere, stack, take, within
+from grids.support.columns import ALL, Flag, Number, Rows, alike, amend, anywhere, either, stack, take, within
 from pde.problem import SAME_DATE, Layer, Problem
 from pde.timeline import Date, all_barriers, all_conditions, barriers_at
 
@@ -41,6 +45,40 @@ class _Unsolved:
         raise NotImplementedError("a condition that is dated today cannot read the value")
 
 
+@dataclass(frozen=True, slots=True)
+class _ExerciseOnState:
+    """What an Asian or a lookback pays on exercise today; nothing in a row that cannot be exercised."""
+
+    payoff: StatePayoff
+    memory: Fixings
+    dividend: Line  # the spot after today's, from the spot before
+    is_fixing_day: Flag
+    may_precede: Flag  # whether the holder may exercise before the dividend and the fixing
+    may_follow: Flag
+
+    @classmethod
+    def of(cls, problem: Problem, dividend: Line) -> "_ExerciseOnState | None":
+        exercise, memory = problem.top.exercise, problem.memory
+        if exercise is None or memory is None:
+            return None
+        assert isinstance(exercise.payoff, StatePayoff)
+        now = SAME_DATE * problem.expiry
+        is_american = problem.top.obstacle is not None
+        is_allowed = is_american or exercise.times[0] <= now
+        if not anywhere(is_allowed):
+            return None
+        is_fixing_day = memory.times[0] <= now
+        may_precede = is_american & memory.has_begun
+        may_follow = is_allowed & (memory.has_begun | is_fixing_day)
+        return cls(exercise.payoff, memory, dividend, is_fixing_day, may_precede, may_follow)
+
+    def at(self, spots: Any) -> Any:
+        start, later = self.memory.start, self.dividend.at(spots)
+        state = either(self.is_fixing_day, self.memory.moved(0, later, start), start)
+        before, after = self.payoff.at(spots, start), self.payoff.at(later, state)
+        return np.maximum(self.may_precede * before, self.may_follow * after)
+
+
 def settle_today(problem: Problem) -> Iterator[tuple[Rows, Settled]]:
     if not problem.top.conditions and _is_inside_barriers(problem):  # as most are
         exercise = problem.top.exercise
@@ -49,7 +87,10 @@ def settle_today(problem: Problem) -> Iterator[tuple[Rows, Settled]]:
     for rows, today in _todays(problem):
         part = problem.part(rows)
         values = [Piecewise((_Unsolved(layer),)) for layer in range(len(part.layers))]
-        values = apply_in_order(today.acting(part), values, NO_MESH)
+        acting = today.acting(part)
+        if part.memory is not None:  # exercise depends on the state too
+            acting = [(layer, each) for layer, each in acting if not isinstance(each, Exercise)]
+        values = apply_in_order(acting, values, NO_MESH)
         if len(today.conditions) or part.has_obstacle:
             # A barrier that is monitored from today was live before anything else could happen.
             values = apply_in_order(barriers_at(part, today.barriers), values, NO_MESH)
@@ -79,7 +120,7 @@ def _todays(problem: Problem) -> Iterator[tuple[Rows, Date]]:
 
 
 def _settled(problem: Problem, piece: Piece, rows: Rows) -> Settled:
-    exercise = None
+    exercise: Piece | None = None
     if isinstance(piece, Larger):
         exercise, piece = piece.taken, piece.held
     spot: Number = problem.spot
@@ -90,6 +131,8 @@ def _settled(problem: Problem, piece: Piece, rows: Rows) -> Settled:
     if isinstance(piece, _Unsolved):
         left = amend(problem, layers=problem.layers[: piece.layer + 1], spot=spot)
         note = left.top.note if left.top is not problem.top else ""
+        if left.memory is not None:
+            exercise = _ExerciseOnState.of(left, Line(spot - slope * problem.spot, slope))
     else:
         assert isinstance(piece, Line)
         left = amend(problem, layers=(Layer(LinearPayoff(piece)),), spot=spot, expiry=0.0)

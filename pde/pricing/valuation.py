@@ -201,7 +201,7 @@ def _nearly_noiseless(problem: Problem, dynamics: Dynamics, deviation: Number) -
     at_zero = problem.spot == 0
     if not anywhere(deviation < SMALL_DEVIATION):
         return at_zero
-    if problem.is_averaged:  # its own mesh needs no noise
+    if problem.memory is not None:  # its own mesh needs no noise
         return at_zero | (problem.expiry == 0)
     if problem.needs_mesh:
         return at_zero | (deviation < UNRESOLVABLE)

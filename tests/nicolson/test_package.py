@@ -45,7 +45,7 @@ def test_the_version_is_a_release_number():
 
 def test_help_shows_a_signature_that_a_person_can_read():
     assert str(inspect.signature(nc.Put)).startswith(
-        "(strike: 'Number', expiry: 'Number', exercise: 'Exercise'"
+        "(strike: 'Strike', expiry: 'Number', exercise: 'Exercise'"
     )
 
 

@@ -98,8 +98,22 @@ def test_a_large_variance_does_not_hide_the_error():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: nc.Put(100, 1.0, nc.American(), average=MONTHLY), "American or Bermudan Asian"),
-        (lambda: nc.Put(100, 1.0, nc.Bermudan(count=4), average=CONTINUOUS), "American or Bermudan Asian"),
+        (
+            lambda: nc.price(nc.Put(100, 1.0, nc.American(), average=CONTINUOUS), FLAT, MARKET),
+            "Give it dates",
+        ),
+        (lambda: nc.Put("floating", 1.0), "nothing to float"),
+        (lambda: nc.Put("float", 1.0, average=MONTHLY), "strike is 'float'"),
+        (lambda: nc.Average(kind="harmonic"), "arithmetic, geometric"),
+        (lambda: nc.Average(past_share=0.5), "past_mean is missing"),
+        (lambda: nc.Average(past_mean=100), "past_share is 0"),
+        (lambda: nc.Average(past_share=3, past_mean=100), "at most 1"),
+        (lambda: nc.Average(past_share=0.5, past_mean=-1), "past_mean is -1"),
+        (lambda: nc.Put(100, 1.0, average=MONTHLY, lookback=nc.Lookback()), "together with a lookback"),
+        (
+            lambda: nc.Put(100, 1.0, nc.American(), payoff="cash-or-nothing", average=MONTHLY),
+            "American digital",
+        ),
         (lambda: nc.Put(100, 1.0, average=nc.Average(times=[0.5, 1.5])), "the average's times"),
         (lambda: nc.Put(100, 1.0, average="arithmetic"), "average is 'arithmetic'"),
         (lambda: nc.Average(count=0), "average_count is 0"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grids.support.columns import anywhere
-from pde.contracts import European, Ladder, Option, ResetDates, StrikeOption, is_touch
+from pde.contracts import European, Ladder, Option, ResetDates, StrikeOption, is_touch, remembers
 from pde.models import OUVelocity
 from pde.pricing.batch import Batch
 from validation.formulas.barriers import barrier_value, first_touch_value, ladder_as_knock_outs
@@ -25,8 +25,8 @@ def refuse_without_formula(batch: Batch) -> None:
     contract = batch.contract
     if not isinstance(batch.model, GaussianModel | FourierModel):
         raise NoClosedForm("a local volatility, or another model whose returns are not normal")
-    if contract.average is not None:
-        raise NoClosedForm("an arithmetic average")
+    if remembers(contract):
+        raise NoClosedForm("an average or a lookback")
     if isinstance(contract, Option) or contract.events:
         raise NoClosedForm("a payoff or an event of your own")
     if any(anywhere((time <= contract.expiry) & (amount > 0)) for time, amount in batch.market.dividends):

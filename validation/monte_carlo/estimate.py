@@ -187,6 +187,7 @@ def _refuse_unsupported(contract: Contract, model: Model, market: Market) -> Non
         "reset rights or shouts": not isinstance(contract.reset, ResetDates | Ladder | None),
         "events": bool(contract.events),
         "an average": contract.average is not None,
+        "a lookback": contract.lookback is not None,
     }
     for subject, present in lacks.items():
         require(not present, "monte_carlo does not cover {}. Use price.", subject)

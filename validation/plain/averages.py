@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from grids.support.columns import Floats
+from pde.contracts import European
 from validation.plain.diffusion import Diffusion
 
 # Level 0 has so many terms, and periods of a continuous average. Too few show as a larger uncertainty.
@@ -19,6 +20,13 @@ TERMS = 64
 PERIODS = 8
 # The series covers so many standard deviations each way. The sum's upper tail is that of its longest term.
 BELOW, ABOVE = 10.0, 14.0
+
+
+def is_plain_asian(contract: Any) -> bool:
+    """Whether it is a European call or put with a fixed strike, on an arithmetic mean that starts today."""
+    is_new = contract.average.kind == "arithmetic" and contract.average.past_share == 0
+    is_vanilla = contract.payoff == "vanilla" and not contract.is_floating and contract.barrier is None
+    return bool(is_new and is_vanilla and isinstance(contract.exercise, European))
 
 
 def average_level(contract: Any, diffusion: Diffusion, level: int) -> Floats:

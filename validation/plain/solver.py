@@ -21,7 +21,7 @@ from pde.contracts import Contract, Option
 from pde.market import Market
 from pde.models import LocalVolatility, VarianceModel
 from pde.models.jumps import JumpDiffusion
-from validation.plain.averages import average_level
+from validation.plain.averages import average_level, is_plain_asian
 from validation.plain.diffusion import Diffusion, diffusion_of
 from validation.plain.jumps import expectation
 from validation.plain.meshes import Interval, intervals
@@ -96,6 +96,8 @@ def solve_level(contract: Contract, model: Any, market: Market) -> Callable[[int
         "this model": not isinstance(between_jumps, VarianceModel | LocalVolatility),
         "a payoff without its breaks": isinstance(contract, Option) and contract.breaks is None,
         "an option at its expiry": np.all(contract.expiry == 0),
+        "a lookback": contract.lookback is not None,
+        "this kind of average": is_asian and not is_plain_asian(contract),
         "an average under this model": is_asian and not isinstance(model, VarianceModel),
         "an average with cash dividends": is_asian and bool(market.dividends),
         "proportional dividends": bool(getattr(market, "proportional_dividends", ())),

@@ -178,7 +178,6 @@ def test_dividends_are_times_and_amounts(dividends):
         ({"model": "merton"} | MERTON | {"jump_intensity": -1}, "jump_intensity is -1"),
         ({"model": "kou"} | KOU | {"jump_up_rate": 1}, "jump_up_rate is 1"),
         ({"average": "geometric"}, "average is geometric"),
-        ({"average": "arithmetic", "exercise": "american"}, "American or Bermudan Asian"),
         ({"average": "arithmetic", "payoff": "cash"}, "average is given"),
         ({"average": "no", "average_count": 12}, "Set average to arithmetic"),
     ],

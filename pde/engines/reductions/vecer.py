@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from boundary.average import Fixings
+from boundary.memory import Fixings, StatePayoff
 from boundary.payoff import StrikePayoff
 from boundary.piecewise import Smoother
 from grids.interpolation import interpolate, whole_span
@@ -40,7 +40,6 @@ from grids.support.columns import (
     take,
     within,
 )
-from grids.support.errors import InputError, require
 from grids.time import LIGHT_DAMPING, Interval
 from pde.engines.one_factor.grid_family import SMOOTH, level_grid, usual_cells
 from pde.engines.one_factor.plan import MAX_WORK, chunk_rows, solve_in_chunks
@@ -206,7 +205,7 @@ class AsianPlan:
         return amend(self, problem=problem, dynamics=dynamics, averaging=averaging)
 
     def _spot_times_y(self) -> Floats:
-        return np.asarray(_payoff(self.problem).strike / self.averaging.growth)
+        return np.asarray(_strike(self.problem) / self.averaging.growth)
 
     def _worth(self) -> Floats:
         """Today's worth of the average, for each unit of the spot."""
@@ -231,16 +230,6 @@ class AsianPlan:
 
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, AsianPlan]]:
-    if dynamics.variance is None or dynamics.jumps is not None:
-        raise InputError(
-            "an average is not supported under a local volatility, jumps or a second factor. "
-            "Use a model with a variance function, such as Black-Scholes or OU noise."
-        )
-    for time, jump in problem.spot_jumps():
-        message = (
-            "an average is not supported with a cash dividend in the life. Give it as a share of the spot."
-        )
-        require((jump.constant == 0) | np.logical_not(problem.is_ahead(time)), message)
     for rows, timeline in timelines(problem, dynamics.kinks()):
         part, its_dynamics = problem.part(rows), take(dynamics, rows)
         averaging = Averaging.of(part, its_dynamics, timeline)
@@ -256,10 +245,16 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
             yield within(rows, same), plan.part(same)
 
 
-def _payoff(problem: Problem) -> StrikePayoff:
+def _payoff(problem: Problem) -> StatePayoff:
     payoff = problem.top.payoff
-    assert isinstance(payoff, StrikePayoff)
+    assert isinstance(payoff, StatePayoff)
     return payoff
+
+
+def _strike(problem: Problem) -> Number:
+    strike = _payoff(problem).strike
+    assert strike is not None
+    return strike
 
 
 def _design(
@@ -273,7 +268,7 @@ def _design(
     so_far = np.cumsum(at_kink, axis=0)
 
     # A kink that is too far away to matter needs no narrow mesh, in which rounding would spoil gamma.
-    start = np.log(_payoff(problem).strike / (problem.spot * averaging.growth))
+    start = np.log(_strike(problem) / (problem.spot * averaging.growth))
     deviation = np.maximum(np.sqrt(so_far[-1]), np.clip(np.abs(start) / 20, NARROWEST, 0.01))
     mesh = _space_mesh(start, deviation, scales, variances * (late > 0), late, averaging.is_continuous)
     demand = scales.demand * deviation / maximum(scales.deviation, NARROWEST)
