@@ -23,9 +23,13 @@ from nicolson.implied.volatility import implied_vol as implied_vol
 from nicolson.pricing import InexactWarning as InexactWarning
 from nicolson.pricing import price as price
 from nicolson.result import Result as Result
-from nicolson.studies import compare as compare
-from nicolson.studies import convergence as convergence
-from nicolson.studies import sweep as sweep
+from nicolson.schemes import Scheme as Scheme
+from nicolson.studies.refining import compare as compare
+from nicolson.studies.refining import convergence as convergence
+from nicolson.studies.resets import best_reset_date as best_reset_date
+from nicolson.studies.resets import ladder_gaps as ladder_gaps
+from nicolson.studies.sweeping import sweep as sweep
+from nicolson.surface import Surface as Surface
 from pde.contracts import American as American
 from pde.contracts import Barrier as Barrier
 from pde.contracts import Bermudan as Bermudan
@@ -44,7 +48,6 @@ from pde.contracts.lookback import Lookback as Lookback
 from pde.engines.equation import Equation as Equation
 from pde.engines.equation import System as System
 from pde.engines.surface import FreeBoundary as FreeBoundary
-from pde.engines.surface import Surface as Surface
 from pde.equations.two_dimensions import Equation2D as Equation2D
 from pde.grid import Grid as Grid
 from pde.market import Curve as Curve
@@ -65,8 +68,5 @@ from pde.models.jumps import KouJumps as KouJumps
 from pde.models.jumps import MertonJumps as MertonJumps
 from pde.models.sabr import SABR as SABR
 from pde.models.volatility_surface import VolatilitySurface as VolatilitySurface
-from pde.pricing.reset_studies import best_reset_date as best_reset_date
-from pde.pricing.reset_studies import ladder_gaps as ladder_gaps
-from pde.schemes import Scheme as Scheme
 
 __version__: str

@@ -12,8 +12,8 @@ import numpy as np
 from grids.support.answers import Answers
 from grids.support.errors import positive, single
 from nicolson.pricing import InexactWarning
+from nicolson.surface import Surface
 from pde.engines.equation import Equation, EquationPlan, System
-from pde.engines.surface import Surface
 from pde.grid import Grid, require_own_grid
 from pde.matrices.stability import instability
 from pde.refinement import FIGURES, OUT_OF_REACH, SPOT, Figure, Tolerance, refine
@@ -104,7 +104,7 @@ class Solution:
     @cached_property
     def _surfaces(self) -> tuple[Surface, ...]:
         self._answers.require_unchanged()
-        return self._plan.surfaces(self._surface_grids[0])
+        return tuple(map(Surface.of, self._plan.surfaces(self._surface_grids[0])))
 
     @cached_property
     def _coarser_surfaces(self) -> tuple[Surface, ...]:
@@ -112,7 +112,7 @@ class Solution:
         if len(self._surface_grids) == 1 or self._plan.is_convective:
             return ()
         self._answers.require_unchanged()
-        return self._plan.surfaces(self._surface_grids[1])
+        return tuple(map(Surface.of, self._plan.surfaces(self._surface_grids[1])))
 
     def _each(self, things: tuple[Any, ...]) -> Any:
         return things if self._is_system else things[0]

@@ -12,8 +12,9 @@ import numpy as np
 
 from grids.support.columns import Floats, amend, maximum
 from grids.support.errors import InputError
+from nicolson.surface import Surface
 from pde.contracts import Contract, European, ResetRights, Shouts
-from pde.engines.surface import FreeBoundary, Surface
+from pde.engines.surface import FreeBoundary
 from pde.grid import Grid
 from pde.market import Market
 from pde.models import Model
@@ -286,7 +287,7 @@ class Result:
         if plan is None or grid is None:
             raise InputError(f"this price has no surface, since {self.message or 'no variance is left'}.")
         self._require_unchanged()
-        surface = plan.surface(grid)
+        surface = Surface.of(plan.surface(grid))
         if surface.exercise_boundary is None:
             return surface
         return replace(surface, exercise_boundary=surface.exercise_boundary.checking(self._prices.answers))
@@ -328,4 +329,5 @@ class Result:
         if valuation.plan is None:
             return self.surface
         grids = map(valuation.plan.grid, range(max(valuation.level + 1, 4), -1, -1))
-        return valuation.plan.surface(next(grid for grid in grids if grid.work <= MAX_BOUNDARY_WORK))
+        finest = next(grid for grid in grids if grid.work <= MAX_BOUNDARY_WORK)
+        return Surface.of(valuation.plan.surface(finest))

@@ -19,7 +19,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -102,11 +101,6 @@ class Scheme:
     def stability_limit(self) -> float:
         """The largest −z up to which |R(z)| ≤ 1: 2 for explicit Euler, and infinite if any step is stable."""
         return _stability_limit(self)
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw R(z) for real z below zero, beside e^z, and return the axes."""
-        # The plots belong to the package above this one, which a scheme needs for nothing else.
-        return import_module("nicolson.plots.schemes").plot_amplification(self, ax)
 
 
 @cache

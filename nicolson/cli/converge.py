@@ -37,7 +37,7 @@ def command(
     cells: Cells,
 ) -> None:
     """Refine the grid, and print the value, error, observed order and time at each level."""
-    from nicolson import studies
+    from nicolson.studies import refining
 
     require(bool(cells), "give one option, as in: {}", _EXAMPLE)
     require(against is None or plot is not None, "--against needs --plot FILE.")
@@ -58,10 +58,10 @@ def command(
 
     found: Any
     if compare is None:
-        found = studies.convergence(batch.contract, batch.model, batch.market, **options)
+        found = refining.convergence(batch.contract, batch.model, batch.market, **options)
     else:
         one_of("--compare", compare, ("schemes", "exercise", "switches"))
-        found = studies.compare(batch.contract, batch.model, batch.market, compare, **options)
+        found = refining.compare(batch.contract, batch.model, batch.market, compare, **options)
     if plot is not None:
         save_plot(lambda ax: found.plot(against or "nodes", ax), plot)
     print(dumps(found.to_dict(), indent=2) if json else found)

@@ -22,8 +22,10 @@ def command(
     ] = "standard",
 ) -> None:
     """Check the solvers against the closed forms and the papers' tables. Exit status 1 on a miss."""
+    from nicolson.studies.resets import best_reset_date, ladder_gaps
     from pde.pricing.prices import price_batch
     from validation.checks import gather_evidence
+    from validation.papers.resets import ResetStudies
 
     one_of("--suite", suite, ("standard", "benchop"))
     if report is not None:  # before the work, so that a bad folder costs no time
@@ -36,7 +38,7 @@ def command(
 
             evidence = run_benchop(progress)
         else:
-            evidence = gather_evidence(price_batch, progress)
+            evidence = gather_evidence(price_batch, ResetStudies(ladder_gaps, best_reset_date), progress)
     _print(evidence)
     if report is not None:
         from nicolson.report import write_report

@@ -24,6 +24,14 @@ def label_of(name: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def as_text(label: object) -> str:
+    """A user's words. Matplotlib would set $...$ as mathematics, and hide a label that starts with _."""
+    text = str(label).replace("$", r"\$")
+    if text.startswith("_"):
+        return "\N{ZERO WIDTH SPACE}" + text
+    return text
+
+
 def axes_or_new(ax: Axes | None) -> Axes:
     """New axes belong to pyplot, so that a notebook shows them. Without a display it draws off screen."""
     if ax is None:

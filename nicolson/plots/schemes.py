@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from nicolson.plots.axes import axes_or_new, show_legend
+from nicolson.plots.axes import as_text, axes_or_new, show_legend
 from pde.schemes import Scheme
 
 
@@ -14,7 +14,7 @@ def plot_amplification(scheme: Scheme, ax: Axes | None) -> Axes:
     if not ax.lines:
         ax.axhspan(-1, 1, color="0.95")
         ax.plot(-z, np.exp(z), "--", color="0.4", label="exact, $e^z$")
-    ax.plot(-z, scheme.amplification(z), label=scheme.name)
+    ax.plot(-z, scheme.amplification(z), label=as_text(scheme.name))
     ax.set(xscale="log", ylim=(-1.5, 1.2), xlabel="−z = −Δt·λ", ylabel="amplification factor R(z)")
     show_legend(ax)
     return ax

@@ -20,7 +20,7 @@ def convergence_figures(studies: list[Study]) -> Iterator[Drawing]:
     for group, caption in CAPTIONS.items():
         members = [study for study in studies if study.group == group]
         name = "convergence-" + group.lower().replace(" ", "-")
-        yield Drawing(name, caption + " Observed orders are in brackets.", partial(_against_steps, members))
+        yield Drawing(name, caption + " Each line's slope is in brackets.", partial(_against_steps, members))
         if group == "One factor":
             yield Drawing(
                 name + "-time", "The same errors against the time taken.", partial(_against_time, members)
@@ -29,12 +29,12 @@ def convergence_figures(studies: list[Study]) -> Iterator[Drawing]:
 
 def _against_steps(studies: list[Study], ax: Axes) -> None:
     for study, marker in zip(studies, "os^vD<>", strict=False):
-        steps, errors = [grid.steps for grid in study.convergence.grids], study.convergence.value.errors
-        ax.loglog(
-            steps, errors, marker=marker, markersize=4, label=f"{study.label} ({study.convergence.order:.2f})"
-        )
+        steps = np.array([grid.steps for grid in study.convergence.grids])
+        errors = study.convergence.value.own_errors
+        order = study.convergence.value.order_of_own_errors(steps)
+        ax.loglog(steps, errors, marker=marker, markersize=4, label=f"{study.label} ({order:.2f})")
     ends = np.array([steps[0], steps[-1]])
-    ax.loglog(ends, errors[0] / 4 * (ends[0] / ends) ** 2, "k:", label="second order")
+    ax.loglog(ends, np.nanmax(errors) / 4 * (ends[0] / ends) ** 2, "k:", label="second order")
     ax.set(xlabel="time steps", ylabel="error in the value")
 
 

@@ -1,6 +1,6 @@
-"""Studies of a price: how it converges, which method does best, and how it moves with an input."""
+"""Studies that take several prices.
 
-from nicolson.studies.refining import compare, convergence
-from nicolson.studies.sweeping import sweep
-
-__all__ = ["compare", "convergence", "sweep"]
+refining      how a price converges, and which method does best
+sweeping      how it moves with an input
+resets        the best date for a reset, and the jumps at a ladder's levels
+"""

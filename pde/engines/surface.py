@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -156,13 +155,6 @@ class Surface:
             heights[entries, points] = self._along(row, moved, nearest[entries, points])
         values = cubic(knots[rows], heights / discounts, places).reshape(shape)
         return values if shape else float(values)
-
-    def to_frame(self) -> Any:
-        """A DataFrame with a row for each node: its `time` or `velocity`, its `spot` and its `value`."""
-        name, across = ("time", self.times) if self.velocities is None else ("velocity", self.velocities)
-        columns = {name: across.repeat(self.values.shape[1]), "spot": self.spots, "value": self.values}
-        # pandas is slow to import, and the solvers need it for nothing else.
-        return import_module("pandas").DataFrame({key: column.ravel() for key, column in columns.items()})
 
     def _rows_around(self, knots: Floats, places: Floats) -> Ints:
         """[entry, place]. No polynomial may straddle a date. The row of a jump serves only later times."""

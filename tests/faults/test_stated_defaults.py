@@ -63,3 +63,10 @@ def test_an_autocall_ends_a_put_that_has_not_knocked_in():
     put = nc.Put(100, 1.0, barrier=KNOCK_IN, events=events)
     # A million simulated paths, to three standard errors. If the events waited it would be 5.14.
     assert nc.price(put, nc.BlackScholes(0.25), nc.Market(100, 0.03)).value == pytest.approx(4.686, abs=0.035)
+
+
+def test_a_spot_that_is_no_martingale_keeps_put_call_parity():
+    # QuantLib's AnalyticCEVEngine gives the put. Its call is the expected payoff, 15.397.
+    model, market = nc.LocalVolatility(lambda spot, t: 0.005 * spot), nc.Market(100, 0.0)
+    for kind in (nc.Put, nc.Call):
+        assert nc.price(kind(100, 1.0), model, market).value == pytest.approx(19.946757, abs=1e-4)

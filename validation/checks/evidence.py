@@ -31,7 +31,9 @@ class Evidence:
         return f"All {len(self.checks)} checks pass."
 
 
-def gather_evidence(solver: Solver, progress: Callable[[float], None] = lambda share: None) -> Evidence:
+def gather_evidence(
+    solver: Solver, reset_studies: resets.ResetStudies, progress: Callable[[float], None] = lambda share: None
+) -> Evidence:
     """`solver` gives every price that is judged. `progress` is told the share done, from 0 to 1."""
     samples = list(accuracy.against_exact_answers(solver))
     exact = [sample.check for sample in samples]
@@ -44,7 +46,7 @@ def gather_evidence(solver: Solver, progress: Callable[[float], None] = lambda s
     progress(0.5)
     studies = list(orders.studies())
     progress(0.75)
-    tables = paper_tables(solver)
+    tables = paper_tables(solver, reset_studies)
     progress(1.0)
     sections = {
         "Against exact answers": exact,
@@ -59,7 +61,7 @@ def gather_evidence(solver: Solver, progress: Callable[[float], None] = lambda s
     return Evidence(sections, studies, tables)
 
 
-def paper_tables(solver: Solver) -> list[Table]:
+def paper_tables(solver: Solver, reset_studies: resets.ResetStudies) -> list[Table]:
     of_prices = (
         calls.moving_average_calls,
         calls.position_process_calls,
@@ -67,4 +69,5 @@ def paper_tables(solver: Solver) -> list[Table]:
         calls.risk,
         resets.ladders,
     )
-    return [*(table(solver) for table in of_prices), resets.delta_gaps(), resets.best_reset_dates()]
+    of_studies = resets.delta_gaps, resets.best_reset_dates
+    return [*(table(solver) for table in of_prices), *(table(reset_studies) for table in of_studies)]

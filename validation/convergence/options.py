@@ -59,6 +59,7 @@ def option_subject(batch: Batch) -> Subject:
         length=spot,
         space_order=4 if two_factors and plan.doubling == 1 else 2,
         spare_levels=0 if two_factors else 2,
+        is_option=True,
         has_obstacle=plan.problem.has_obstacle,
         point=(spot,),
         ranges=(_usual_range(plan, spot),),

@@ -20,6 +20,9 @@ class Series:
     `errors` are distances from `reference`, and `changes` from the level before. `order` is fitted
     to the last few levels' largest changes at and near the point, and so is steadier than `orders`.
     Under a norm, `errors` and `changes` are norms, while the other figures are still those at the point.
+
+    `own_errors` are those that this refinement removes, and NaN below rounding. Where only one direction is
+    refined they are estimated from the changes, and so leave out the error of the others.
     """
 
     values: Floats
@@ -29,6 +32,14 @@ class Series:
     extrapolated: Floats
     order: float
     reference: float
+    own_errors: Floats
+
+    def order_of_own_errors(self, counts: Floats) -> float:
+        """The power of the levels' `counts` of cells or steps by which the last few fall."""
+        levels = np.flatnonzero(np.isfinite(self.own_errors))[-FITTED_LEVELS:]
+        if len(levels) < 2:
+            return math.nan
+        return -float(np.polyfit(np.log(counts[levels]), np.log(self.own_errors[levels]), 1)[0])
 
 
 def richardson(values: Floats, gain: float) -> Floats:
@@ -44,6 +55,7 @@ def series_of(
     expected: float,
     by_errors: bool,
     norm: Callable[[Floats], Floats] | None = None,
+    refines_all: bool = True,
 ) -> Series:
     """`figures[level]` and `reference` are at the point, then at points nearby or over the `norm`'s range.
 
@@ -69,7 +81,14 @@ def series_of(
     order = _slope(digits(steady_changes)) if np.isfinite(orders).any() else math.nan
     trusted = order if abs(order - expected) > NEAR_EXPECTED else expected
     gain = ratio**trusted if trusted > SLOWEST_ORDER else math.nan
-    return Series(values, errors, changes, orders, richardson(values, gain), order, float(reference[0]))
+    own_errors = np.where(errors > rounding, errors, np.nan)
+    if not refines_all:
+        own_errors = np.where(steady_changes > rounding, steady_changes, np.nan)
+        if trusted > SLOWEST_ORDER:
+            own_errors /= gain - 1  # the sum of the changes still to come
+            own_errors[0] = gain * own_errors[1]
+    extrapolated = richardson(values, gain)
+    return Series(values, errors, changes, orders, extrapolated, order, float(reference[0]), own_errors)
 
 
 def _slope(digits: Floats) -> float:

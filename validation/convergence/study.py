@@ -82,6 +82,7 @@ class Convergence:
     quantity: Quantity
     axes: tuple[str, ...]
     warning: str
+    is_option: bool
 
     @property
     def order(self) -> float:
@@ -136,10 +137,10 @@ def run_study(
     rounding = np.array([subject.rounding(grid) for grid in grids])
 
     def series(figure: int, lines: list[int], norm: Callable[[Floats], Floats] | None = None) -> Series:
-        by_errors = is_known[figure] and recipe.refine == "both"
-        return series_of(
-            figures[:, lines], reference[lines], rounding[:, figure], ratio, expected, by_errors, norm
-        )
+        refines_all = recipe.refine == "both"
+        by_errors = is_known[figure] and refines_all
+        solved, limit, noise = figures[:, lines], reference[lines], rounding[:, figure]
+        return series_of(solved, limit, noise, ratio, expected, by_errors, norm, refines_all)
 
     value = series(Figure.VALUE, near_point, norm)
     delta, gamma = (series(figure, [figure]) for figure in (Figure.DELTA, Figure.GAMMA))
@@ -155,6 +156,7 @@ def run_study(
         quantity,
         subject.axes,
         warning,
+        subject.is_option,
     )
 
 

@@ -53,6 +53,7 @@ class Subject:
     spare_levels: int = 2
     step_growth: int = 2
     has_obstacle: bool = False
+    is_option: bool = False
     axes: tuple[str, ...] = ("spot",)
     point: tuple[float, ...] = ()
     ranges: tuple[tuple[float, float], ...] = ()

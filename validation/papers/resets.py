@@ -1,18 +1,27 @@
 """The tables of Liu et al. on ladders and reset dates, recomputed by the solver."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from pde.contracts import Call, Ladder, Put
 from pde.market import Market
 from pde.models import MovingAverage
 from pde.pricing.batch import Batch
-from pde.pricing.reset_studies import best_reset_date, ladder_gaps
 from validation.formulas import closed_form
 from validation.papers.printed import LIU, Claim, Solver, Table, read, worst
 from validation.papers.published_ladder import ladder_as_published
 
 RATE, DAY = 0.05, 1 / 365
 LADDER_TOL = 5e-6
+
+
+class ResetStudies(NamedTuple):
+    """Like the solver, they are handed in to be judged."""
+
+    ladder_gaps: Callable[..., Any]
+    best_reset_date: Callable[..., Any]
 
 
 def ladders(solver: Solver) -> Table:
@@ -44,7 +53,7 @@ def ladders(solver: Solver) -> Table:
     )
 
 
-def delta_gaps() -> Table:
+def delta_gaps(studies: ResetStudies) -> Table:
     inputs, printed = read("liu_delta_gaps")
     levels = np.array([70.0, 60.0, 50.0, 40.0, 30.0])
     call = Call(80.0, 1.0, reset=Ladder(tuple(levels), tuple(levels), window_end=1 / 12))
@@ -54,9 +63,8 @@ def delta_gaps() -> Table:
         below, above = (
             closed_form(call, model, Market(x, RATE)).delta for x in (levels, levels * (1 + 1e-10))
         )
-        ours[rows] = ladder_gaps(call, model, Market(80.0, RATE), tol=1e-3).delta_gaps[
-            ::-1
-        ]  # the table's levels rise
+        gaps = studies.ladder_gaps(call, model, Market(80.0, RATE), tol=1e-3).delta_gaps
+        ours[rows] = gaps[::-1]  # the table's levels rise
         exact[rows] = np.asarray(below - above)[::-1]
     by_beta = ours[np.lexsort((inputs["beta"], inputs["level"]))].reshape(len(levels), -1)
     rises = np.maximum(np.diff(by_beta), 0.0).ravel()
@@ -77,14 +85,14 @@ def delta_gaps() -> Table:
     )
 
 
-def best_reset_dates() -> Table:
+def best_reset_dates(studies: ResetStudies) -> Table:
     betas, printed = np.array([0.0, 0.75, 0.5, -0.04]), np.array([1.13, 1.06, 1.07, 1.14])
     # The maxima of the bivariate normal formula, under each anchor.
     exact_dates = np.array([[1.128, 1.046, 1.062, 1.138], [1.128, 1.103, 1.109, 1.130]])
     exact_values = np.array([8.9755, 16.9403, 14.2632, 8.5609])
     put, market = Put(40.0, 2.0), Market(40.0, RATE)
     best = [
-        [best_reset_date(put, MovingAverage(0.4, (beta,), 1 / 12, anchor), market) for beta in betas]
+        [studies.best_reset_date(put, MovingAverage(0.4, (beta,), 1 / 12, anchor), market) for beta in betas]
         for anchor in ("expiry", "inception")
     ]
     dates = np.array([[found.time for found in line] for line in best])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import nicolson as nc
-from pde.pricing.reset_studies import best_reset_date, ladder_gaps
+from nicolson.studies.resets import best_reset_date, ladder_gaps
 
 LEVELS = (70, 60, 50, 40, 30)
 LADDER_CALL = nc.Call(80, 1, reset=nc.Ladder(LEVELS, LEVELS, window_end=1 / 12))
