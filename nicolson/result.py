@@ -282,15 +282,12 @@ class Result:
 
     @cached_property
     def surface(self) -> Surface:
-        """The solution on `grid`, without extrapolation: over (time, spot), or today's over (V, spot)."""
+        """The solution on `grid`, without extrapolation: over (time, spot), or over (factor, spot)."""
         plan, grid = self._valuation.plan, self.grid
         if plan is None or grid is None:
             raise InputError(f"this price has no surface, since {self.message or 'no variance is left'}.")
         self._require_unchanged()
-        surface = Surface.of(plan.surface(grid))
-        if surface.exercise_boundary is None:
-            return surface
-        return replace(surface, exercise_boundary=surface.exercise_boundary.checking(self._prices.answers))
+        return Surface.of(plan.surface(grid).checking(self._prices.answers))
 
     @cached_property
     def exercise_boundary(self) -> FreeBoundary | None:

@@ -21,11 +21,11 @@ class Surface(surface.Surface):
         return cls(**{name: getattr(solved, name) for name in field_names(solved)})
 
     def to_frame(self) -> pd.DataFrame:
-        """A DataFrame with a row for each node: its `time` or `velocity`, its `spot` and its `value`."""
+        """A DataFrame with a row for each node: its `time` or its factor, its `spot` and its `value`."""
         import pandas as pd
 
         name, across = "time", self.times
         if self.velocities is not None:
-            name, across = "velocity", self.velocities
+            name, across = str(self.factor), self.velocities
         columns = {name: across.repeat(self.values.shape[1]), "spot": self.spots, "value": self.values}
         return pd.DataFrame({key: column.ravel() for key, column in columns.items()})

@@ -105,10 +105,10 @@ class Factor(NamedTuple):
     deviation: Number | None = None
     range: tuple[float, float] = (-np.inf, np.inf)
 
-    def require_start_in_range(self) -> None:
+    def require_start_in_range(self, what: str = "its factor_range") -> None:
         low, high = self.range
-        message = "{} is {:g}, outside its factor_range, {:g} to {:g}."
-        require((low <= self.today) & (self.today <= high), message, self.name, self.today, low, high)
+        message = "{} is {:g}, outside {}, {:g} to {:g}."
+        require((low <= self.today) & (self.today <= high), message, self.name, self.today, what, low, high)
 
 
 class Knots(NamedTuple):

@@ -128,8 +128,7 @@ def _why_empty(result: Result, boundary: FreeBoundary) -> str:
 
 def label_plane(ax: Axes, result: Result, plane: FreeBoundary | Surface, window: Window) -> None:
     """The spot runs up; across runs the time, or for two factors the second of them."""
-    factor = "variance" if result.model.factor == "v0" else "velocity"
-    across = "time from today (years)" if plane.velocities is None else label_of(factor)
+    across = "time from today (years)" if plane.factor is None else label_of(plane.factor)
     ax.set(xlabel=across, ylabel=label_of("spot"), ylim=window)
 
 

@@ -109,9 +109,15 @@ def compare(
         >>> round(schemes["tr-bdf2"].order), round(schemes["implicit-euler"].order)
         (2, 1)
     """
-    has_mixed_term = _is_plane(contract) or getattr(model, "state", None) == "v0"
+    has_mixed_term = _is_plane(contract) or getattr(model, "factor", None) not in (None, "velocity")
     if isinstance(variants, str) and variants == "schemes" and has_mixed_term:
         variants = list(ADI_SCHEMES)
+    if (
+        isinstance(variants, str)
+        and variants == "exercise"
+        and (_is_plane(contract) or getattr(model, "factor", None))
+    ):
+        variants = ["policy-iteration", "splitting", "projection"]
     recipes = {}
     for label, own in _variants(variants).items():
         twice = sorted(own.keys() & options.keys())

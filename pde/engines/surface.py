@@ -28,9 +28,11 @@ class CriticalCurve(NamedTuple):
     sides: Floats
 
 
-class LaterBoundaries(NamedTuple):
+class Later(NamedTuple):
+    """Under two factors, how the same is found at a later time."""
+
     expiry: float
-    solve: Callable[[float], FreeBoundary]
+    solve: Callable[[float], Any]
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +55,8 @@ class FreeBoundary:
     upper: Floats
     velocities: Floats | None = None
     critical_curve: CriticalCurve | None = field(default=None, repr=False)
-    _later: LaterBoundaries | None = field(default=None, repr=False, compare=False)
+    factor: str | None = None  # the model's name for what `velocities` holds
+    _later: Later | None = field(default=None, repr=False, compare=False)
     _answers: Answers = field(default_factory=Answers, repr=False, compare=False)
 
     @property
@@ -82,7 +85,8 @@ class FreeBoundary:
             if time == self.times[0]:
                 return self
             self._answers.require_unchanged()
-            return self._later.solve(min(time, last)).checking(self._answers)
+            later: FreeBoundary = self._later.solve(min(time, last))
+            return later.checking(self._answers)
         nearest = [int(np.abs(self.times - time).argmin())]
         return FreeBoundary(self.times[nearest], self.lower[nearest], self.upper[nearest])
 
@@ -96,7 +100,7 @@ class FreeBoundary:
         It is NaN where the holder stops at no likely velocity, at all of them, or in several ranges.
         """
         if self.critical_curve is None:
-            raise InputError("only the two-factor model (ou-velocity) has a critical velocity.")
+            raise InputError("only a model with two factors has a critical value of the second.")
         curve = self.critical_curve
         return np.interp(floats("spots", spots), curve.spots, curve.velocities, left=np.nan, right=np.nan)
 
@@ -119,26 +123,52 @@ class Surface:
     exercise_boundary: FreeBoundary | None = None
     reset_boundary: FreeBoundary | None = None
     ceiling_boundary: FreeBoundary | None = None
+    factor: str | None = None  # the model's name for what `velocities` holds
     _jumps: tuple[int, ...] = field(default=(), repr=False)  # the times, by index, at which values may jump
     _kinks: tuple[int, ...] = field(default=(), repr=False)  # and those at which only their slope in time may
     # Where the steps pass over a curve's kinks: from times to the [factor, time] by which the rates have
     # scaled the spots and the values. What is left of the solution without them is smooth in time.
     _scales: Callable[[Floats], Floats] | None = field(default=None, repr=False)
+    _later: Later | None = field(default=None, repr=False, compare=False)
+    _answers: Answers = field(default_factory=Answers, repr=False, compare=False)
 
-    def __call__(self, spot: Any, t: Any = 0.0, *, velocity: Any = None) -> Any:
+    def __call__(self, spot: Any, t: Any = 0.0, y: Any = None, *, velocity: Any = None) -> Any:
         """The value between the nodes. Arrays broadcast.
 
         On a date it is the value just after the date. A spot outside the mesh is refused, and one on the mesh
-        but past a live barrier gives NaN. Under two factors give the `velocity`; `t` is then today.
+        but past a live barrier gives NaN. Under two factors give the factor `y`, which the (S, V) model calls
+        `velocity`. Each time but today then takes a solve of its own.
         """
+        require(y is None or velocity is None, "y and velocity are the same. Give one.")
+        y = velocity if y is None else y
         if self.velocities is None:
-            require(velocity is None, "velocity is for a surface of two factors. Drop it.")
-            name, knots, across = "t", self.times, t
-        else:
-            require(not np.any(floats("t", t)), "a surface of two factors is today's. Drop t.")
-            require(velocity is not None, "a surface of two factors needs a velocity, as in velocity=0.")
-            name, knots, across = "velocity", self.velocities, velocity
-        spots, places = broadcast(spot=spot, **{name: across})
+            require(y is None, "y, or velocity, is for a surface of two factors. Drop it.")
+            return self._between("t", self.times, *broadcast(spot=spot, t=t))
+        name = str(self.factor)
+        require(y is not None, "a surface of two factors needs the {} too, as in surface(spot, t, y).", name)
+        spots, times, factors = broadcast(spot=spot, t=t, y=y)
+        values = np.empty(spots.shape)
+        for time in np.unique(times).tolist():
+            surface, now = self._at(time), times == time
+            values[now] = surface._between(name, np.asarray(surface.velocities), spots[now], factors[now])
+        return values if values.ndim else float(values)
+
+    def checking(self, answers: Answers) -> Surface:
+        """The same, but it solves at other times only while users' functions give these answers."""
+        boundary = self.exercise_boundary and self.exercise_boundary.checking(answers)
+        return replace(self, exercise_boundary=boundary, _answers=answers)
+
+    def _at(self, time: float) -> Surface:
+        if time == self.times[0] or self._later is None:
+            _require_between("t", np.array([time]), self.times[0], self.times[0])
+            return self
+        _require_between("t", np.array([time]), 0.0, self._later.expiry)
+        self._answers.require_unchanged()
+        surface: Surface = self._later.solve(min(time, self._later.expiry))
+        return surface
+
+    def _between(self, name: str, knots: Floats, spots: Floats, places: Floats) -> Any:
+        """`places` lie among the `knots`, which are the times or the factors of the rows."""
         shape = spots.shape
         spots, places = spots.ravel(), places.ravel()
         _require_between(name, places, knots[0], knots[-1])

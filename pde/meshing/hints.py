@@ -23,6 +23,7 @@ from pde.schemes import Scheme
 
 MIN_REACH = 5.0
 MAX_REACH = 8.0
+NEXT_TO_ZERO = 1e-14  # of today's spot: it stands for 0, which has no logarithm
 
 Range: TypeAlias = tuple[float, float]
 
@@ -142,22 +143,24 @@ class MeshHints(ABC):
         outline = self.outline
         if not (outline.barriers or outline.corners):
             return []
-        low, high = outline.spot * np.exp(self.still_range())
-        floors = {float(each.level) for each in outline.barriers if each.side < 0 and each.level > low}
-        ceilings = {float(each.level) for each in outline.barriers if each.side > 0 and each.level < high}
+        low, high = outline.problem.domain or outline.spot * np.exp(self.still_range())
+        floors = {float(each.level) for each in outline.barriers if each.side < 0 and each.level >= low}
+        ceilings = {float(each.level) for each in outline.barriers if each.side > 0 and each.level <= high}
         return sorted(floors | ceilings | {spot for spot in outline.corners if low < spot < high})
 
     @property
     def must_stand_still(self) -> bool:
         """A barrier must stay on its node, and a user's obstacle is sampled only once."""
         has_own_obstacle = self.outline.is_american and self.outline.problem.function_payoff is not None
-        return bool(self.levels) or has_own_obstacle
+        return bool(self.levels) or has_own_obstacle or self.outline.problem.domain is not None
 
     def domain(self, ends: Range, deviation: float) -> Range:
         """In y. It ends at a barrier if nothing beyond that ever matters, and otherwise surrounds it."""
         places = [float(self.frame.place(level, 0.0)) for level in self.levels]
         low = min([ends[0], *(place - 2 * deviation for place in places)])
         high = max([ends[1], *(place + 2 * deviation for place in places)])
+        if (given := self.outline.problem.domain) is not None:
+            low, high = np.log(np.maximum(np.divide(given, self.frame.origin), NEXT_TO_ZERO)).tolist()
         for level, place in zip(self.levels, places, strict=True):
             if level == self.outline.edge(-1):
                 low = place

@@ -8,6 +8,7 @@ from grids.kinks import MAX_FOUND, NARROWEST, even_pieces, kinks_besides
 from grids.support.columns import Floats, Number, amend
 from grids.support.errors import require
 from pde.equation import Dynamics, VarianceFunction
+from pde.meshing.plane_survey import PlaneSurvey
 from pde.meshing.survey import Survey
 
 
@@ -22,16 +23,26 @@ def explored(dynamics: Dynamics, spot: Number) -> Dynamics:
             return dynamics
         return amend(dynamics, variance=_searched(dynamics.variance, float(np.max(life))))
     is_one_row = np.ndim(spot + dynamics.rates.carry(life)) == 0
-    if dynamics.factor is not None or dynamics.survey or not (is_one_row and life > 0 and spot > 0):
+    if dynamics.survey or not (is_one_row and life > 0 and spot > 0):
         return dynamics
+    if dynamics.factor is not None:
+        return dynamics if dynamics.knots else _explored_plane(dynamics, float(spot))
     survey = Survey(amend(dynamics, jumps=None), float(spot))
     return amend(dynamics, breaks=(*dynamics.breaks, *survey.breaks), survey=survey)
+
+
+def _explored_plane(dynamics: Dynamics, spot: float) -> Dynamics:
+    survey = PlaneSurvey.of(dynamics, spot)
+    dynamics = amend(dynamics, survey=survey, scales_with_spot=survey.scales_with_spot(dynamics))
+    return amend(dynamics, breaks=survey.breaks(dynamics))
 
 
 def explored_like(dynamics: Dynamics, other: Dynamics) -> Dynamics:
     """The same dynamics, with what was found in nearly equal ones."""
     if isinstance(other.variance, SearchedVariance):
         return amend(dynamics, variance=amend(other.variance, function=dynamics.variance))
+    if isinstance(other.survey, PlaneSurvey) and other.scales_with_spot:
+        dynamics = amend(dynamics, scales_with_spot=other.survey.scales_with_spot(dynamics))
     if other.survey is not None:
         return amend(dynamics, breaks=other.breaks, survey=other.survey)
     return dynamics

@@ -9,9 +9,9 @@ from pde.problem import Problem
 # The fields of a `Grid` that not every engine can follow, and what each is for.
 OPTIONS = {
     "velocities": "a model with two factors",
-    "mesh": "one factor, without an average",
-    "exercise_method": "one factor, without jumps or an average",
-    "domain": "one factor, without jumps or an average",
+    "mesh": "a contract without an average",
+    "exercise_method": "a contract without an average, under a model without jumps",
+    "domain": "a contract without an average, under a model without jumps",
 }
 
 
@@ -23,12 +23,12 @@ def require_options(plan: PricingPlan, grid: Grid) -> None:
 
 def problem_on(grid: Grid | None, problem: Problem) -> Problem:
     """The problem on the grid's domain."""
-    if grid is None or grid.domain is None:
+    if grid is None or (domain := grid.domain_of(0)) is None:
         return problem
-    low, high = grid.domain
-    require(low >= 0, "domain is {}. Spots are not negative.", grid.domain)
+    low, high = domain
+    require(low >= 0, "domain is {}. Spots are not negative.", domain)
     message = "{} is {:g}, outside the grid's domain {}. Widen it."
-    require((low <= problem.spot) & (problem.spot <= high), message, "spot", problem.spot, grid.domain)
+    require((low <= problem.spot) & (problem.spot <= high), message, "spot", problem.spot, domain)
     for level in (level for layer in problem.layers for level in layer.levels()):
-        require((low <= level) & (level <= high), message, "a level of the contract", level, grid.domain)
-    return amend(problem, domain=grid.domain)
+        require((low <= level) & (level <= high), message, "a level of the contract", level, domain)
+    return amend(problem, domain=domain)

@@ -91,15 +91,15 @@ def _usual_range(plan: PricingPlan, spot: float) -> tuple[float, float]:
 
 
 def _values_today(plan: Any, grid: Grid, spots: Floats) -> Floats:
-    """Under two factors they are at today's state, or are the mean over it if it is not known."""
+    """Under two factors they are at today's factor, or are the mean over it if it is not known."""
     if grid.velocities is None:
         return np.asarray(plan.surface(grid)(spots))
-    from pde.engines.two_factor.readout import surface_today
+    from pde.engines.two_factor.readout import surface_on
 
     stepper = plan.march(grid)
-    states, weights = stepper.mesh.states_today(kinked=False)
-    surface = surface_today(stepper, (0.0, np.inf), (states[0], states[-1]))
-    return np.asarray(weights @ surface(spots, velocity=states[:, None] + stepper.mesh.state_shift(0.0)))
+    factors, weights = stepper.mesh.factors_today(kinked=False)
+    surface = surface_on(stepper, len(plan.outline.times) - 1, (0.0, np.inf), (factors[0], factors[-1]))
+    return np.asarray(weights @ surface(spots, 0.0, factors[:, None] + stepper.mesh.frame.shift(0.0)))
 
 
 def _is_untouched(batch: Batch) -> bool:

@@ -6,14 +6,15 @@ out the market's discounting, which the stepper applies exactly.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Number
-from pde.engines.two_factor import differences
+from grids.support.errors import require
+from pde.engines.two_factor import differences, splitting
 from pde.engines.two_factor.jumps import JumpIntegral
 from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
 from pde.engines.two_factor.schemes import Steps, stages_of
@@ -73,11 +74,20 @@ class Discretization:
         """[node, column or 1]. The spots are these times `centre(time)`."""
         return self.frame.relative_spots(self.y, self.u)
 
+    @property
+    def factor_name(self) -> str:
+        assert self.frame.dynamics.factor is not None
+        return self.frame.dynamics.factor.name
+
     def centre(self, times: Number) -> Number:
         return self.frame.centre(times)
 
     @property
     def solver(self) -> Callable[..., Advanced]:
+        if (name := self.grid.exercise_method) in splitting.METHODS:
+            return partial(splitting.advance_then_lift, str(name))
+        message = "exercise_method is {!r}. In two dimensions give policy-iteration, splitting or projection."
+        require(name in (None, "policy-iteration"), message, name)
         if self.method.is_unsplit:
             from pde.engines.two_factor.banded import (
                 advance_unsplit,
@@ -89,6 +99,8 @@ class Discretization:
     @property
     def region(self) -> ExerciseRegion:
         """Where the obstacle can bind, along the axis that is solved last."""
+        if self.grid.exercise_method is not None:
+            return ExerciseRegion.ANYWHERE
         if not (self.outline.is_american and self.outline.is_monotone):
             return ExerciseRegion.ANYWHERE
         if not self.spots_last:

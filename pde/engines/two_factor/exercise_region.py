@@ -20,12 +20,12 @@ def boundary_on(
     outline, mesh = stepper.outline, stepper.mesh
     time = outline.times[date]
     columns = covering(mesh.u, *factors)
-    velocities = mesh.u[columns] + mesh.frame.shift(time)
+    across = mesh.u[columns] + mesh.frame.shift(time)
     payoff = exercise_payoff(stepper, date)
     if payoff is None:
         never = np.full(len(columns), np.nan)
         curve = CriticalCurve(np.array(spots), np.full(2, np.nan), np.zeros(2))
-        return FreeBoundary(np.array([time]), never, never, velocities, curve)
+        return FreeBoundary(np.array([time]), never, never, across, curve, mesh.factor_name)
 
     nodes = np.broadcast_to(stepper.spots(time), stepper.shape)
     paid = payoff.at(nodes)
@@ -44,9 +44,9 @@ def boundary_on(
         strike = -payoff.constant / payoff.slope
         in_the_money = (strike, np.inf) if payoff.slope > 0 else (-np.inf, strike)
         lower, upper = np.clip(lower, *in_the_money), np.clip(upper, *in_the_money)
-    by_row = [stopping_regions(velocities, *line, tangent) for line in zip(excess, stopped, strict=True)]
-    curve = _critical_curve(by_row, nodes, velocities)
-    return FreeBoundary(np.array([time]), np.maximum(lower, 0.0), upper, velocities, curve)
+    by_row = [stopping_regions(across, *line, tangent) for line in zip(excess, stopped, strict=True)]
+    curve = _critical_curve(by_row, nodes, across)
+    return FreeBoundary(np.array([time]), np.maximum(lower, 0.0), upper, across, curve, mesh.factor_name)
 
 
 def _held(stepper: AdiStepper, date: int) -> Floats:

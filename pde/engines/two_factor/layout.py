@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grids.regions import ExerciseRegion
+from grids.space import custom_nodes
 from grids.support.columns import Floats
 from grids.support.errors import require
 from pde.engines.early_exercise import exercise_region
 from pde.engines.jump_limits import require_stable_steps
 from pde.engines.two_factor.discretization import Discretization
 from pde.engines.two_factor.solver import bytes_needed
-from pde.equation import Dynamics
-from pde.grid import Grid
+from pde.equation import Dynamics, Factor
+from pde.grid import Grid, Mesh
 from pde.meshing.grading import Grading, periods_of
-from pde.meshing.hints import MeshHints, Range
+from pde.meshing.hints import NEXT_TO_ZERO, MeshHints, Range
 from pde.meshing.outline import Outline
 from pde.schemes import AdiScheme
 
@@ -98,8 +99,11 @@ class Layout:
         hints = self.hints
         axis = hints.axes[0]
         places = [float(hints.frame.place(level, 0.0)) for level in hints.levels]
-        y, at_levels = axis.nodes(grid.nodes, hints.resolution.cells, places)
-        if axis.singular:
+        if (mesh := grid.mesh_of(0)) is None:
+            y, at_levels = axis.nodes(grid.nodes, hints.resolution.cells, places)
+        else:
+            y, at_levels = self._own_spot_nodes(mesh, grid.nodes)
+        if axis.singular and at_levels:
             today = int(np.searchsorted(y, hints.frame.place(hints.outline.spot, 0.0)))
             living = _living_nodes(at_levels, today, grid.nodes)
             message = "nodes is {}, which leaves only {} inside the barrier. Give more nodes."
@@ -110,10 +114,32 @@ class Layout:
             level: node - kept.start for level, node in on_nodes if kept.start <= node < kept.stop
         }
 
+    def _own_spot_nodes(self, mesh: Mesh, count: int) -> tuple[Floats, list[int]]:
+        """The user's function sees the spots as of expiry."""
+        axis, origin = self.hints.axes[0], self.hints.frame.origin
+        ends = origin * np.exp([[axis.low], [axis.high]])
+        lowest = ends[0, 0]
+        if lowest < 2 * NEXT_TO_ZERO * origin:
+            ends[0] = 0.0
+        spots, indices = custom_nodes(mesh, ends, np.reshape(self.hints.levels, (-1, 1)), count)
+        return np.log(np.maximum(spots[:, 0], lowest) / origin), indices[:, 0].tolist()
+
     def _factor_nodes(self, grid: Grid) -> Floats:
         factor = self.hints.dynamics.factor
         assert grid.velocities is not None and factor is not None
-        u, _ = self.hints.axes[1].nodes(grid.velocities, self.hints.resolution.columns)
+        axis, shift = self.hints.axes[1], self.hints.frame.shift(0.0)
+        if (domain := grid.domain_of(1)) is not None:
+            Factor(factor.name, factor.today, range=domain).require_start_in_range("the grid's domain")
+            message = "the grid's domain has {} from {:g} to {:g}, beyond the values that it can take."
+            require(
+                factor.range[0] <= domain[0] and domain[1] <= factor.range[1], message, factor.name, *domain
+            )
+            axis = replace(axis, low=domain[0] - shift, high=domain[1] - shift, straddled=None)
+        if (mesh := grid.mesh_of(1)) is None:
+            u, _ = axis.nodes(grid.velocities, self.hints.resolution.columns)
+        else:
+            ends = np.array([[axis.low], [axis.high]]) + shift
+            u = custom_nodes(mesh, ends, np.empty((0, 1)), grid.velocities)[0][:, 0] - shift
         return u[self._kept(1, len(u), (u[0] == factor.range[0], u[-1] == factor.range[1]))]
 
     def _kept(self, axis: int, nodes: int, is_closed: tuple[bool, bool]) -> slice:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -13,15 +13,16 @@ from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
 from pde.engines.jump_limits import require_moderate_jumps, require_noise
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
-from pde.engines.surface import FreeBoundary, LaterBoundaries, Surface
+from pde.engines.surface import FreeBoundary, Later, Surface
 from pde.engines.two_factor.exercise_region import boundary_on
 from pde.engines.two_factor.layout import Layout
-from pde.engines.two_factor.readout import point_values, surface_today
+from pde.engines.two_factor.readout import point_values, surface_on
 from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.meshing.outline import Outline
 from pde.meshing.scouting import ScoutedHints
+from pde.meshing.search import explored
 from pde.problem import Problem
 from pde.refinement import NOISE, PROBES, SPOT, Estimate, Figure, PointValues
 from pde.rollback import roll_back
@@ -60,16 +61,18 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
 
 
 def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> "TwoFactorPlan":
+    dynamics = explored(dynamics, problem.spot)
     if dynamics.jumps is not None:
         require_moderate_jumps(dynamics)
         spot = float(problem.spot)
         share = dynamics.between_jumps().typical_deviation(spot) / dynamics.typical_deviation(spot)
-        require_noise(problem, share, "the variance (v0, theta_v)")
+        require_noise(problem, share, "the diffusion")
     outline = Outline.of(_with_breaks(problem, dynamics), dynamics.kinks())
     make_hints = partial(dynamics.hints or ScoutedHints, dynamics, outline, tol)
     plan = TwoFactorPlan(outline, dynamics, Layout(make_hints()))
     plan.grid(0)  # the hints refuse what they must, once they are asked
-    if plan.layout.hints.is_exact and not (problem.may_be_negative or problem.spot_jumps()):
+    is_bounded = plan.layout.hints.is_exact and not (problem.may_be_negative or problem.spot_jumps())
+    if is_bounded or problem.domain is not None:
         return plan
     for _ in range(MAX_WIDENINGS):
         errors = plan.cut_off_errors(NEGLIGIBLE * tol)
@@ -103,7 +106,7 @@ class TwoFactorPlan:
     dynamics: Dynamics
     layout: Layout
 
-    grid_options = ("velocities",)
+    grid_options = ("velocities", "mesh", "domain", "exercise_method")
 
     @property
     def problem(self) -> Problem:
@@ -170,10 +173,28 @@ class TwoFactorPlan:
         return estimate
 
     def surface(self, grid: Grid) -> Surface:
-        surface = surface_today(self.march(grid), *self.layout.view(0.0))
+        later = Later(self.outline.expiry, cache(partial(self._surface_at, grid)))
+        surface = replace(self._surface_at(grid, 0.0), _later=later)
         if not self.outline.may_exercise:
             return surface
         return replace(surface, exercise_boundary=self.exercise_boundary(grid, 0.0))
+
+    def _surface_at(self, grid: Grid, time: float) -> Surface:
+        """On today's meshes. At a later time it takes a solve of its own, whose steps end there."""
+        if time == 0:
+            return surface_on(self.march(grid), len(self.outline.times) - 1, *self.layout.view(0.0))
+        outline = Outline.of(self.problem, (*self.dynamics.kinks(), time))
+        hints = self.layout.hints
+        layout = Layout(type(hints)(self.dynamics, outline, hints.tol, widening=hints.widening))
+        date = int(np.argmin(np.abs(np.array(outline.times) - time)))
+        found = []
+
+        def look(stepper: AdiStepper, reached: int) -> None:
+            if reached == max(date, 1):
+                found.append(surface_on(stepper, date, *layout.view(time)))
+
+        TwoFactorPlan(outline, self.dynamics, layout).march(grid, look)
+        return found[0]
 
     def operator(self, grid: Grid) -> "Operator":
         from pde.engines.two_factor.matrix import operator_of  # scipy's linear algebra is slow to import
@@ -196,15 +217,13 @@ class TwoFactorPlan:
         is_planned = any(grid == self.grid(level) for level in range(self.last_level + 1))
         level = min(BOUNDARY_LEVEL + 2 * (self.doubling - 1), whole.last_level)
         whole.march(whole.grid(level) if is_planned else grid, look)
-        return replace(
-            found[0], _later=LaterBoundaries(outline.expiry, partial(self.exercise_boundary, grid))
-        )
+        return replace(found[0], _later=Later(outline.expiry, partial(self.exercise_boundary, grid)))
 
     def march(self, grid: Grid, on_arrival: Callable[[AdiStepper, int], None] | None = None) -> AdiStepper:
         """The stepper, once it has reached today."""
         grid = self.layout.completed(grid)
         needed, work = self._cost(grid)
-        size = f"a grid of {grid.nodes} nodes and {grid.velocities} velocities"
+        size = f"a grid of {grid.nodes} by {grid.velocities} nodes"
         message = "{} needs {:.0f} MB, and the limit is {:.0f}. Give fewer."
         require(needed <= MAX_BYTES, message, size, needed / 1e6, MAX_BYTES / 1e6)
         message = "{} and {} steps has {:.2g} node-steps; the limit is {:.0g}."

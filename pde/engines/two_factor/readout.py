@@ -95,23 +95,26 @@ def _gains_across_kink(gains: Floats, margin: Floats) -> Floats:
     return part
 
 
-def surface_today(stepper: AdiStepper, spots: tuple[float, float], factors: tuple[float, float]) -> Surface:
-    """The part of the solution within these ranges."""
-    mesh, span, today = stepper.mesh, stepper.spans[-1].nodes, len(stepper.outline.times) - 1
+def surface_on(
+    stepper: AdiStepper, date: int, spots: tuple[float, float], factors: tuple[float, float]
+) -> Surface:
+    """The solution within these ranges. The march must stand at the date, unless that is expiry."""
+    mesh, span, time = stepper.mesh, stepper.spans[-1].nodes, stepper.outline.times[date]
     columns = covering(mesh.u, *factors)
-    nodes = np.broadcast_to(stepper.spots(0.0), stepper.shape)[span, columns]
-    values = stepper.layers[-1][span, columns]
+    nodes = np.broadcast_to(stepper.spots(time), stepper.shape)[span, columns]
+    values = stepper.layers[-1][span, columns] if date else stepper.problem.top.payoff.at_expiry().at(nodes)
     if not stepper.problem.may_be_negative:  # differences of high order undershoot where the value is small
         values = np.maximum(values, 0.0)
-    if (payoff := exercise_payoff(stepper, today)) is not None:
-        values = np.maximum(values, payoff.at(nodes))
-
     rows = np.arange(covering(nodes.max(axis=1), *spots)[0], covering(nodes.min(axis=1), *spots)[-1] + 1)
-    for layer, index in stepper.outline.timeline.dates[today].conditions:
-        check = stepper.problem.layers[layer].conditions[index]
-        if isinstance(check, MonitoredBarrier):  # the spots that fail today's check hold another contract
-            rows = rows[(check.side * (nodes[rows] - check.level) < 0).all(axis=1)]
-    return Surface(np.zeros(1), nodes[rows].T, values[rows].T, mesh.u[columns] + mesh.frame.shift(0.0))
+    if time == 0:
+        if (payoff := exercise_payoff(stepper, date)) is not None:
+            values = np.maximum(values, payoff.at(nodes))
+        for layer, index in stepper.outline.timeline.dates[date].conditions:
+            check = stepper.problem.layers[layer].conditions[index]
+            if isinstance(check, MonitoredBarrier):  # the spots that fail today's check hold another contract
+                rows = rows[(check.side * (nodes[rows] - check.level) < 0).all(axis=1)]
+    across = mesh.u[columns] + mesh.frame.shift(time)
+    return Surface(np.array([time]), nodes[rows].T, values[rows].T, across, factor=mesh.factor_name)
 
 
 def covering(points: Floats, low: float, high: float) -> Ints:

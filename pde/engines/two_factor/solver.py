@@ -48,6 +48,9 @@ class FixedNodes(NamedTuple):
     marked: Bools
     values: Number
 
+    def during(self, steps: slice) -> "FixedNodes":
+        return self._replace(values=np.asarray(self.values)[steps]) if np.ndim(self.values) == 2 else self
+
 
 class Advanced(NamedTuple):
     values: Floats
@@ -177,8 +180,7 @@ def advance_in_runs(
             solve = partial(
                 solve, explicit=lambda step, latest, first=run.start: explicit(first + step, latest)
             )
-        given = fixed and FixedNodes(fixed.marked, np.asarray(fixed.values)[run])
-        solved = solve(bound and bound.during(run), given, multiplier)
+        solved = solve(bound and bound.during(run), fixed and fixed.during(run), multiplier)
         values = solved.values
         multiplier = None if bound is None else solved.multiplier
         traces.append(solved.trace)

@@ -149,7 +149,7 @@ class VelocityHints(MeshHints):
             shear_beyond = SHEAR_AMERICAN_BEYOND
         else:
             shear_beyond = SHEAR_DATES_BEYOND if outline.timeline.eventful else SHEAR_BEYOND
-        is_sheared = not self.levels and self.memories > shear_beyond
+        is_sheared = not (self.levels or outline.problem.domain) and self.memories > shear_beyond
         # An obstacle would race across a sheared mesh that followed the velocity's fast decay.
         can_follow_velocity = not (is_sheared and outline.is_american)
         travel = max(0.0 if motion.adverse else motion.travel, motion.velocity_travel * can_follow_velocity)
