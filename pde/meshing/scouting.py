@@ -27,7 +27,7 @@ FARTHEST_SPOT = 40.0  # in the log spot
 NEAR_END = (
     0.3  # of a typical value's distance from an end of the range: nearer than this, the mesh ends there
 )
-PADDING = 0.1  # of the range, so that a factor without noise has nodes on both sides
+PADDING = 0.3  # of the range, so that a factor without noise has nodes on both sides
 END_WIDTH = 0.5
 SINGULAR_END_WIDTH = 0.1  # where a barrier, a reset or an exercise boundary meets a vanishing volatility
 MAX_WILDNESS = 1e4
@@ -218,6 +218,7 @@ class ScoutedHints(DiffusionHints):
         low, high = self._factor_at(-reach), self._factor_at(reach)
         today, (lowest, highest) = float(self.factor.today), self.factor.range
         padding = PADDING * (self._factor_at(1.0) - self._factor_at(-1.0)) + 1e-2 * abs(today) + 1e-6
+        padding *= reach / MIN_REACH
         low = min(low, max(self._factor_at(-1.0) - padding, (low + lowest) / 2))
         high = max(high, min(self._factor_at(1.0) + padding, (high + highest) / 2))
         if reach > SURFACE_REACH:

@@ -39,6 +39,7 @@ BREAK_SEARCH = 8.0  # standard deviations around the spot, in which a payoff's k
 NEGLIGIBLE = 0.1  # the share of the tolerance that the cut-off along one axis may cost
 WIDENING = 1.25
 MAX_WIDENINGS = 6
+MEASURING_COLUMNS = 41
 
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, "TwoFactorPlan"]]:
@@ -139,6 +140,10 @@ class TwoFactorPlan:
 
     def rebind(self, problem: Problem, dynamics: Dynamics) -> Self:
         problem, dynamics = problem.row(0), take(dynamics, 0)
+        message = (
+            "this derivative is of a reset, whose value would no longer scale with the spot. Price twice."
+        )
+        require(dynamics.scales_with_spot or not problem.reads_strike, message)
         return replace(
             self, outline=Outline.on(self.outline.timeline, problem, dynamics.kinks()), dynamics=dynamics
         )
@@ -151,9 +156,12 @@ class TwoFactorPlan:
     def cut_off_errors(self, negligible: float) -> list[float]:
         """Along the spot and along the factor, measured with the coarsest steps.
 
-        The nodes are twice those of the coarsest grid, whose wide outer cells would overstate it.
+        The nodes are more than the coarsest grid's, on which ripples from an edge would reach today's point.
         """
-        grid = replace(self.grid(2), steps=self.grid(0).steps)
+        finer = self.grid(2)
+        grid = replace(
+            finer, steps=self.grid(0).steps, velocities=max(finer.velocities or 0, MEASURING_COLUMNS)
+        )
 
         def pulled_in(axis: int, notches: int) -> Floats:
             layout = replace(self.layout, notches=(0, notches) if axis else (notches, 0))

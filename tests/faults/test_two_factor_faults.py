@@ -1,0 +1,71 @@
+"""Prices under two factors that once were wrong, or missed their tolerance."""
+
+import numpy as np
+import pytest
+
+import nicolson as nc
+
+MARKET, NO_RATE, AMERICAN = nc.Market(100, 0.05), nc.Market(100, 0.0), nc.American()
+
+
+def uncorrelated(variance):
+    return nc.Heston(variance, 1.5, variance, 0.5, 0.0)
+
+
+CASES = {
+    # By reflection, from Fourier integrals.
+    "a cap on an American": (
+        (nc.Option(lambda s: np.clip(s - 106, 0, 15), 0.25, AMERICAN), uncorrelated(0.09), NO_RATE),
+        3.38352287,
+        0,
+    ),
+    "a jump in an American's payoff": (
+        (nc.Option(lambda s: 10.0 * (s >= 110), 1.0, AMERICAN), uncorrelated(0.04), NO_RATE),
+        5.27566011,
+        1e-7,
+    ),
+    # The moment, in closed form.
+    "a payoff that grows downwards": (
+        (nc.Option(lambda s: (s / 100) ** -2, 3.0), nc.Heston(0.16, 2, 0.16, 0.2, -0.5), MARKET),
+        3.13302881,
+        1e-8,
+    ),
+    # Gauss quadrature over the law on the date.
+    "a large dividend": (
+        (nc.Put(69, 1.5), nc.OUVelocity(0.44, 0.05), nc.Market(100, 0.05, dividends=[(1.17, 30)])),
+        15.2661993,
+        1e-6,
+    ),
+    # Simulation with exact transitions; three standard errors.
+    "a dividend that copies a barrier": (
+        (
+            nc.Call(107, 0.28, barrier=nc.Barrier("down-in", 95.5)),
+            nc.OUVelocity(0.28, 0.036, -1.56),
+            nc.Market(100, 0.05, dividends=[(0.07, 2.2)]),
+        ),
+        0.35373,
+        8e-4,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_it_reaches_its_tolerance_and_is_right(name):
+    inputs, right, doubt = CASES[name]
+    result = nc.price(*inputs, tol=1e-3)
+    assert abs(result.value - right) - doubt <= result.error <= 1e-3
+
+
+def test_bates_with_no_jumps_is_heston():
+    model = nc.JumpDiffusion(nc.Heston(0.04, 1.5, 0.04, 0.5, -0.7), nc.MertonJumps(0, -0.1, 0.25))
+    result = nc.price(nc.Call(100, 1.0), model, MARKET)
+    assert abs(result.value - 10.055483) <= result.error
+
+
+@pytest.mark.parametrize("nodes", [28, 29, 30, 31])
+def test_many_checks_of_a_barrier_cannot_raise_the_value(nodes):
+    """It lies between the continuous barrier's price and the vanilla's, however the level falls in its cell."""
+    model = nc.Heston(0.06, 2, 0.05, 0.0, 0.0)
+    put = nc.Put(100, 0.1, barrier=nc.Barrier("up-out", 104, monitoring_count=600))
+    value = nc.price(put, model, MARKET, grid=nc.Grid((nodes, 9), 1200, mesh=np.geomspace)).value
+    assert 0 < value < nc.closed_form(nc.Put(100, 0.1), model, MARKET).value
