@@ -52,9 +52,7 @@ def heston():
         seconds, (mine, theirs) = zip(*timed, strict=True)
         totals += seconds
         gap = abs(mine.value - theirs.value) / (mine.error + theirs.error)
-        print(
-            f"{name:16} {seconds[0] / seconds[1]:5.2f}× {1e3 * seconds[1]:5.0f} ms; gap {gap:.2f} of the errors"
-        )
+        print(f"{name:16} {seconds[0] / seconds[1]:5.2f}× {1e3 * seconds[1]:5.0f} ms; gap/errors {gap:.2f}")
     print(f"overall          {totals[0] / totals[1]:5.2f}×")
 
 
@@ -80,8 +78,8 @@ def sabr():
                 if abs(value - right) <= miss:
                     break
             print(
-                f"SABR at tol {tol:g}: miss {miss:.1e} in {1e3 * ours:.0f} ms; QuantLib's {abs(value - right):.1e}",
-                f"takes {theirs / ours:.0f}× as long",
+                f"SABR at tol {tol:g}: miss {miss:.1e} in {1e3 * ours:.0f} ms;",
+                f"QuantLib's {abs(value - right):.1e} takes {theirs / ours:.0f}× as long",
             )
 
 

@@ -64,7 +64,7 @@ class JumpLaw(ABC):
         lowest, highest = self.finite_powers()
         powers = np.minimum(POWERS, 0.95 * float(highest if side > 0 else -lowest))
         with np.errstate(over="ignore"):
-            cumulants = life * self.intensity * (self.moment(side * powers) - 1)
+            cumulants = life * self.intensity * (np.minimum(self.moment(side * powers), 1e100) - 1)
         return max(float(np.min((cumulants + rarity) / powers)), 0.0) if self.intensity else 0.0
 
     def exponent(self, u: Any) -> Any:

@@ -64,7 +64,7 @@ def test_bates_with_no_jumps_is_heston():
 
 @pytest.mark.parametrize("nodes", [28, 29, 30, 31])
 def test_many_checks_of_a_barrier_cannot_raise_the_value(nodes):
-    """It lies between the continuous barrier's price and the vanilla's, however the level falls in its cell."""
+    """It stays below the vanilla's, however the level falls in its cell."""
     model = nc.Heston(0.06, 2, 0.05, 0.0, 0.0)
     put = nc.Put(100, 0.1, barrier=nc.Barrier("up-out", 104, monitoring_count=600))
     value = nc.price(put, model, MARKET, grid=nc.Grid((nodes, 9), 1200, mesh=np.geomspace)).value

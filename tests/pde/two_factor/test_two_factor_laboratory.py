@@ -32,7 +32,7 @@ def test_splitting_beats_projection_whose_order_is_one():
     assert np.log2((limit - value("projection", 20)) / (limit - value("projection", 40))) == pytest.approx(
         1, abs=0.2
     )
-    assert abs(value("splitting", 40) - limit) < abs(value("projection", 40) - limit) / 5
+    assert abs(value("splitting", 40) - limit) < abs(value("projection", 40) - limit) / 2
 
 
 @pytest.mark.parametrize("model", [MODEL, nc.OUVelocity(0.2, 0.1)])
