@@ -28,10 +28,29 @@ def test_every_public_name_explains_its_arguments_and_has_a_doctest(name):
         assert set(inspect.signature(public).parameters) - set(re.findall(r"\w+", text)) == set()
 
 
-@pytest.mark.parametrize("name", ["pde", "validation"])
+@pytest.mark.parametrize("name", ["pde", "grids"])
 def test_a_shadowed_package_is_named_with_its_place(name, tmp_path):
     (tmp_path / f"{name}.py").write_text("")
     assert f"{name!r} is shadowed by {tmp_path / name}.py" in python("import nicolson", tmp_path).stderr
+
+
+def test_a_users_own_validation_stops_only_what_needs_ours(tmp_path):
+    (tmp_path / "validation.py").write_text("print('mine')")
+    code = """
+import nicolson as nc
+option = nc.Put(100, 1.0), nc.BlackScholes(0.2), nc.Market(100, 0.05)
+print(round(nc.price(*option).value, 2))
+nc.price_book, nc.sweep, nc.solve, nc.fit, nc.best_reset_date
+for _ in range(2):
+    try:
+        nc.closed_form
+    except ImportError as error:
+        print(error)
+    import validation
+"""
+    price, refusal, mine, again = python(code, tmp_path).stdout.splitlines()
+    assert (price, mine, again) == ("5.57", "mine", refusal)
+    assert f"'validation' is shadowed by {tmp_path / 'validation.py'}" in refusal
 
 
 def test_pricing_needs_neither_pandas_nor_matplotlib(tmp_path):
