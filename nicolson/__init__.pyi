@@ -61,6 +61,7 @@ from pde.models import OUVelocity as OUVelocity
 from pde.models import TotalVariance as TotalVariance
 from pde.models import VarianceModel as VarianceModel
 from pde.models import VolatilityCurve as VolatilityCurve
+from pde.models.diffusion import Diffusion as Diffusion
 from pde.models.diffusion import Diffusion2D as Diffusion2D
 from pde.models.heston import Heston as Heston
 from pde.models.jumps import JumpDiffusion as JumpDiffusion

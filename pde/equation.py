@@ -177,10 +177,23 @@ class Dynamics:
         assert self.coefficients is not None
         return self.coefficients(times + self.elapsed, *point)
 
-    def volatilities(self, spots: Floats, times: Floats) -> Floats:
-        """σ on [time, spot], under one factor."""
-        diffusion = self.at(times, spots).diffusion[0]
-        return np.broadcast_to(np.sqrt(2 * diffusion), (len(times), len(spots))).copy()
+    def table(self, times: Floats, spots: Floats) -> Floats:
+        """[term, time, spot] of one factor: the variance rate, then drift and decay unless `is_martingale`.
+
+        Constant coefficients give one time only.
+        """
+        times = times[:1] if self.is_constant else times
+        coefficients = self.at(times, spots)
+        table = np.empty((1 if self.is_martingale else 3, len(times), len(spots)))
+        np.multiply(2.0, coefficients.diffusion[0], out=table[0])
+        if not self.is_martingale:
+            table[1] = coefficients.convection[0]
+            table[2] = coefficients.decay
+        return table
+
+    @property
+    def is_constant(self) -> bool:
+        return self.is_steady and not self.breaks
 
     def variance_left(self, time_left: Number) -> Number:
         assert self.variance is not None

@@ -33,7 +33,7 @@ def _march(
     lanes: Floats,
     width: Width,
 ) -> None:
-    f = packing.name_fields(work, packing.RUN, False, False, False, width)
+    f = packing.name_fields(work, packing.RUN, False, False, False, False, width)
     lower, upper = f.lower_drift, f.upper_drift  # there is no drift, so these are spare
     variance, fixed = lane_array(lanes, 0, width), lane_array(lanes, 1, width)  # each point at 1 + n
     zero = f.value[0]

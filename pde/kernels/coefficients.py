@@ -1,15 +1,22 @@
-"""Tables of weights for coefficients that change with both place and time."""
+"""Tables of weights for  L u = ½·v·x²·u_xx + (r − q + b)·x·u_x − d·u,  where v, b and d vary in x and t.
+
+The three-point difference is exactly the mean of u_xx under a node's hat function, and u_xx is the other
+terms over ½vx². So a node takes the harmonic mean of v under its hat, and means of b and d that are weighted
+by 1/v (Tikhonov and Samarskii, Homogeneous difference schemes, 1962). That keeps the error regular where
+the coefficients have kinks or narrow bumps.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from grids.support.columns import Floats, Ints
-from grids.support.compilation import compiled
+from grids.support.compilation import compiled, inlined
 from grids.support.errors import require
-from pde.kernels.layout import WEIGHT_LINES, Field
+from pde.kernels.layout import TABLE_LINES, Table
 
 MAX_ENTRIES = 2e7
+AS_GOOD_AS_INFINITE = 1e24  # a variance: the spot leaves such a place at once, and more overflows the sweep
 
 
 class Quadrature(NamedTuple):
@@ -21,14 +28,18 @@ class Quadrature(NamedTuple):
 
 
 @compiled
-def tabulate_means(
-    nodes: Floats, points: int, vols: Floats, carry_rates: Floats, in_time: Quadrature, in_spot: Quadrature
+def tabulate(
+    nodes: Floats,
+    points: int,
+    terms: Floats,
+    carry_rates: Floats,
+    in_time: Quadrature,
+    in_spot: Quadrature,
+    reaches_zero: bool,
+    longest_step: float,
 ) -> Floats:
-    """The table of ½σ²x²·u_xx + (r − q)·x·u_x for one row, from `vols[time, spot]`.
-
-    σ² takes its mean over each point's span of time, and then its harmonic mean under each node's hat.
-    """
-    size, samples = len(nodes), len(in_spot.cells)
+    """The table of one row, from `terms[term, time or 1, spot]`: v, and then b and d unless both are zero."""
+    size, samples, count = len(nodes), len(in_spot.cells), len(terms)
     to_upper, to_lower = np.empty(samples), np.empty(samples)  # each sample's weight at its cell's two nodes
     for k in range(samples):
         cell = in_spot.cells[k]
@@ -36,32 +47,62 @@ def tabulate_means(
         to_upper[k] = in_spot.weights[k] * share
         to_lower[k] = in_spot.weights[k] * (1 - share)
 
-    table = np.zeros((points, WEIGHT_LINES, size, 1))
-    variances, inverses = np.zeros(samples), np.zeros(size)
+    table = np.zeros((points, TABLE_LINES if count > 1 else TABLE_LINES - 1, size, 1))
+    totals, means = np.zeros((count, samples)), np.zeros((3, size))  # over a point's span; under each hat
     years = carry = 0.0
     for piece in range(len(in_time.cells)):
         point, weight = in_time.cells[piece], in_time.weights[piece]
         years += weight
         carry += weight * carry_rates[piece]
-        for k in range(samples):
-            variances[k] += weight * vols[piece, k] ** 2
+        time = min(piece, terms.shape[1] - 1)
+        for term in range(count):
+            for k in range(samples):
+                totals[term, k] += weight * terms[term, time, k]
         if piece + 1 < len(in_time.cells) and in_time.cells[piece + 1] == point:
             continue
         for k in range(samples):
-            variances[k] = years / (variances[k] + 1e-200)
-        for k in range(samples):
-            inverses[in_spot.cells[k]] += to_lower[k] * variances[k]
-            inverses[in_spot.cells[k] + 1] += to_upper[k] * variances[k]
-            variances[k] = 0.0
-        for i in range(1, size - 1):
-            below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
-            twice = nodes[i] ** 2 * (below + above) / inverses[i]  # the hat's weights add up to both cells
-            drift = nodes[i] * carry / years
-            table[point, Field.LOWER, i, 0] = (twice - drift * above) / (below * (below + above))
-            table[point, Field.UPPER, i, 0] = (twice + drift * below) / (above * (below + above))
-            inverses[i] = 0.0
+            inverse = max(years / (totals[0, k] + 1e-200), 1 / AS_GOOD_AS_INFINITE)
+            totals[0, k] = years
+            for term in range(count):
+                weighted = inverse * (totals[term, k] / years)
+                means[term, in_spot.cells[k]] += to_lower[k] * weighted
+                means[term, in_spot.cells[k] + 1] += to_upper[k] * weighted
+                totals[term, k] = 0.0
+        for i in range(size):
+            own_drift = nodes[i] * means[1, i] / means[0, i]
+            drift = own_drift + nodes[i] * carry / years
+            if 0 < i < size - 1:
+                lower, upper = _inner_weights(nodes, i, means[0, i], drift, own_drift)
+            else:
+                lower, upper = _end_weights(nodes, i, 0.0 if i == 0 and reaches_zero else drift, longest_step)
+            table[point, Table.LOWER, i, 0] = lower
+            table[point, Table.UPPER, i, 0] = upper
+            if count > 1:
+                table[point, Table.DECAY, i, 0] = means[2, i] / means[0, i]
+            means[0, i] = means[1, i] = means[2, i] = 0.0
         years = carry = 0.0
     return table
+
+
+@inlined
+def _inner_weights(
+    nodes: Floats, i: int, inverse: float, drift: float, own_drift: float
+) -> tuple[float, float]:
+    """Central, but with just enough diffusion that the model's own drift makes no weight negative."""
+    below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
+    variance = nodes[i] ** 2 * (below + above) / inverse  # the hat's weights add up to both cells
+    variance = max(variance, min(abs(drift), abs(own_drift)) * (above if drift > 0 else below))
+    lower = (variance - drift * above) / (below * (below + above))
+    upper = (variance + drift * below) / (above * (below + above))
+    return lower, upper
+
+
+@inlined
+def _end_weights(nodes: Floats, i: int, drift: float, longest_step: float) -> tuple[float, float]:
+    """The value is a straight line. A drift that leads out is slowed, lest the row lose its diagonal."""
+    if i == 0:
+        return 0.0, max(drift / (nodes[1] - nodes[0]), -0.5 / longest_step)
+    return max(-drift / (nodes[i] - nodes[i - 1]), -0.5 / longest_step), 0.0
 
 
 def require_room(nodes: int, points: int) -> None:

@@ -22,7 +22,7 @@ class Schedule(IntEnum):
 class Field(IntEnum):
     """The fields of the workspace, [field, node + 1, lane]. The weights say that
 
-    u_W + lower_mass·u₋_W + upper_mass·u₊_W = lower·(u₋ − u) + upper·(u₊ − u).
+    u_W + lower_mass·u₋_W + upper_mass·u₊_W = lower·(u₋ − u) + upper·(u₊ − u) − decay·u.
     """
 
     LOWER = 0
@@ -37,7 +37,8 @@ class Field(IntEnum):
     RATIO = 9  # Thomas's multipliers
     VALUE = 10
     STOPPED = 11  # the policy: 1 on the obstacle, 0 above it
-    PLACES = 12  # three entries: the places of the two edges, and of the first free node
+    DECAY = 12
+    PLACES = 13  # three entries: the places of the two edges, and of the first free node
 
 
 LOW, HIGH, FIRST_FREE = range(3)
@@ -45,8 +46,16 @@ SCHEDULE_LINES = len(Schedule)
 FIELDS = len(Field)
 NO_OBSTACLE = -1e150
 
-# A coefficient table holds the first two fields anew for each point in time.
-WEIGHT_LINES = 2
+
+class Table(IntEnum):
+    """The lines of a coefficient table. Without the last, nothing decays."""
+
+    LOWER = 0
+    UPPER = 1
+    DECAY = 2
+
+
+TABLE_LINES = len(Table)
 NO_COEFFICIENTS = np.empty((0, 0, 0, 0))
 
 
@@ -56,7 +65,7 @@ class LaneSystem(NamedTuple):
     nodes: Floats  # [node, row]
     explicit: Floats  # [point]: the explicit share of the stage that ends there
     schedule: Floats  # [Schedule, point, row]
-    coefficient_table: Floats  # [point, Field, node, row]
+    coefficient_table: Floats  # [point, Table, node, 1], for all rows; one point if it is steady
     shape: Floats  # [node, row]
     region: int  # an ExerciseRegion, as a plain number, which numba is quicker to recognise
     drifts: bool

@@ -15,7 +15,16 @@ from grids.support.compilation import compiled, inlined
 from pde.kernels import packing
 from pde.kernels.free_boundary import place_boundary
 from pde.kernels.lanes import LaneArray, Lanes, Width, any_nonzero, if_greater, lane_array, smallest
-from pde.kernels.layout import FIELDS, FIRST_FREE, HIGH, LOW, SCHEDULE_LINES, LaneSystem, Schedule
+from pde.kernels.layout import (
+    FIELDS,
+    FIRST_FREE,
+    HIGH,
+    LOW,
+    SCHEDULE_LINES,
+    TABLE_LINES,
+    LaneSystem,
+    Schedule,
+)
 from pde.kernels.packing import RUN, SHORT_RUN, Fields
 from pde.kernels.stage import (
     apply_explicit,
@@ -41,8 +50,8 @@ def march(
 ) -> None:
     """Carry `values[node, row]` in place from point `first` of the schedule to point `last`.
 
-    Nodes `span[0, row]` and `span[1, row]` take the schedule's edge values. A march of one row may have a
-    `source`, for `add_source`.
+    Nodes `span[0, row]` and `span[1, row]` take the schedule's edge values. Where one lies off the mesh, the
+    end node obeys its row of the table. A march of one row may have a `source`, for `add_source`.
     """
     width = width or packing.width_for(values.shape[1])
     work = packing.workspace(FIELDS, len(values), width)
@@ -76,7 +85,8 @@ def _march(
     region, explicit, table = system.region, system.explicit, system.coefficient_table
     last, flipped = schedule.shape[1] - 2, region == ABOVE
     run = SHORT_RUN if len(table) > 0 else RUN
-    f = packing.name_fields(work, run, system.drifts, system.compact, flipped, width)
+    decays = rare is not None and table.shape[1] == TABLE_LINES
+    f = packing.name_fields(work, run, system.drifts, decays, system.compact, flipped, width)
     variance = lane_array(schedule, Schedule.VARIANCE.value, width)
     drift = lane_array(schedule, Schedule.DRIFT.value, width)
     low_edge = lane_array(schedule, Schedule.HIGH_EDGE.value if flipped else Schedule.LOW_EDGE.value, width)
@@ -93,7 +103,7 @@ def _march(
             given = system.schedule[line, first : first + last]
             packing.pack(given, row, lane_array(schedule, line, width), False, width)
         if rare is not None and len(table) > 0:
-            packing.load_coefficients(f, table, first)
+            packing.load_coefficients(f, table, min(first, len(table) - 1))
         if first == 0:
             packing.record(f, system.recorded_nodes, system.trace, first, row, width)
         owed_k, owed_m = explicit[first + 1] * _change(variance, 2), explicit[first + 1] * _change(drift, 2)
@@ -102,7 +112,7 @@ def _march(
             point = first + n - 1
             if any_nonzero(owed_k) or any_nonzero(owed_m):
                 apply_explicit(f, owed_k, owed_m, (constant[n - 1], slope[n - 1]))
-            if rare is not None and len(table) > 0:
+            if rare is not None and len(table) > 1:
                 packing.load_coefficients(f, table, point)
             gain = 0.0 if source is None else add_source(source, system, f, first, n - 1)
             for lane in range(len(width)):

@@ -11,7 +11,7 @@ import numpy as np
 from grids.support.columns import Floats, Ints
 from grids.support.compilation import inlined, subroutine
 from pde.kernels.lanes import LaneArray, Lanes, Width, if_greater, lane_array, lanes_from
-from pde.kernels.layout import FIRST_FREE, HIGH, LOW, Field
+from pde.kernels.layout import FIRST_FREE, HIGH, LOW, Field, Table
 
 LANES = 8
 ONE_LANE: Width = (0.0,)
@@ -29,6 +29,7 @@ class Fields(NamedTuple):
     size: int
     run: int
     drifts: bool
+    decays: bool
     compact: bool
     flipped: bool
     lower: LaneArray
@@ -43,6 +44,7 @@ class Fields(NamedTuple):
     ratio: LaneArray
     value: LaneArray
     stopped: LaneArray
+    decay: LaneArray
     places: LaneArray
 
 
@@ -62,11 +64,14 @@ def workspace(lines: int, entries: int, width: Width) -> Floats:
 
 
 @inlined
-def name_fields(work: Floats, run: int, drifts: bool, compact: bool, flipped: bool, width: Width) -> Fields:
+def name_fields(
+    work: Floats, run: int, drifts: bool, decays: bool, compact: bool, flipped: bool, width: Width
+) -> Fields:
     return Fields(
         work.shape[1] - 2,
         run,
         drifts,
+        decays,
         compact,
         flipped,
         lane_array(work, Field.LOWER.value, width),
@@ -81,6 +86,7 @@ def name_fields(work: Floats, run: int, drifts: bool, compact: bool, flipped: bo
         lane_array(work, Field.RATIO.value, width),
         lane_array(work, Field.VALUE.value, width),
         lane_array(work, Field.STOPPED.value, width),
+        lane_array(work, Field.DECAY.value, width),
         lane_array(work, Field.PLACES.value, width),
     )
 
@@ -154,8 +160,10 @@ def load_coefficients(f: Fields, table: Floats, point: int) -> None:
     for node in range(f.size):
         place = place_of(node, f.size, f.flipped)
         inside = is_inside(f, place)
-        lower[place] = if_greater(inside, 0.0, table[point, Field.LOWER.value, node, 0], 0.0)
-        upper[place] = if_greater(inside, 0.0, table[point, Field.UPPER.value, node, 0], 0.0)
+        lower[place] = if_greater(inside, 0.0, table[point, Table.LOWER.value, node, 0], 0.0)
+        upper[place] = if_greater(inside, 0.0, table[point, Table.UPPER.value, node, 0], 0.0)
+        if f.decays:
+            f.decay[place] = if_greater(inside, 0.0, table[point, Table.DECAY.value, node, 0], 0.0)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""One implicit solve, (mass − k·diffusion − m·convection) u = mass·START, by Thomas's two sweeps.
+"""One implicit solve, (mass − k·(diffusion − decay) − m·convection) u = mass·START, by Thomas's two sweeps.
 
 START is the old value plus the stage's explicit part. If the obstacle binds from the low end, projecting
 on it while substituting upwards solves the constrained problem (Brennan and Schwartz, Journal of Finance
@@ -30,6 +30,8 @@ def _row(f: Fields, i: int, k: Lanes, m: Lanes) -> tuple[Lanes, Lanes, Lanes, La
     """Node i's equation: centre·u − lower·u₋ − upper·u₊ = known."""
     lower, upper = off_diagonals(f, i, k, m)
     centre, known = 1.0 + lower + upper, f.start[i]
+    if f.decays:
+        centre = fused(k, f.decay[i], centre)
     if f.compact:
         known = fused(f.lower_mass[i], f.start[i - 1], fused(f.upper_mass[i], f.start[i + 1], known))
         lower, upper = lower - f.lower_mass[i], upper - f.upper_mass[i]
@@ -43,6 +45,8 @@ def apply_explicit(f: Fields, k: Lanes, m: Lanes, obstacle: tuple[Lanes, Lanes])
         lower, upper = off_diagonals(f, i, k, m)
         value = f.value[i]
         change = fused(lower, f.value[i - 1] - value, upper * (f.value[i + 1] - value))
+        if f.decays:
+            change = change - k * f.decay[i] * value
         if f.compact:
             change = change / (1.0 + f.lower_mass[i] + f.upper_mass[i])
         f.start[i] = f.start[i] + if_greater(value, height(obstacle, f.shape[i]), change, 0.0)

@@ -1,4 +1,4 @@
-"""A survey of a local volatility, made before any mesh is laid, for what a coarse one would step over.
+"""A survey of one factor's coefficients, made before any mesh is laid, for what a coarse one would step over.
 
 In time it gives a clock c(t), on which the steps are laid. With v = σ(S, t)² and W its integral,
 
@@ -6,15 +6,24 @@ In time it gives a clock c(t), on which the steps are laid. With v = σ(S, t)² 
 
 at whichever spot within reach makes that largest. So no step holds too much time or variance, and the
 last term equidistributes the midpoint rule's error, Δt³·v_tt/24 (de Boor, Good approximation by splines with
-variable knots II, 1974). A bump then gets its steps however narrow it is, and so does the start of a Dupire
+variable knots II, 1974). A drift and a decay count likewise.
+A bump then gets its steps however narrow it is, and so does the start of a Dupire
 volatility, which changes as a power of t.
 """
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from grids.kinks import UNSEEN_AREA, Profile, find_jumps, profile
 from grids.support.columns import Floats
+from grids.support.errors import InputError
 from pde.equation import Dynamics, Knots
+from pde.meshing.spread import Path, Spread, farthest
+
+T = TypeVar("T")
 
 # Where and how often a user's function is looked at. What falls between the looks can be missed.
 LOOKS_A_YEAR = 366
@@ -34,43 +43,44 @@ CURVATURE_WEIGHT = 0.9  # α
 GROWTH = 12.0  # the most that the logarithm of a step may change in a unit of the clock
 NARROW = 0.4  # in standard deviations: a feature in the spot that the coarsest mesh does not resolve
 COARSE_STEP = 1 / 4  # on the clock
+SOFTENING = 4.0  # a feature of a drift or a decay counts so much less than one of the volatility
 FEW_KINKS = 12
 EARLY = 1e-3  # of the life, like the next
 SHARP_START = 0.1
 
 
 class Survey:
-    """What a local volatility does within reach of one spot, until one expiry.
+    """What the coefficients do within reach of one spot, until one expiry.
 
     Attributes:
-        deviation: The standard deviation of the log spot at expiry, roughly.
+        deviation: The standard deviation of the log spot, roughly.
+        spread: What the path and the reach are found from.
         breaks: The times at which a step must end: the jumps found, and the kinks if they are few.
-        jumps_in_spot: The spots at which it was found to jump.
-        knot_times, knot_spots: Where its integrals must be split.
-        is_bumpy: Whether it has kinks or bumps in time, so that one sample a step is too few.
-        sharpness: From 0 to 1, how narrow a smile it comes to have at the spot.
+        jumps_in_spot: The spots at which they were found to jump.
+        knot_times, knot_spots: Where their integrals must be split.
+        is_bumpy: Whether they have kinks or bumps in time, so that one sample a step is too few.
+        sharpness: From 0 to 1, how narrow a smile they come to have at the spot.
         sharp_from: The share of the life that passes before that; 0 if the smile is narrow from the start.
     """
 
     def __init__(self, dynamics: Dynamics, spot: float) -> None:
-        self._volatilities = dynamics.volatilities
+        self._dynamics = dynamics
         self._spot = spot
         self._life = life = float(dynamics.expiry)
-        self._carry = float(dynamics.rates.carry(life))
         knots = dynamics.knots or Knots()
         known = np.unique([time for time in (*dynamics.breaks, *knots.times) if 0 < time < life])
-        times = _looks(life, known, 0 if dynamics.knots else LOOKS_A_YEAR)
+        times = _looks(life, known, 0 if dynamics.knots or dynamics.is_steady else LOOKS_A_YEAR)
         if dynamics.knots and dynamics.breaks:  # a Dupire volatility starts steeply after each expiry too
             after = np.diff(known, append=life)[:, None] * LOOKS_AFTER_A_BREAK
             # Looks any closer together would take rounding for curvature.
             times = np.union1d(times, (known[:, None] + after)[after > 1e-6 * life])
 
         self.deviation = dynamics.typical_deviation(spot)
-        for _ in range(3):  # the first guess may have fallen on a bump, or missed one
-            guess = self.deviation
-            seen = self._look_in_time(times, known, search=dynamics.knots is None)
-            if guess / 2 <= self.deviation <= 2 * guess:
-                break
+        self._path = Path.of_carry(dynamics.rates, life)
+        self._limits = (-np.inf, np.inf)
+        if not dynamics.is_martingale:  # a few looks find where the drift leads
+            self._settle(_looks(life, known[:0], 0)[len(EARLY_LOOKS) :], known, search=False, rounds=8)
+        seen = self._settle(times, known, search=dynamics.knots is None, rounds=3)
         self.sharpness, self.sharp_from = self._sharpness(seen)
         self._clock = self._clock_of(seen)
         steep_start = times[len(EARLY_LOOKS) - 2]  # what comes before it is the clock's to follow
@@ -84,7 +94,7 @@ class Survey:
         self.jumps_in_spot: tuple[float, ...] = ()
         self.knot_spots = np.array(knots.spots)
         if dynamics.knots is None:
-            self._look_in_spot()
+            self._where_possible(self._look_in_spot)
 
     def clock(self, times: Floats) -> Floats:
         """c(t). Where the volatility does not change, it runs from 0 today to 1 at expiry."""
@@ -97,44 +107,81 @@ class Survey:
         """From today to these times, near the path without noise."""
         return np.interp(times, self._times, self._variances)
 
-    def total_variance(self, spots: Floats) -> Floats:
-        """Over the whole life, at each of these spots."""
-        return np.interp(spots, self._spots, self._totals)
+    @property
+    def total_variance(self) -> float:
+        return float(self._variances[-1])
+
+    def _settle(self, times: Floats, known: Floats, search: bool, rounds: int) -> Profile:
+        """Look until the places that are looked at fit what is seen. A guess may have missed a bump."""
+        for _ in range(rounds):
+            guess, guessed = self.deviation, self._path
+            seen = self._where_possible(partial(self._look_in_time, times, known, search))
+            self._path, self.deviation = self.spread.follow(self._dynamics.rates)
+            moved = np.abs(self._path.lowest - guessed.lowest) + np.abs(self._path.highest - guessed.highest)
+            travel = self._path.highest - self._path.lowest
+            if guess / 2 <= self.deviation <= 2 * guess and moved <= self.deviation + travel / 10:
+                break
+        return seen
+
+    def _where_possible(self, look: Callable[[], T]) -> T:
+        """A function may fail where the spot cannot go. If it can go there, `farthest` raises the fault."""
+        try:
+            return look()
+        except InputError:
+            fall, rise = (
+                farthest(self._dynamics, self._spot, side, FINE_PLACES[-1], None) for side in (-1, 1)
+            )
+            self._limits = (-fall, rise)
+            return look()
 
     def _within_reach(self, places: Floats) -> tuple[Floats, Floats]:
-        """Spots on both sides of the path without noise, and how much each matters, from 0 to 1."""
+        """Log spots on both sides of the path without noise, and how much each matters, from 0 to 1."""
         deviation = max(self.deviation, 1e-6)
-        reach = min(deviation, FARTHEST / places[-1])
-        logs = places * reach + self._carry * np.maximum(places * np.sign(self._carry), 0) / places[-1]
-        away = np.maximum(np.abs(logs - self._carry / 2) - abs(self._carry) / 2, 0.0)
-        return self._spot * np.exp(logs), np.exp(-((away / deviation) ** 2) / 4)
+        lowest, highest = self._path.lowest, self._path.highest
+        margin = min(deviation * places[-1], FARTHEST)
+        low, high = np.clip([lowest - margin, highest + margin], *self._limits)
+        logs = places / places[-1] * np.where(places < 0, -low, high)
+        away = np.maximum(np.maximum(lowest - logs, logs - highest), 0.0)
+        return logs, np.exp(-((away / deviation) ** 2) / 4)
+
+    def _table(self, times: Floats, spots: Floats) -> Floats:
+        """[time, term, spot]."""
+        table = self._dynamics.table(times, spots)
+        return np.broadcast_to(table, (len(table), len(times), len(spots))).swapaxes(0, 1)
 
     def _look_in_time(self, times: Floats, known: Floats, search: bool) -> Profile:
-        spots, matters = self._within_reach(PLACES)
+        logs, matters = self._within_reach(PLACES)
+        spots, places = self._spot * np.exp(logs), len(logs)
 
-        def variance_rates(moments: Floats) -> Floats:
-            return self._volatilities(spots, moments) ** 2
+        def signals(moments: Floats) -> Floats:
+            return self._table(moments, spots).reshape(len(moments), -1)
+
+        def weights_for(totals: Floats, variance: float) -> Floats:
+            """A drift or a decay is measured against the standard deviation, as v is against its square."""
+            least = np.sqrt(np.full(len(totals), variance))
+            least[:places] = variance
+            return np.resize(matters, len(totals)) / np.maximum(totals, least)
 
         near = matters**8 / np.sum(matters**8)
-        rates = variance_rates(times)
-        totals = np.diff(_edges(times, self._life)) @ rates
-        typical = np.exp(near @ np.log(totals + 1e-300))
-        seen = profile(variance_rates, times, rates, matters / np.maximum(totals, typical), known, search)
+        values = signals(times)
+        totals = np.diff(_edges(times, self._life)) @ np.abs(values)
+        typical = float(np.exp(near @ np.log(totals[:places] + 1e-300)))
+        seen = profile(signals, times, values, weights_for(totals, typical), known, search)
 
-        edges = _edges(seen.times, self._life)
-        self._spots = spots
-        self._totals = np.diff(edges) @ seen.values
+        self._times = _edges(seen.times, self._life)
+        years = np.diff(self._times)
+        totals = years @ np.abs(seen.values)
         # The spot lingers where the volatility is low, and passes quickly where it is high.
-        slowness = near / np.sqrt(np.maximum(self._totals, 1e-2 * typical))
-        variances = np.diff(edges) * (seen.values @ (slowness / slowness.sum()))
-        self._times = edges
+        slowness = near / np.sqrt(np.maximum(totals[:places], 1e-2 * typical))
+        variances = years * (seen.values[:, :places] @ (slowness / slowness.sum()))
         self._variances = np.append(0.0, np.cumsum(variances))
-        self.deviation = float(np.sqrt(self._variances[-1]))
-        self._weights = matters / np.maximum(self._totals, self._variances[-1] + 1e-300)
+        self._weights = weights_for(totals, self.total_variance + 1e-300)
+        table = seen.values.reshape(len(years), -1, places).swapaxes(0, 1)
+        self.spread = Spread.of(self._spot, logs, self._times, table, self._variances)
         return seen
 
     def _clock_of(self, seen: Profile) -> Floats:
-        by_variance = (seen.values * self._weights).max(axis=1)
+        by_variance = (np.abs(seen.values) * self._weights).max(axis=1)
         by_curvature = CURVATURE_WEIGHT * np.cbrt(seen.curvatures)
         steps = 1 / np.hypot(np.maximum(by_variance, 1 / self._life), by_curvature)
         # Short steps lengthen gradually, or a long one would take in the tail of a bump.
@@ -171,11 +218,20 @@ class Survey:
 
     def _look_in_spot(self) -> None:
         """Find the jumps, and split the integrals at every fine place within a narrow feature."""
-        spots, _ = self._within_reach(FINE_PLACES)
+        spots = self._spot * np.exp(self._within_reach(FINE_PLACES)[0])
         times = self.time_at(TIMES_FOR_SPOTS * self._clock[-1])
-        vols = self._volatilities(spots, times)
-        self.jumps_in_spot = find_jumps(lambda at: self._volatilities(at, times), spots, vols)
-        bends = np.abs(np.diff(np.log(vols + 1e-300), 2)).max(axis=0)
+        unit = np.sqrt(self.total_variance + 1e-300) / self._life
+
+        def lines(at: Floats) -> Floats:
+            """Positive, and changing by a small share where the coefficients change harmlessly."""
+            table = self._dynamics.table(times, at)
+            table[0] = np.sqrt(table[0])
+            table[1:] = np.exp(np.arcsinh(table[1:] / unit) / SOFTENING)
+            return table.reshape(-1, len(at))
+
+        values = lines(spots)
+        self.jumps_in_spot = find_jumps(lines, spots, values)
+        bends = np.abs(np.diff(np.log(values + 1e-300), 2)).max(axis=0)
         is_narrow = bends > ((FINE_PLACES[1] - FINE_PLACES[0]) / NARROW) ** 2
         self.knot_spots = np.append(spots[1:-1][is_narrow], self.jumps_in_spot)
 

@@ -13,12 +13,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from grids.sampling import ignores, require_arguments, sample
+from grids.sampling import ignores, require_arguments, sample, sample_in_time
 from grids.support.columns import Floats, Number
 from grids.support.errors import InputError, number, require
 from pde.equation import Coefficients, Dynamics, Factor
 from pde.market import Rates
+from pde.models.local_volatility import spots_around
 from pde.models.model import Model
+
+TIMES_ASKED = 33
 
 
 class _StochasticEquation(Model):
@@ -36,15 +39,15 @@ class _StochasticEquation(Model):
         """With `shift` added to the spot's volatility."""
         given = self._given()
         factor = self._factor()
-        today = (
-            np.ravel(getattr(market, "spot", 1.0))[:1],
-            *([] if factor is None else [np.ravel(factor.today)]),
-            0.0,
+        point = np.broadcast_arrays(
+            spots_around(market), *([] if factor is None else np.ravel(factor.today)[:1])
         )
         with np.errstate(all="ignore"):
-            reads_spot, reads_time = (
-                not all(ignores(function, today, position) for function in given.values())
-                for position in (0, -1)
+            reads_time = not all(ignores(function, (*point, 0.0), -1) for function in given.values())
+            # A function may read the spot at some times only.
+            times = np.linspace(0, np.max(expiry), TIMES_ASKED if reads_time else 1).tolist()
+            reads_spot = not all(
+                ignores(each, (*point, time), 0) for time in times for each in given.values()
             )
         return Dynamics(
             market,
@@ -87,6 +90,8 @@ class _StochasticEquation(Model):
         def table(name: str) -> Number:
             if name not in given:
                 return 0.0
+            if len(point) == 1:  # checking the table as a whole is quicker
+                return sample_in_time(name, given[name], times, spot=point[0])
             lines = [sample(name, given[name], **places, t=time) for time in times.tolist()]
             return np.reshape(lines, (len(times), *points[0].shape))
 

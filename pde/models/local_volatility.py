@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grids.sampling import refuse_points, sample_in_time
+from grids.sampling import ignores, refuse_points, sample_in_time
 from grids.support.columns import Floats, Number
 from grids.support.errors import numbers, require, settle
 from pde.equation import Coefficients, Dynamics, Knots
@@ -20,7 +20,7 @@ from pde.models.model import Model
 from pde.models.total_variance import MAX_POINTS
 from pde.models.volatility_table import VolatilityTable
 
-AS_GOOD_AS_INFINITE = 1e12  # the spot leaves such a place at once, and more would overflow the sweep
+NEAR_AND_FAR = np.exp(0.1 * np.sinh(np.linspace(-4, 4, 41)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +30,7 @@ class LocalVolatility(Model):
     Args:
         function: σ(spot, t) a year, as a decimal. It is called with an array of spots and one time, in years
             from today.
-        breaks: Times of sudden changes. Those that last a day or more are found without this.
+        breaks: Times of sudden changes. Those that last six hours or more are found without this.
         vol_shift: Added to every volatility.
 
     Example:
@@ -68,7 +68,9 @@ class LocalVolatility(Model):
 
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         knots = self.function.knots if isinstance(self.function, VolatilityTable) else None
-        return local_dynamics(market, expiry, self.table, self.breaks, knots)
+        with np.errstate(all="ignore"):
+            is_steady = knots is None and ignores(self.function, (spots_around(market), 0.0), 1)
+        return local_dynamics(market, expiry, self.table, self.breaks, knots, is_steady)
 
     def table(self, spots: Floats, times: Floats) -> Floats:
         """The volatilities on [time, spot]."""
@@ -78,7 +80,12 @@ class LocalVolatility(Model):
         vols = sample_in_time(name, self.function, times, spot=spots)
         if vols.min() < 0:
             refuse_points(name, vols, vols < 0, "It must not be negative.", spot=spots, t=times[:, None])
-        return np.minimum(vols + self.vol_shift, AS_GOOD_AS_INFINITE)
+        return vols + self.vol_shift
+
+
+def spots_around(market: Rates) -> Floats:
+    """Where to ask a function whether it reads the time, as it may do at some spots only."""
+    return np.asarray(np.max(getattr(market, "spot", 1.0)) * NEAR_AND_FAR)
 
 
 def local_dynamics(
@@ -87,6 +94,7 @@ def local_dynamics(
     volatilities: Callable[[Floats, Floats], Floats],
     breaks: tuple[Number, ...],
     knots: Knots | None,
+    is_steady: bool = False,
 ) -> Dynamics:
     """`volatilities(spots, times)` gives σ on [time, spot]."""
 
@@ -94,5 +102,11 @@ def local_dynamics(
         return Coefficients(diffusion=(volatilities(spots, times) ** 2 / 2,), convection=(0.0,))
 
     return Dynamics(
-        market, expiry, coefficients=coefficients, breaks=breaks, knots=knots, scales_with_spot=False
+        market,
+        expiry,
+        coefficients=coefficients,
+        breaks=breaks,
+        knots=knots,
+        is_steady=is_steady,
+        scales_with_spot=False,
     )

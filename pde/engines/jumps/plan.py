@@ -119,8 +119,7 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
 
 def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> JumpPlan:
     require_moderate_jumps(dynamics)
-    if not dynamics.scales_with_spot:  # a local volatility is explored one row at a time
-        dynamics = explored(dynamics, problem.spot)
+    dynamics = explored(dynamics, problem.spot)  # coefficients are explored one row at a time
     diffusion = dynamics.between_jumps()
     scales = scales_of(problem, diffusion, tol)
     noise = float(scales.deviation)

@@ -15,6 +15,7 @@ import numpy as np
 from grids.kinks import find_breaks
 from grids.support.columns import Floats, amend
 from grids.support.errors import require
+from pde.engines.one_factor.motion import motion_of
 from pde.engines.one_factor.scales import Scales
 from pde.equation import Dynamics
 from pde.problem import Problem
@@ -53,7 +54,7 @@ def with_jumps(problem: Problem, dynamics: Dynamics, scales: Scales) -> tuple[Sc
     log_odds = max(log_odds, 10.0)
     tails = _tails(dynamics, float(scales.deviation) ** 2, log_odds)
     down, up, round_trip = (tails.distances(log_odds) + scales.deviation**2 / 2).tolist()
-    if not dynamics.scales_with_spot:  # the noise may be far stronger elsewhere
+    if not motion_of(dynamics).needs.is_uniform:  # the noise may be far stronger elsewhere
         down, up = down + float(scales.down), up + float(scales.up)
     down = min(down, DEEPEST_FALL)
 

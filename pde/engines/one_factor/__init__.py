@@ -2,6 +2,7 @@
 
 Planning, once for a group of rows:
 
+    motion           what a variance function needs of the grids, and what tabulated coefficients do
     scales           how far the spot spreads and drifts, and whether the mesh drifts with it
     domain           how far the mesh reaches
     time_steps       how the steps are graded and shared out

@@ -13,6 +13,7 @@ import numpy as np
 
 from grids.regions import ExerciseRegion
 from grids.support.columns import Number, clamp, maximum, minimum
+from pde.engines.one_factor.motion import Needs, motion_of
 from pde.engines.one_factor.scales import Method, Scales
 from pde.equation import Dynamics
 from pde.market import Rates
@@ -49,7 +50,7 @@ def domain_of(problem: Problem, dynamics: Dynamics, method: Method, scales: Scal
     if problem.spot_jumps():
         lowest, path_low = _less_dividends(problem, scales, lowest, path_low)
 
-    curved_low, curved_high = _curved_range(problem, dynamics, scales)
+    curved_low, curved_high = _curved_range(problem, motion_of(dynamics).needs, scales)
     if problem.depends_on_path and method.forward:
         curved_low, curved_high = curved_low + falls, curved_high + rises
     elif problem.depends_on_path:
@@ -66,9 +67,9 @@ def domain_of(problem: Problem, dynamics: Dynamics, method: Method, scales: Scal
     return Domain(low, high, path_low, path_high)
 
 
-def _curved_range(problem: Problem, dynamics: Dynamics, scales: Scales) -> tuple[Number, Number]:
+def _curved_range(problem: Problem, needs: Needs, scales: Scales) -> tuple[Number, Number]:
     """The log spots outside which the value is a straight line, but for diffusion and drift."""
-    if problem.top.strike is None or problem.has_rights or not dynamics.scales_with_spot:
+    if problem.top.strike is None or problem.has_rights or not needs.is_uniform:
         return -np.inf, np.inf
     if not problem.depends_on_path:
         return scales.log_strike, scales.log_strike

@@ -10,7 +10,7 @@ so that level 0 can be chosen to make the first estimate, as a rule, the last.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,12 +31,12 @@ from grids.support.columns import (
     take,
 )
 from grids.support.errors import require
-from grids.time import Interval
+from grids.time import Interval, TimeMesh
 from pde.engines.one_factor.domain import NEXT_TO_ZERO
-from pde.engines.one_factor.local_steps import steps_by_clock
+from pde.engines.one_factor.motion import Needs, motion_of
 from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales
 from pde.engines.one_factor.space_mesh import MeshDesign
-from pde.engines.one_factor.time_steps import TimeSteps, final_damping, slow_start, time_steps_of
+from pde.engines.one_factor.time_steps import TimeSteps, final_damping, time_steps_of
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.problem import Problem
@@ -49,16 +49,12 @@ class ErrorModel(NamedTuple):
     constant: float
     order: int
 
-    def needs(self, demand: Number) -> Number:
-        """The `fineness` before it is rounded up."""
-        return self.constant * demand ** (1 / self.order)
-
     def fineness(self, demand: Number) -> Ints:
         """In quarters, for a time value of `demand` tolerances.
 
         Doubling from a fixed start would overshoot by up to four times the work.
         """
-        quarters: Ints = round_up(self.needs(demand), QUARTERS[:-1], QUARTERS)
+        quarters: Ints = round_up(self.constant * demand ** (1 / self.order), QUARTERS[:-1], QUARTERS)
         return quarters
 
 
@@ -75,10 +71,7 @@ CELL_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 LONGEST_MESHES = tuple(1.15 * cells / CELLS_A_UNIT for cells in CELL_COUNTS[:-1])
 QUARTERS = (4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32)
 
-FEWEST_LOCAL_STEPS = 6.0  # for each unit of a local volatility's clock
-MAX_EIGHTHS = 24
-MAX_CELLS = 4096
-MAX_TABULATED_CELLS = 192  # so that four levels of coefficients fit in memory
+MAX_SCALE = 3.0  # of level 0, under a strong drift
 SLOW_START_PROBES = 0.25  # of their usual distance; too small a value costs accuracy
 MAX_REGULAR_DATES = 6  # with more kinks, a free boundary settles unevenly; too high a value costs accuracy
 
@@ -116,6 +109,13 @@ class GridFamily:
             indices = np.take_along_axis(indices, self.on_nodes.argsort(axis=0).argsort(axis=0), axis=0)
         return np.exp(logs), indices
 
+    def time_left(self, grid: Grid, dynamics: Dynamics) -> tuple[TimeMesh, Floats]:
+        """[point, row], in years. Counting from expiry keeps the first, tiny steps from rounding away."""
+        mesh, steps = grid.time_mesh(self.intervals), self.steps
+        if not grid.grading:
+            return mesh, mesh.times(steps.dates, np.ones_like(steps.powers), steps.leads)
+        return mesh, motion_of(dynamics).on_clock(mesh, mesh.times(steps.dates, steps.powers, steps.leads))
+
     def part(self, rows: Rows) -> "GridFamily":
         if rows is ALL:
             return self
@@ -139,9 +139,13 @@ def grid_families(
     design: Callable[..., MeshDesign],
 ) -> Iterator[tuple[Rows, GridFamily]]:
     """The groups of rows whose grids have one shape, and so can go through the sweep side by side."""
-    slow = slow_start(problem, dynamics, method, scales)
-    steps = time_steps_of(problem, dynamics, timeline, method, scales, slow)
-    mesh, on_nodes = design(problem, dynamics, timeline, method, scales, steps, slow).mesh()
+    motion = motion_of(dynamics)
+    needs = motion.needs
+    has_edge = method.has_free_boundary or bool(problem.top.levels())
+    # Until the variance starts, nothing smooths what an edge or an obstacle does near today's spot.
+    slow = motion.slow_start(scales.deviation) if has_edge else None
+    steps = time_steps_of(problem, motion, timeline, method, scales, slow)
+    mesh, on_nodes = design(problem, dynamics, needs, timeline, method, scales, steps, slow).mesh()
     gauges = stack(problem.size, method.layer_width(scales), scales.deviation, scales.least_error)
 
     is_plain = not any(date.eventful for date in timeline.dates[:-1])
@@ -151,30 +155,14 @@ def grid_families(
         # With no diffusion today the value has a kink at the exercise boundary, whose error does not
         # spread. Probes at the usual distance would see it, and refine for nothing.
         gauges[:2] *= 1 - (1 - SLOW_START_PROBES) * slow
-    # Each level's steps fall differently on the kinks and bumps of a local volatility.
-    bumpy = dynamics.variance is None and dynamics.survey.is_bumpy
-    irregular: Flag = not is_plain or slow is not None or method.strong_drift or bumpy
-    if dynamics.variance is None and dynamics.breaks and len(timeline.live) > 1:
-        irregular = True  # it may start steeply after each break, where the coarsest level has few steps
-    irregular = irregular or _boundary_is_irregular(problem, timeline, method, steps)
-    guess = _error_model(problem, method, slow)
-    eighths: Ints | int = 8
-    if is_plain:
-        eighths = guess.fineness(scales.demand) * either(irregular, 1, 2)
+    irregular = not is_plain or slow is not None or _is_irregular(problem, needs, timeline, method, steps)
+    scale: Number = 1.0
     if method.strong_drift:
-        # Central differences smear a front that travels P of its own widths, until it spans √P cells.
-        needed = np.minimum(8 * np.sqrt(scales.travel / (STRONG_DRIFT * scales.deviation)), MAX_EIGHTHS)
-        eighths = 4 * np.ceil(needed / 4).astype(np.int64)
-    most = MAX_CELLS if dynamics.scales_with_spot else MAX_TABULATED_CELLS
-    shapes = counts = _counts(mesh, steps, timeline, method, eighths, most)
-    if dynamics.variance is None:
-        usual = float(eighths)
-        if not irregular:  # no other row shares these steps, so they need not be rounded up
-            usual = min(max(2 * float(guess.needs(scales.demand)), FEWEST_LOCAL_STEPS), usual)
-        counts[1:] = np.maximum(counts[1:], steps_by_clock(dynamics, steps.dates, usual))
-        if not (method.has_free_boundary or problem.top.levels()):
-            # A smile adds most error in space, and a node costs far less than a call of the user's function.
-            counts[0] = np.minimum(2 * counts[0], most)
+        scale = _scale_for_drift(scales)
+    elif is_plain:
+        scale = first_grid_scale(_error_model(problem, method, slow), scales.demand, irregular)
+    counts = _counts(mesh, steps, timeline, method, scale, needs.max_cells)
+    shapes = counts = motion.resolved(counts, steps.dates, scale, has_edge)
     outruns = method.has_free_boundary and steps.drift_outruns_noise()
     if len(timeline.live) > 1:
         shapes = np.vstack((shapes, steps.restarts(), steps.last_damping(), stack(problem.size, outruns)))
@@ -185,14 +173,36 @@ def grid_families(
         columns = take((mesh, on_nodes, steps, gauges), rows)
         intervals = _intervals(problem, timeline, method, columns[2], step_counts)
         estimator = _estimator(
-            problem, method, scales, anywhere(take(irregular, rows)), anywhere(take(outruns, rows)), bumpy
+            problem,
+            method,
+            scales,
+            anywhere(take(irregular, rows)),
+            anywhere(take(outruns, rows)),
+            needs.is_bumpy,
         )
         shared = timeline, method, estimator, scales.payoff_breaks
         yield rows, GridFamily(*shared, cells, intervals, *columns)
 
 
-def _boundary_is_irregular(problem: Problem, timeline: Timeline, method: Method, steps: TimeSteps) -> Flag:
-    """Whether a free boundary makes the coarse levels too irregular for three to judge the error by."""
+def first_grid_scale(guess: ErrorModel, demand: Number, irregular: Flag) -> Number:
+    """The cells of level 0, as a multiple of the usual number."""
+    scale: Any = guess.fineness(demand) / 4
+    # An irregular error is judged from four levels, not three, so start one level coarser.
+    return either(irregular, scale / 2, scale)
+
+
+def _scale_for_drift(scales: Scales) -> Number:
+    """Central differences smear a front that travels P of its own widths, until it spans √P cells."""
+    needed = np.minimum(np.sqrt(scales.travel / (STRONG_DRIFT * scales.deviation)), MAX_SCALE)
+    return np.ceil(2 * needed) / 2
+
+
+def _is_irregular(
+    problem: Problem, needs: Needs, timeline: Timeline, method: Method, steps: TimeSteps
+) -> Flag:
+    """Whether the coarse levels are too irregular for three to judge the error by."""
+    if method.strong_drift or needs.is_bumpy or (needs.starts_steeply and len(timeline.live) > 1):
+        return True
     if not method.has_free_boundary:
         return False
     if problem.top.levels() or not method.forward or len(timeline.dates) > MAX_REGULAR_DATES:
@@ -213,12 +223,12 @@ def usual_cells(length: Number) -> Ints:
 
 
 def _counts(
-    mesh: SpaceMesh, steps: TimeSteps, timeline: Timeline, method: Method, eighths: Ints | int, most: int
+    mesh: SpaceMesh, steps: TimeSteps, timeline: Timeline, method: Method, scale: Number, most: int
 ) -> Ints:
     """[1 + interval, row]: the cells of level 0, then its steps in each interval."""
     intervals, rows = steps.leads.shape
     length = mesh.length() if rows > 1 else mesh.length().item()  # one row is quicker in plain numbers
-    cells = usual_cells(length) * eighths // 8
+    cells = usual_cells(length) * scale // 1
     fewest = 3 * len(mesh.required_nodes)
     cells = either(cells > most, most, cells)
     cells = either(cells > fewest, cells, fewest)

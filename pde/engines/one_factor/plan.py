@@ -11,6 +11,7 @@ from grids.regions import ExerciseRegion
 from grids.support.columns import ALL, Number, Rows, alike, amend, stack, take, within
 from pde.engines.early_exercise import exercise_region
 from pde.engines.one_factor.grid_family import GridFamily, grid_families
+from pde.engines.one_factor.motion import motion_of
 from pde.engines.one_factor.readout import read_today
 from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales, follows_forward, scales_of
 from pde.engines.one_factor.space_mesh import MeshDesign
@@ -29,9 +30,6 @@ from pde.timeline import timelines
 if TYPE_CHECKING:
     from pde.matrices.discretized import Operator
 
-# Bounds on the work, in node-steps of the finest level. Beyond them the user is warned.
-MAX_WORK = 2e8  # a second or two for one row
-MAX_TABULATED_WORK = 4e6  # where the coefficients are tabulated
 CHUNK_FLOATS = 2**16  # rows are solved a few hundred at a time, so that their arrays stay in the cache
 
 
@@ -57,10 +55,8 @@ class OneFactorPlan:
 
     @property
     def last_level(self) -> int:
-        if self.dynamics.variance is None:
-            allowed = MAX_TABULATED_WORK
-        else:
-            allowed = MAX_WORK if self.smooth else MAX_WORK / 4
+        needs = motion_of(self.dynamics).needs
+        allowed = needs.max_work if self.smooth else needs.max_rough_work
         work = self.family.cells * self.grid(0).steps * len(self.problem.layers) ** 0.5
         return max(self.family.estimator.first_level, int(math.log(allowed / work, 4)))
 
@@ -110,14 +106,13 @@ def solve_in_chunks(plan: PricingPlan, grid: Grid) -> PointValues:
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
     """Every row needs some variance."""
-    if problem.size > 1 and (
-        problem.function_payoff is not None or problem.needs_mesh or dynamics.variance is None
-    ):
+    is_tabulated = dynamics.variance is None
+    if problem.size > 1 and (is_tabulated or problem.function_payoff is not None or problem.needs_mesh):
         for row in range(problem.size):  # a user's function is explored one row at a time
             ((_, plan),) = plans(problem.row(row), take(dynamics, row), take(tol, row))
             yield np.array([row]), plan
         return
-    if dynamics.variance is None:
+    if is_tabulated:
         problem = problem.row(0)
         dynamics = explored(take(dynamics, 0), problem.spot)
     yield from plans_to_scale(
@@ -134,8 +129,10 @@ def plans_to_scale(
 ) -> Iterator[tuple[Rows, OneFactorPlan]]:
     """An engine that adds a term to the equation gives its own scales, and its own design of the mesh."""
     problem = problem.with_payoff_breaks(scales.payoff_breaks)
-    strong_drift = problem.depends_on_path and scales.travel > STRONG_DRIFT * scales.deviation
-    methods = stack(problem.size, follows_forward(problem, dynamics, scales, region), region, strong_drift)
+    needs = motion_of(dynamics).needs
+    feels_drift = problem.depends_on_path or not needs.is_uniform
+    strong_drift = feels_drift and scales.travel > STRONG_DRIFT * scales.deviation
+    methods = stack(problem.size, follows_forward(problem, needs, scales, region), region, strong_drift)
     for same_method in alike(methods):
         forward, code, strong = methods[:, same_method][:, 0].tolist()
         method = Method(

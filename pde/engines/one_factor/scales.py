@@ -13,7 +13,7 @@ from grids.kinks import find_breaks
 from grids.regions import ExerciseRegion
 from grids.support.columns import Flag, Floats, Number, either, maximum, minimum
 from grids.support.errors import require
-from pde.engines.one_factor.local_spread import LocalSpread
+from pde.engines.one_factor.motion import Needs, motion_of
 from pde.equation import Dynamics
 from pde.problem import Problem
 
@@ -30,7 +30,7 @@ class Scales:
     log_strike: Number  # the spot's, where there is no strike
     deviation: Number  # the standard deviation of the log spot, over the whole life
     interest: Number  # ∫r
-    carry: Number  # ∫(r − q)
+    carry: Number  # ∫(r − q), and the model's own drift along the path without noise
     lowest_carry: Number  # from today until any time
     highest_carry: Number
     falls: Number  # the lowest carry between any two times
@@ -40,7 +40,6 @@ class Scales:
     least_error: Number  # what the cut-off and rounding leave
     demand: Number  # the size of the option's time value, in tolerances
     payoff_breaks: tuple[float, ...] = ()  # of a user's payoff
-    volatility_jumps: tuple[float, ...] = ()  # the spots where a local volatility jumps
 
     @property
     def travel(self) -> Number:
@@ -74,7 +73,7 @@ class Method:
         return minimum(scales.deviation, 1.5 * scales.deviation**2 / (scales.travel + 1e-300))
 
 
-def follows_forward(problem: Problem, dynamics: Dynamics, scales: Scales, region: Number) -> Flag:
+def follows_forward(problem: Problem, needs: Needs, scales: Scales, region: Number) -> Flag:
     """Whether the mesh should drift. It must stand still if a level has to stay on its node."""
     has_dated_levels = any(layer.dated_levels() for layer in problem.layers)
     is_american = problem.continuous_exercise is not None
@@ -82,7 +81,7 @@ def follows_forward(problem: Problem, dynamics: Dynamics, scales: Scales, region
         any(layer.barriers for layer in problem.layers)
         or problem.has_rights
         or problem.domain is not None
-        or dynamics.variance is None
+        or not needs.is_uniform
         or (is_american and (has_dated_levels or problem.function_payoff is not None))
     ):
         return False
@@ -96,25 +95,14 @@ def follows_forward(problem: Problem, dynamics: Dynamics, scales: Scales, region
 
 def scales_of(problem: Problem, dynamics: Dynamics, tol: Number) -> Scales:
     interest = dynamics.rates.interest(problem.expiry)
-    carry = dynamics.rates.carry(problem.expiry)
-    extremes = dynamics.rates.carry_extremes(problem.expiry)
-    travel = extremes[3] - extremes[2]
+    motion = motion_of(dynamics)
+    path, deviation = motion.path()
+    carry, travel = path.end, path.rises - path.falls
     log_spot = np.log(problem.spot)
     stake = problem.scale * np.exp(maximum(maximum(-interest, carry - interest), 0.0))
     least_error = maximum(minimum(CUT_OFF * tol, 1e-8 * stake), 1e-14 * stake)
     reach = np.sqrt(2 * np.log(stake / least_error) - 3)  # in standard deviations
-
-    down: Number
-    up: Number
-    volatility_jumps: tuple[float, ...] = ()
-    if dynamics.variance is None:
-        spread = LocalSpread.of(dynamics, float(problem.spot))
-        deviation: Number = spread.deviation
-        down, up = spread.distances(float(reach))
-        volatility_jumps = dynamics.survey.jumps_in_spot
-    else:
-        deviation = np.sqrt(dynamics.variance.variance(dynamics.expiry))
-        down = up = reach * deviation + deviation**2 / 2
+    down, up = motion.reach(path, deviation, reach)
 
     breaks: tuple[float, ...] = ()
     if (payoff := problem.function_payoff) is not None:
@@ -125,20 +113,7 @@ def scales_of(problem: Problem, dynamics: Dynamics, tol: Number) -> Scales:
 
     log_strike = log_spot if problem.top.strike is None else np.log(problem.top.strike)
     demand = stake * deviation / tol
-    return Scales(
-        log_spot,
-        log_strike,
-        deviation,
-        interest,
-        carry,
-        *extremes,
-        down,
-        up,
-        least_error,
-        demand,
-        breaks,
-        volatility_jumps,
-    )
+    return Scales(log_spot, log_strike, deviation, interest, *path, down, up, least_error, demand, breaks)
 
 
 def _payoff_reach(

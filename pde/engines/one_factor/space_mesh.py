@@ -16,6 +16,7 @@ from grids.regions import ExerciseRegion
 from grids.space import SpaceMesh
 from grids.support.columns import Floats, Number, clamp, either, maximum, minimum, stack
 from pde.engines.one_factor.domain import Domain, domain_of
+from pde.engines.one_factor.motion import Needs
 from pde.engines.one_factor.scales import Method, Scales
 from pde.engines.one_factor.time_steps import FEW_RESTARTS, TimeSteps
 from pde.equation import Dynamics
@@ -25,9 +26,6 @@ from pde.timeline import Timeline
 # Of the main concentration, in standard deviations.
 SMOOTH_WIDTH = 1.5
 FREE_BOUNDARY_WIDTH = 0.85
-# Of the one at the spot, where a Dupire volatility's smile is narrow soon after today.
-SMILE_WIDTH = 0.005
-SMILE_WEIGHT = 0.15
 BARRIER_WIDTH = 0.03
 CLEAR_CELLS = 4  # between a barrier and a smoothed kink, whose smoothing must not reach across it
 SLIVER = 1e-4  # in standard deviations: two points that are closer share a node
@@ -45,6 +43,7 @@ class MeshDesign:
 
     problem: Problem
     dynamics: Dynamics
+    needs: Needs
     timeline: Timeline
     method: Method
     scales: Scales
@@ -84,7 +83,7 @@ class MeshDesign:
             spots += [np.log(barrier.level) for layer in layers for barrier in layer.barriers]
             spots += [np.log(level) for layer in layers for level in layer.dated_levels()]
         # What a user's function does at a break may be too sharp to smooth.
-        joints: list[Number] = [math.log(spot) for spot in (*scales.volatility_jumps, *scales.payoff_breaks)]
+        joints: list[Number] = [math.log(spot) for spot in (*self.needs.joints, *scales.payoff_breaks)]
         if self.problem.top.strike is not None and self.method.has_free_boundary:
             joints.append(scales.log_strike)  # off its node, an obstacle would clip the smoothed kink
         for joint in joints:
@@ -98,7 +97,7 @@ class MeshDesign:
         strike = clamp(scales.log_strike, domain.low, domain.high)
         width = SMOOTH_WIDTH if method.region == ExerciseRegion.NONE else FREE_BOUNDARY_WIDTH
         dates = self.timeline.eventful
-        only_the_strike_matters = self.dynamics.scales_with_spot and not (
+        only_the_strike_matters = self.needs.is_uniform and not (
             dates
             or problem.top.levels()
             or problem.reads_strike
@@ -124,9 +123,9 @@ class MeshDesign:
             yield from self._for_brief_periods(strike)
         if self.slow_start is not None:
             yield self._at_the_spot(self.slow_start)
-        if self.dynamics.variance is None and (survey := self.dynamics.survey).sharpness:
-            share = max(SMILE_WIDTH, math.sqrt(survey.sharp_from) / 4)
-            yield Concentration(self._start, share * scales.deviation, SMILE_WEIGHT * survey.sharpness)
+        if self.needs.smile is not None:
+            share, weight = self.needs.smile
+            yield Concentration(self._start, share * scales.deviation, weight)
 
     @property
     def _start(self) -> Number:

@@ -6,7 +6,8 @@ Black-Scholes equation (`pde.equation`). With W = ∫v and M = ∫(r − q), bot
     du = ½·x²·u_xx dW + x·u_x dM,      x = S             on a mesh that stands still,
     du = ½·x²·u_xx dW,                 x = S·e^M         on one that drifts with the forward.
 
-Each step takes the exact increments of W and M, so no variance is lost however its rate varies.
+Each step takes the exact increments of W and M, so no variance is lost however its rate varies. Other
+coefficients give du = L u dt, with the table of `pde.kernels.coefficients`.
 """
 
 from collections.abc import Iterator
@@ -26,7 +27,7 @@ from grids.regions import ExerciseRegion
 from grids.support.columns import Floats, Ints, Number
 from grids.time import TimeMesh
 from pde.engines.one_factor.grid_family import GridFamily
-from pde.engines.one_factor.local_steps import local_table, on_clock
+from pde.engines.one_factor.motion import motion_of
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels import layout
@@ -51,7 +52,7 @@ class TimeCoefficients(NamedTuple):
     carry: Floats  # M
     growth: Floats  # e^(∫r)
     shift: Floats  # S/x
-    table: Floats  # the weights of a local volatility
+    table: Floats  # of the weights, unless the spot is lognormal
 
 
 @lru_cache(maxsize=64)
@@ -60,16 +61,8 @@ def _ones(shape: tuple[int, ...]) -> Floats:
 
 
 def time_coefficients(dynamics: Dynamics, family: GridFamily, grid: Grid, nodes: Floats) -> TimeCoefficients:
-    mesh, steps = grid.time_mesh(family.intervals), family.steps
-    # Counting from expiry keeps the first, tiny steps from being lost to rounding.
-    left = mesh.times(steps.dates, steps.powers if grid.grading else np.ones_like(steps.powers), steps.leads)
-    if dynamics.variance is None:
-        left = on_clock(dynamics, mesh, left) if grid.grading else left
-        variance: Number = left
-        table = local_table(dynamics, mesh, left[:, 0], nodes[:, 0])
-    else:
-        variance = dynamics.variance_left(left)
-        table = layout.NO_COEFFICIENTS
+    mesh, left = family.time_left(grid, dynamics)
+    variance, table = motion_of(dynamics).weights(mesh, left, nodes)
     interest, carry = dynamics.rates.last_years(left, dynamics.expiry)
     shift = np.exp(-carry) if family.method.forward else _ones(carry.shape)
     return TimeCoefficients(mesh, left, variance, carry, np.exp(interest), shift, table)
@@ -109,6 +102,7 @@ class OneFactorStepper:
         source: FurtherTerm | None = None,
     ) -> None:
         self.source = source
+        self.is_martingale = dynamics.is_martingale
         self.problem, self.family, self.grid = problem, family, grid
         self.nodes, indices = family.nodes(grid)
         self.times = time_coefficients(dynamics, family, grid, self.nodes)
@@ -170,20 +164,29 @@ class OneFactorStepper:
             if self.source is not None:
                 drift = drift + self.source.growth_of_lines(self.times.left)
                 term = self.source.term(self, number, interval)
-            far_field(
-                system.nodes, state.values, system.shape, obstacle, drift, system.explicit, edges, first, last
-            )
+            if self.is_martingale:
+                explicit = system.explicit
+                far_field(
+                    system.nodes, state.values, system.shape, obstacle, drift, explicit, edges, first, last
+                )
             if state.layer.barriers:
                 if interval > 0:
                     state.span = whole_span(*self.nodes.shape)
                 for side, node, pays in self._live_barriers(number, interval):
                     impose_barrier(side, node, pays, system.shape, obstacle, state.span, edges, first, last)
+            span = state.span if self.is_martingale else self._between_barriers(number, interval)
             if term is not None or not (self.grid.exercise_method or self.grid.may_be_unstable):
-                march(system, state.values, state.span, first, last, term)
+                march(system, state.values, span, first, last, term)
             else:
                 from pde.engines.one_factor import textbook  # scipy's linear algebra is slow to import
 
-                textbook.march(system, state.values, state.span, first, last, self.grid, self.times.left)
+                textbook.march(system, state.values, span, first, last, self.grid, self.times.left)
+
+    def _between_barriers(self, number: int, interval: int) -> Ints:
+        """A drift or a decay that varies bends a line, so there is no far field: the end nodes are solved."""
+        state = self.states[number]
+        sides = {state.layer.barriers[index].side for index in self._live(number, interval)}
+        return state.span + np.array([[0 if side in sides else side] for side in (-1, 1)])
 
     def _live_barriers(self, number: int, interval: int) -> Iterator[tuple[int, Ints, Floats]]:
         """The side and the node of each of a layer's, and what a hit pays at each [point, row]."""
@@ -219,9 +222,18 @@ class OneFactorStepper:
     def _offer_right(self, state: LayerState, below: LayerState) -> None:
         assert state.layer.obstacle is not None
         growth = self.times.growth
-        floor = state.layer.obstacle.floor(below.system.trace[:, 0] / growth, 1 / growth)
+        floor = state.layer.obstacle.floor(below.system.trace[:, 0] / growth, self._discount())
         assert isinstance(floor, Line)
         self._set_obstacle(state.system.schedule, floor)
+
+    def _discount(self) -> Floats:
+        """[point, row]: the worth of 1 at expiry. Rights need a decay that is the same at every spot."""
+        if self.is_martingale:
+            return 1 / self.times.growth
+        left, explicit = self.times.left, self.times.mesh.explicit[1:, None]
+        decay = np.broadcast_to(self.times.table[:, layout.Table.DECAY, 0], left.shape)
+        stages = np.diff(left, axis=0) * (explicit * decay[:-1] + (1 - explicit) * decay[1:])
+        return np.exp(-np.cumsum(np.insert(stages, 0, 0.0, axis=0), axis=0)) / self.times.growth
 
     def _set_obstacle(self, schedule: Floats, line: Line) -> None:
         np.multiply(line.constant, self.times.growth, out=schedule[CONSTANT])
@@ -236,7 +248,8 @@ class OneFactorStepper:
 
         shape = nodes
         if layer.obstacle is not None and layer.obstacle.reads():
-            region = int(layer.obstacle.region)  # its height comes from the layer below, as that marches
+            # Its height comes from the layer below, as that marches.
+            region = int(layer.obstacle.region if self.is_martingale else ExerciseRegion.ANYWHERE)
         elif layer.obstacle is None or method.region == ExerciseRegion.NONE:
             region = NO_REGION
             schedule[CONSTANT] = layout.NO_OBSTACLE

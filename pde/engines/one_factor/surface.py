@@ -151,7 +151,7 @@ def _on_dates(stepper: _Recorder, exercise: Exercise, values: Floats) -> dict[in
 def _closed_where_due(dynamics: Dynamics, exercise: Exercise, boundary: FreeBoundary) -> FreeBoundary:
     """Where the strike or the share earns less than nothing, the region ends somewhere past the mesh."""
     payoff, rates = exercise.payoff, dynamics.rates
-    if not isinstance(payoff, StrikePayoff) or payoff.is_digital:
+    if not isinstance(payoff, StrikePayoff) or payoff.is_digital or not dynamics.is_martingale:
         return boundary
     if payoff.sign < 0 and accrued(rates.rate, dynamics.expiry) < 0:
         return amend(boundary, lower=np.where(boundary.lower == 0, np.nan, boundary.lower))

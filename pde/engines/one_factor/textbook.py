@@ -14,13 +14,12 @@ import numpy as np
 
 from grids.regions import ExerciseRegion
 from grids.stencils import three_point_weights
-from grids.support.columns import Floats, Ints
+from grids.support.columns import Floats, Ints, Number
 from pde.engines.one_factor.grid_family import GridFamily
-from pde.engines.one_factor.local_steps import on_clock
 from pde.engines.plain.exercise_methods import ObstacleProblem, method_named
 from pde.equation import Dynamics
 from pde.grid import Grid
-from pde.kernels.layout import Field, LaneSystem, Schedule
+from pde.kernels.layout import LaneSystem, Schedule
 from pde.matrices.discretized import Operator
 from pde.matrices.stability import BLOWN_UP
 from pde.matrices.tridiagonal import Tridiagonal
@@ -38,10 +37,10 @@ def march(
         nodes = system.nodes[:, row]
         schedule = system.schedule[:, :, row]
         low, high = span[:, row]
-        inner = np.arange(1, len(nodes) - 1)
-        free = (low < inner) & (inner < high)  # the other nodes keep the values that they are given
-        diffusion = free * np.array(three_point_weights(nodes, nodes**2 / 2, 0 * nodes))
-        convection = free * np.array(three_point_weights(nodes, 0 * nodes, nodes))
+        free = (low < np.arange(len(nodes))) & (np.arange(len(nodes)) < high)  # the others are given values
+        diffusion = _three_point(nodes, nodes**2 / 2, 0 * nodes)
+        convection = _three_point(nodes, 0 * nodes, nodes)
+        table = system.coefficient_table
 
         u = values[:, row].copy()
         multiplier = np.zeros(len(u))  # a year
@@ -49,15 +48,16 @@ def march(
             system.trace[0, :, row] = u[system.recorded_nodes[:, row]]
         for point in range(first + 1, last + 1):
             variance, drift = (schedule[:, point] - schedule[:, point - 1])[: Schedule.DRIFT + 1]
-            if len(system.coefficient_table):
-                weights = system.coefficient_table[point - 1 : point + 1, : Field.UPPER + 1, 1:-1, row]
-                old, new = (_matrix(*(variance * free * each)) for each in weights)
+            if len(table):
+                lines = (table[min(each, len(table) - 1), :, :, 0] for each in (point - 1, point))
+                old, new = (_matrix(*(variance * free * weights)) for weights in lines)
             else:
-                old = new = _matrix(*(variance * diffusion + drift * convection))
+                old = new = _matrix(*(free * (variance * diffusion + drift * convection)))
             explicit = system.explicit[point]
             known = u + explicit * (old @ u)
-            known[low] = schedule[Schedule.LOW_EDGE, point]
-            known[high] = schedule[Schedule.HIGH_EDGE, point]
+            for node, edge in ((low, Schedule.LOW_EDGE), (high, Schedule.HIGH_EDGE)):
+                if 0 <= node < len(nodes):
+                    known[node] = schedule[edge, point]
             matrix = new.implicit(1 - explicit)
 
             if system.region == ExerciseRegion.NONE:
@@ -89,27 +89,28 @@ def operator_of(dynamics: Dynamics, family: GridFamily, grid: Grid) -> Operator:
             return float(np.diff(np.ravel(totals))[0] / (left[1, 0] - left[0, 0]))
 
         rate, carry = map(mean_rate, dynamics.rates.last_years(left, dynamics.expiry))
+        terms = np.zeros((3, len(nodes)))
         if dynamics.variance is None:
-            variance = np.pad(dynamics.volatilities(nodes[1:-1], np.array([(start + end) / 2]))[0] ** 2, 1)
+            given = dynamics.table(np.array([(start + end) / 2]), nodes[1:-1])[:, 0]
+            terms[: len(given), 1:-1] = given
         else:
-            variance = np.full(len(nodes), mean_rate(dynamics.variance_left(left)))
-        lower, upper = three_point_weights(nodes, variance * nodes**2 / 2, carry * nodes)
-        return [_matrix(lower, upper, rate).to_sparse()]
+            terms[0] = mean_rate(dynamics.variance_left(left))
+        variance, drift, decay = terms
+        decay[1:-1] += rate
+        lower, upper = _three_point(nodes, variance * nodes**2 / 2, (carry + drift) * nodes)
+        return [_matrix(lower, upper, decay).to_sparse()]
 
     def step_ends(count: int) -> Floats:
-        steps = family.steps
-        mesh = replace(grid, steps=count, scheme=IMPLICIT_EULER).time_mesh(family.intervals)
-        powers = steps.powers if grid.grading else np.ones_like(steps.powers)
-        left = mesh.times(steps.dates, powers, steps.leads)
-        if dynamics.variance is None and grid.grading:
-            left = on_clock(dynamics, mesh, left)
+        _, left = family.time_left(replace(grid, steps=count, scheme=IMPLICIT_EULER), dynamics)
         return np.maximum(expiry - left[::-1, 0], 0.0)
 
     return Operator(nodes, expiry, matrices, step_ends)
 
 
-def _matrix(lower: Floats, upper: Floats, decay: float = 0.0) -> Tridiagonal:
-    """From the inner nodes' weights of u₋ − u and u₊ − u. The end rows are empty."""
-    lines = np.zeros((3, len(lower) + 2))
-    lines[:, 1:-1] = lower, -lower - upper - decay, upper
-    return Tridiagonal(*lines)
+def _three_point(nodes: Floats, diffusion: Floats, convection: Floats) -> Floats:
+    """[2, node]: the weights of u₋ − u and u₊ − u. The end rows are empty."""
+    return np.pad(three_point_weights(nodes, diffusion, convection), ((0, 0), (1, 1)))
+
+
+def _matrix(lower: Floats, upper: Floats, decay: Number = 0.0) -> Tridiagonal:
+    return Tridiagonal(lower, -lower - upper - decay, upper)

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.support.columns import Bools, Flag, Floats, Ints, Number, clamp, maximum
+from grids.support.columns import Bools, Flag, Floats, Ints, Number
 from grids.time import HEAVY_DAMPING, LIGHT_DAMPING, NO_DAMPING, Stages
+from pde.engines.one_factor.motion import Motion
 from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales
-from pde.equation import Dynamics
 from pde.problem import Problem
 from pde.timeline import Timeline
 
@@ -75,58 +75,28 @@ class TimeSteps:
         return np.maximum(np.rint(usual * fractions), fewest).astype(np.int64)
 
 
-def slow_start(problem: Problem, dynamics: Dynamics, method: Method, scales: Scales) -> Number | None:
-    """From 0 to 1, how slow the variance is to start today; None where that cannot happen, or does no harm.
-
-    Until it does start, nothing smooths what an edge or an obstacle does near today's spot.
-    """
-    if dynamics.variance is None:
-        return None
-    if dynamics.variance.anchor != "inception" or dynamics.variance.is_piecewise_linear:
-        return None
-    if not (method.has_free_boundary or problem.top.levels()):
-        return None
-    early = dynamics.variance.variance(problem.expiry * 1e-6) / (1e-6 * scales.deviation**2)
-    return maximum(1 - 4 * early, 0.0)
-
-
 def time_steps_of(
-    problem: Problem,
-    dynamics: Dynamics,
-    timeline: Timeline,
-    method: Method,
-    scales: Scales,
-    slow: Number | None,
+    problem: Problem, motion: Motion, timeline: Timeline, method: Method, scales: Scales, slow: Number | None
 ) -> TimeSteps:
-    left = timeline.time_left(problem, method.kinks(dynamics))
+    rates = motion.dynamics.rates
+    left = timeline.time_left(problem, method.kinks(motion.dynamics))
     years = left[1:] - left[:-1]
+    variances, starting_powers = motion.variances(left, scales.deviation)
     power = FREE_BOUNDARY_POWER if method.has_free_boundary else SMOOTH_POWER
     powers = np.empty(left.shape)
+    # Where the variance itself starts like a power of time, that much less grading is needed.
+    powers[:-1] = power / starting_powers
     powers[-1] = 1.0 if slow is None else 1 + 1.5 * slow
-    if dynamics.variance is not None and not (dynamics.variance.is_piecewise_linear and len(years) == 1):
-        so_far = np.asarray(dynamics.variance_left(np.concatenate((left, left[:-1] + years / 2))))
-        at_dates, halfway = so_far[: len(left)], so_far[len(left) :]
-        variances = np.maximum(at_dates[1:] - at_dates[:-1], 0.0)
-        # Where the variance itself starts like a power of time, that much less grading is needed.
-        growth = variances / (np.abs(halfway - at_dates[:-1]) + 1e-300)
-        powers[:-1] = power / np.log2(clamp(growth, 2.0, 4.0))
-    elif dynamics.variance is None:
-        variances = -np.diff(dynamics.survey.variance(problem.expiry - left), axis=0)
-        powers[:-1] = power
-    else:
-        variances = years * (scales.deviation**2 / problem.expiry)
-        powers[:-1] = power
 
-    # A step takes its explicit part from the last one. That is wrong across a jump in a local volatility,
-    # and where a jump in the rate sets a whole region free at once.
-    carries_on = dynamics.scales_with_spot and (dynamics.rates.is_flat or not method.has_free_boundary)
-    if carries_on and len(years) > 1:
-        leads = _leads(timeline, years, variances, power, method.has_free_boundary)
-    else:
+    # A step takes its explicit part from the last one. That is wrong across a jump in a coefficient, and
+    # where a jump in the rate sets a whole region free at once.
+    if len(years) == 1 or motion.needs.restarts_at_kinks or (method.has_free_boundary and not rates.is_flat):
         leads = np.zeros(years.shape)
+    else:
+        leads = _leads(timeline, years, variances, power, method.has_free_boundary)
     drifts = None
-    if not dynamics.rates.is_flat and problem.depends_on_path:
-        drifts = np.abs(np.diff(dynamics.rates.last_years(left, problem.expiry), axis=1)).max(axis=0)
+    if not rates.is_flat and problem.depends_on_path:
+        drifts = np.abs(np.diff(rates.last_years(left, problem.expiry), axis=1)).max(axis=0)
     return TimeSteps(left, variances, drifts, power, powers, leads)
 
 

@@ -42,7 +42,8 @@ from grids.support.columns import (
 )
 from grids.time import LIGHT_DAMPING, Interval
 from pde.engines.one_factor.grid_family import SMOOTH, level_grid, usual_cells
-from pde.engines.one_factor.plan import MAX_WORK, chunk_rows, solve_in_chunks
+from pde.engines.one_factor.motion import Lognormal
+from pde.engines.one_factor.plan import chunk_rows, solve_in_chunks
 from pde.engines.one_factor.scales import Scales, scales_of
 from pde.engines.one_factor.time_steps import LEAST_SMOOTHING, LONGEST_LEAD, SMOOTH_POWER
 from pde.engines.plan import SMOOTH_BUMP
@@ -156,7 +157,10 @@ class AsianPlan:
 
     @property
     def last_level(self) -> int:
-        return max(ESTIMATOR.first_level, int(math.log(MAX_WORK / (self.cells * self.grid(0).steps), 4)))
+        return max(
+            ESTIMATOR.first_level,
+            int(math.log(Lognormal.needs.max_work / (self.cells * self.grid(0).steps), 4)),
+        )
 
     def grid(self, level: int) -> Grid:
         return level_grid(self.cells, self.intervals, level)

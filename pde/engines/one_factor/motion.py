@@ -1,0 +1,202 @@
+"""The two ways in which one factor can be given, and what each needs of the grids.
+
+A `Lognormal` spot has a variance function, whose increments are exact and the same at every node. Any other
+has `Tabulated` coefficients, and its steps are laid on the clock of a `pde.meshing.survey.Survey`.
+
+The march uses a point's weights twice: in the implicit part of the stage that ends there, and in the
+explicit part of the next. So a table holds the coefficients' means over just that span, and none is lost.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from grids.support.columns import Floats, Ints, Number, clamp, maximum
+from grids.support.errors import require
+from grids.time import TimeMesh
+from pde.equation import Dynamics, VarianceFunction
+from pde.kernels.coefficients import Quadrature, require_room, tabulate
+from pde.kernels.layout import NO_COEFFICIENTS
+from pde.meshing.spread import WIDEST, Path, farthest
+from pde.meshing.survey import Survey
+
+HIGHEST = 10.0  # a larger volatility around the spot is most likely a percentage
+MIDPOINT = np.array([0.5])
+GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+# These shape the grids only, so a wrong one costs time.
+STEPS_ON_THE_CLOCK = 8  # for each of its units, on a level 0 of the usual size
+SMILE_WIDTH = 0.005  # in standard deviations, where a Dupire volatility's smile is narrow soon after today
+SMILE_WEIGHT = 0.15
+
+
+class Needs(NamedTuple):
+    """The defaults are a lognormal spot's. Work is in node-steps of the finest level."""
+
+    is_uniform: bool = True  # the same at every spot, so the mesh may drift and only the contract shapes it
+    restarts_at_kinks: bool = False  # a step must not take its explicit part from across one
+    is_bumpy: bool = False  # each level's steps fall differently on the kinks and bumps in time
+    starts_steeply: bool = False  # after a kink, where the coarsest level has few steps
+    joints: tuple[float, ...] = ()  # spots that must lie on nodes
+    smile: tuple[float, float] | None = None  # the width and the weight of a concentration at the spot
+    max_cells: int = 4096  # on level 0
+    max_work: float = 2e8  # a second or two for one row. Beyond it the user is warned.
+    max_rough_work: float = 5e7  # where the error does not fall regularly
+
+
+@dataclass(slots=True)
+class Lognormal:
+    dynamics: Dynamics
+    function: VarianceFunction
+
+    needs = Needs()
+
+    def path(self) -> tuple[Path, Number]:
+        """With the standard deviation of the log spot about it."""
+        expiry = self.dynamics.expiry
+        return Path.of_carry(self.dynamics.rates, expiry), np.sqrt(self.function.variance(expiry))
+
+    def reach(self, path: Path, deviation: Number, deviations: Number) -> tuple[Number, Number]:
+        """How far below and above the path so many standard deviations lie."""
+        distance = deviations * deviation + deviation**2 / 2
+        return distance, distance
+
+    def slow_start(self, deviation: Number) -> Number | None:
+        """From 0 to 1, how slow the variance is to start today; None where that cannot happen."""
+        if self.function.anchor != "inception" or self.function.is_piecewise_linear:
+            return None
+        early = self.function.variance(self.dynamics.expiry * 1e-6) / (1e-6 * deviation**2)
+        return maximum(1 - 4 * early, 0.0)
+
+    def variances(self, dates: Floats, deviation: Number) -> tuple[Floats, Number]:
+        """[interval, row] between these years before expiry, and the power of time with which each starts."""
+        years = dates[1:] - dates[:-1]
+        if self.function.is_piecewise_linear and len(years) == 1:
+            return years * (deviation**2 / self.dynamics.expiry), 1.0
+        so_far = np.asarray(self.dynamics.variance_left(np.concatenate((dates, dates[:-1] + years / 2))))
+        at_dates, halfway = so_far[: len(dates)], so_far[len(dates) :]
+        variances = np.maximum(at_dates[1:] - at_dates[:-1], 0.0)
+        growth = variances / (np.abs(halfway - at_dates[:-1]) + 1e-300)
+        return variances, np.log2(clamp(growth, 2.0, 4.0))
+
+    def resolved(self, counts: Ints, dates: Floats, scale: Number, has_edge: bool) -> Ints:
+        """The cells and then the steps of level 0, given those that the contract asks for."""
+        return counts
+
+    def on_clock(self, mesh: TimeMesh, left: Floats) -> Floats:
+        """The years `left[point, row]`, moved between the dates so that their grading holds on the clock."""
+        return left
+
+    def weights(self, mesh: TimeMesh, left: Floats, nodes: Floats) -> tuple[Number, Floats]:
+        """The running total whose increments multiply the weights, and their table, if they have one."""
+        return self.dynamics.variance_left(left), NO_COEFFICIENTS
+
+
+@dataclass(slots=True)
+class Tabulated:
+    """For one row. `Lognormal` explains each method."""
+
+    dynamics: Dynamics
+    survey: Survey
+
+    @property
+    def needs(self) -> Needs:
+        survey, smile = self.survey, None
+        if survey.sharpness:
+            smile = max(SMILE_WIDTH, math.sqrt(survey.sharp_from) / 4), SMILE_WEIGHT * survey.sharpness
+        # Four levels of a whole table must fit in memory, and each of its lines calls the user's functions.
+        max_cells, max_work = (1024, 3e7) if self._is_one_line else (192, 4e6)
+        return Needs(
+            is_uniform=False,
+            restarts_at_kinks=True,
+            is_bumpy=survey.is_bumpy,
+            starts_steeply=bool(self.dynamics.breaks),
+            joints=survey.jumps_in_spot,
+            smile=smile,
+            max_cells=max_cells,
+            max_work=max_work,
+            max_rough_work=max_work,
+        )
+
+    def path(self) -> tuple[Path, Number]:
+        vol = math.sqrt(self.survey.total_variance / self.dynamics.expiry)
+        around = "the local volatility is {0:g} around the spot"
+        require(vol > 1e-6, around + ". For none, use BlackScholes(0).", vol)
+        fix = ", which means {1:g}% a year. For {0:g}%, return {2:g}."
+        require(vol <= HIGHEST, around + fix, vol, 100 * vol, vol / 100)
+        return self.survey.spread.follow(self.dynamics.rates)
+
+    def reach(self, path: Path, deviation: Number, deviations: Number) -> tuple[Number, Number]:
+        seen = self.survey.spread
+        fall, rise = (farthest(self.dynamics, seen.spot, side, float(deviations), seen) for side in (-1, 1))
+        return max(fall + path.lowest, deviation), max(rise - path.highest, deviation)
+
+    def slow_start(self, deviation: Number) -> None:
+        """The clock allows for one."""
+
+    def variances(self, dates: Floats, deviation: Number) -> tuple[Floats, Number]:
+        return -np.diff(self.survey.variance(self.dynamics.expiry - dates), axis=0), 1.0
+
+    def resolved(self, counts: Ints, dates: Floats, scale: Number, has_edge: bool) -> Ints:
+        survey, cells = self.survey, counts[:1]
+        lengths = -np.diff(survey.clock(self.dynamics.expiry - dates), axis=0)
+        steps = np.maximum(counts[1:], np.rint(STEPS_ON_THE_CLOCK * scale * lengths))
+        # A spot that reverts forgets its start n times over. Graded steps put 1/√n of theirs into the first.
+        steps *= max(math.sqrt(survey.total_variance) / survey.deviation, 1.0)
+        if not has_edge:
+            # A smile adds most error in space, and a node costs far less than a call of the user's function.
+            cells = np.minimum(2 * cells, self.needs.max_cells)
+        return np.vstack((cells, np.rint(steps))).astype(np.int64)
+
+    def on_clock(self, mesh: TimeMesh, left: Floats) -> Floats:
+        expiry, ends = self.dynamics.expiry, list(mesh.ends)
+        dates = left[ends, 0]
+        moved = expiry - self.survey.time_at(np.interp(left, dates, self.survey.clock(expiry - dates)))
+        moved[ends] = left[ends]
+        return np.maximum.accumulate(np.minimum(moved, dates[mesh.interval + 1, None]))  # against rounding
+
+    def weights(self, mesh: TimeMesh, left: Floats, nodes: Floats) -> tuple[Number, Floats]:
+        dynamics, survey, years = self.dynamics, self.survey, left[:, 0]
+        spots = nodes[:, 0].copy()
+        if self._is_one_line:
+            spans = years[[0, -1]]
+        else:
+            require_room(len(spots), len(years))
+            spans = np.concatenate((years[:1], years[:-1] + mesh.explicit[1:] * np.diff(years), years[-1:]))
+        knots = dynamics.expiry - np.append(survey.knot_times, dynamics.rates.kinks())
+        in_time = _quadrature(spans, knots, GAUSS_POINTS if survey.is_bumpy else MIDPOINT)
+        in_spot = _quadrature(spots, survey.knot_spots, GAUSS_POINTS)
+        times = dynamics.expiry - in_time.places
+        terms = dynamics.table(times, in_spot.places)
+        reaches_zero = spots[0] < survey.spread.spot * math.exp(1 - WIDEST)
+        carry_rates = dynamics.rates.carry_rates(times)
+        longest = float(np.diff(years).max())
+        return left, tabulate(
+            spots, len(spans) - 1, terms, carry_rates, in_time, in_spot, reaches_zero, longest
+        )
+
+    @property
+    def _is_one_line(self) -> bool:
+        return self.dynamics.is_constant and self.dynamics.rates.is_flat
+
+
+Motion: TypeAlias = Lognormal | Tabulated
+
+
+def motion_of(dynamics: Dynamics) -> Motion:
+    """Coefficients must have been `explored`."""
+    if dynamics.variance is None:
+        return Tabulated(dynamics, dynamics.survey)
+    return Lognormal(dynamics, dynamics.variance)
+
+
+def _quadrature(edges: Floats, knots: Floats, rule: Floats) -> Quadrature:
+    """For the cells between the rising `edges`, each split at the `knots` in it."""
+    finer = np.concatenate((edges, knots[(edges[0] < knots) & (knots < edges[-1])]))
+    finer.sort()
+    widths = finer[1:] - finer[:-1]
+    starts, widths = finer[:-1][widths > 0], widths[widths > 0]
+    cells = np.searchsorted(edges, starts, side="right") - 1
+    places = starts[:, None] + widths[:, None] * rule
+    return Quadrature(cells.repeat(len(rule)), widths.repeat(len(rule)), places.ravel())
