@@ -31,7 +31,8 @@ def _structure(book: Book, rows: Ints) -> Ints:
     """Lines of whole numbers, on all of which rows must agree to share a batch."""
     lines = [lists.lengths[rows] for lists in book.lists.values()]
     lines += [places[rows] for places in book.object_of.values()]
-    for name, values in book.numbers.items():
+    for name in filter(COLUMNS.__contains__, book.numbers):
+        values = book[name]
         if COLUMNS[name].kind in ("choice", "count"):
             lines.append(np.fmax(values[rows], -1).astype(np.int64))
         elif name in _OPTIONAL_NUMBERS:

@@ -52,7 +52,8 @@ class Lists:
 class Book:
     """In `numbers`, NaN is a blank cell, a choice is its place among the choices, and a date is in days.
 
-    A curve or a model is kept once, in `objects`. `object_of` has each row's place there, or -1.
+    A curve or a model is kept once, in `objects`. `object_of` has each row's place there, or -1. A time
+    of day is text there, and its place is in `numbers`. Those also hold what `times.py` needs of the dates.
     """
 
     size: int
@@ -64,7 +65,6 @@ class Book:
     refusals: dict[int, str] = field(default_factory=dict)
     notes: dict[int, str] = field(default_factory=dict)
     filled: set[str] = field(default_factory=set)  # columns in which a blank cell took the caller's value
-    doubted: set[str] = field(default_factory=set)  # carried columns that drew a remark on some row
 
     def __getitem__(self, name: str) -> Floats:
         return self.numbers.get(name, self._blank)
@@ -98,6 +98,10 @@ class Book:
     def default(self, name: str, value: Number | str, where: Bools | bool = True) -> None:
         number = code_of(name, value) if isinstance(value, str) else value
         self.numbers[name] = np.where(~self.has(name) & where, number, self[name])
+
+    def assign(self, name: str, rows: Ints, values: Number) -> None:
+        self.numbers[name] = self[name].copy()
+        self.numbers[name][rows] = values
 
     def clear(self, name: str, where: Bools) -> None:
         if name in self.numbers:

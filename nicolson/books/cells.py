@@ -14,25 +14,21 @@ from grids.support.errors import InputError
 from nicolson.books import units
 from nicolson.books.book import Book, Lists, attempt, code_of
 from nicolson.books.columns import COLUMNS, SCHEDULES, WINDOW, flag_of
-from nicolson.books.header import PER_YEAR, Place, choice_of
+from nicolson.books.header import Place, choice_of
+from nicolson.books.times import Stamps, years_between
 from nicolson.books.units import MAX_BARE_YEARS, RARE_RATE, RARE_VOL, RARE_YEARS
 from nicolson.tables import BLANK, Numbers, Table, distinct_texts, text_of
 from nicolson.tables.cells import as_series, holds_numbers
+from nicolson.tables.dates import readings
 from pde.market import Curve
 from pde.models import Model, VolatilityCurve
 from pde.models.variance import VOL_LIMIT, volatility
 
 MAX_COUNT = 10**6
 CURVES: dict[str, Any] = {"rate": Curve, "dividend_yield": Curve, "vol": VolatilityCurve}
+_CLOCKS = {"valuation_date": "valuation_time", "expiry": "expiry_time"}
 PAIRS = (*CURVES, "dividends")  # written as time:number
 OBJECTS = CURVES | {"model": Model}  # what a cell of a DataFrame may hold, besides text and numbers
-_SPAN = r"(?i)^(.*\d\.?) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)(?:,? 0?0:00:00)?$"
-
-
-def years_between(start: Floats, end: Floats) -> Floats:
-    """From two dates, as days since 1970. Times of day count when both give one, and midnight is none."""
-    are_timed = (start % 1 > 0) & (end % 1 > 0)
-    return np.where(are_timed, end - start, np.floor(end) - np.floor(start)) / 365
 
 
 def _span_in_days(cell: Any) -> Any:
@@ -101,7 +97,11 @@ class ColumnReader:
             case "choice":
                 return self._choices(cells)
             case "date":
-                return self._days(cells, "which is not a date. Write it as in 2025-01-31.")
+                stamps = self._stamps(cells, "which is not a date. Write it as in 2025-01-31.")
+                self.book.assign("valuation_offset", self.owners, stamps.offsets)
+                return stamps.days
+            case "clock":
+                return self._clocks(cells)
             case "time":
                 return self._times(cells)
             case "count":
@@ -174,7 +174,7 @@ class ColumnReader:
 
     def _doubt_percents(self, cells: pd.Series, bare: Floats) -> None:
         if units.may_hold_fractions(self.table, self.book.header, self.name, bare):
-            reason = "in a column headed as percent that may hold fractions. Write {}%, or rename it to "
+            reason = "in a column headed as percent that may hold fractions. Write {}%, or head it "
             self._refuse(bare != 0, cells, f"{reason}{self.name}.")
         elif COLUMNS[self.name].kind == "rate" and units.are_all_small(self.table, self.place, bare):
             self._note(bare != 0, bare, "{0:g}, which its heading makes {0:g}%, and not {1:g}%.")
@@ -188,12 +188,26 @@ class ColumnReader:
         self._refuse(unknown[rows], cells, reason + self.table.origin.encoding_advice)
         return found[rows]
 
-    def _days(self, cells: pd.Series, reason: str) -> Floats:
+    def _clocks(self, cells: pd.Series) -> Floats:
+        rows, texts = distinct_texts(cells)
+        places = np.arange(len(texts), dtype=float) + len(self.book.objects)
+        places[[text.lower() in BLANK for text in texts]] = np.nan
+        is_clock = np.array([any(readings(f"2000-01-01 {text}")) for text in texts], dtype=bool)
+        self._refuse(
+            (~is_clock & (places >= 0))[rows], cells, "which is not a time of day. Write it as in 16:00."
+        )
+        self.book.objects += texts
+        return places[rows]
+
+    def _stamps(self, cells: pd.Series, reason: str) -> Stamps:
         dates = self.table.dates(self.place.position, cells)
         undated = np.isnat(dates.values)
         if undated.any():
             self._refuse(undated & ~text_of(cells).str.lower().isin(BLANK).to_numpy(bool), cells, reason)
-        return (dates.values - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+        if (clock := _CLOCKS.get(self.name)) in self.book.numbers:
+            places = np.nan_to_num(self.book[str(clock)][self.owners], nan=-1).astype(int)
+            dates = self.table.with_times(dates, pd.Series([*self.book.objects, ""]).take(places))
+        return Stamps(dates.days, dates.offsets)
 
     def _times(self, cells: pd.Series) -> Floats:
         if cells.dtype.kind == "m":
@@ -225,28 +239,30 @@ class ColumnReader:
         rare = (bare > RARE_YEARS) & (bare <= MAX_BARE_YEARS) & (bare == np.floor(bare))
         match units.unit_of_expiries(self.table, self.place, bare):
             case "days":
-                mend = "If so, rename the column to expiry_days. For years write {}y."
+                mend = "If so, give --rename NAME=expiry_days. For years write {}y."
                 self._refuse(spans, cells, f"in a column that seems to count days. {mend}")
             case "doubtful":
                 rare = spans
         self._note(rare, bare, "{0:g}, which is taken as years. For days write {0:g}d.")
 
     def _worded_times(self, cells: pd.Series) -> Floats:
-        rows, texts = distinct_texts(cells)
-        parts = pd.Series(texts).str.extract(_SPAN)
-        per_year = parts[1].str[0].str.lower().map(PER_YEAR).to_numpy(float, na_value=np.nan)
-        years = (self._read(parts[0]).values / per_year)[rows]
+        years = self.table.spans(self.place.position, cells)
         if (dated := np.isnan(years)).any():
             years[dated] = replace(self, owners=self.owners[dated])._years_to(cells[dated])
         return years
 
     def _years_to(self, cells: pd.Series) -> Floats:
-        days = self._days(cells, "which is not a time. Give years, 30d, 6m, or a date such as 2025-01-31.")
+        stamps = self._stamps(
+            cells, "which is not a time. Give years, 30d, 6m, or a date such as 2025-01-31."
+        )
+        days = stamps.days
         today, dated = self.book["valuation_date"][self.owners], ~np.isnan(days)
         self._refuse(dated & (self.name in ("tau", "lag")), cells, "but it is a span. Give years, or 30d.")
         mend = f"a date, which needs today's. Add the column valuation_date, or {flag_of('valuation_date')}."
         self._refuse(dated & np.isnan(today), cells, mend)
-        years = years_between(today, days)
+        years, doubt = years_between(Stamps(today, self.book["valuation_offset"][self.owners]), stamps)
+        if self.name == "expiry":
+            self.book.assign("expiry_doubt", self.owners, doubt)
         if self.name not in (*SCHEDULES, *WINDOW):
             self._refuse(years < 0, cells, "which is before the valuation date.")
         if self.name in CURVES:

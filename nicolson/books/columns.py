@@ -8,17 +8,24 @@ from nicolson.books.models import MODELS
 from nicolson.vocabulary import EXERCISES, TYPES, spellings
 
 # An amount takes no percent sign and a ratio may. A rate is a ratio that is suspect above 1.
-Kind = Literal["amount", "ratio", "rate", "vol", "variance", "time", "count", "date", "choice", "dividend"]
+Kind = Literal[
+    "amount", "ratio", "rate", "vol", "variance", "time", "count", "date", "clock", "choice", "dividend"
+]
 
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """The other spellings of each of the `choices` are words parted by spaces."""
+    """The other spellings of each of the `choices` are words parted by spaces.
+
+    Books use a `common_word` such as kappa for figures of their own. So a choice by such a name is read only
+    if it holds words, and a parameter only if the book names a model that takes it.
+    """
 
     kind: Kind
     help: str
     choices: Mapping[str, str] = field(default_factory=dict)
     is_list: bool = False
+    is_common_word: bool = False
 
 
 def _barrier_spellings(side: str, way: str) -> str:
@@ -26,28 +33,8 @@ def _barrier_spellings(side: str, way: str) -> str:
     return f"{side}_and_{way} {side}_knock_{way} {short}"
 
 
-# Other books use such names as `kappa` and `average` for figures of their own. So these columns are read
-# only in a book whose `model` names a model that takes them, or whose `average` holds words.
-NAMED_MODEL_COLUMNS = {
-    "v0": Column("variance", "Heston's variance today: 0.04 for a volatility of 20%."),
-    "kappa": Column("amount", "Heston's rate of mean reversion."),
-    "theta_v": Column("variance", "Heston's long-run variance."),
-    "vol_of_vol": Column("vol", "Heston's volatility of the variance."),
-    "correlation": Column("ratio", "Heston's correlation of the spot with the variance."),
-    "jump_intensity": Column("amount", "The mean number of jumps a year."),
-    "jump_mean": Column("ratio", "Merton's mean jump in the log spot."),
-    "jump_vol": Column("ratio", "The standard deviation of Merton's jumps."),
-    "jump_up_probability": Column("ratio", "The share of Kou's jumps that go up."),
-    "jump_up_rate": Column("amount", "One over the mean size of Kou's upward jumps."),
-    "jump_down_rate": Column("amount", "One over the mean size of Kou's downward jumps."),
-}
-AVERAGE_COLUMNS = {
-    "average": Column("choice", "arithmetic, for an Asian; or no.", {"arithmetic": "arith", "no": "n false"}),
-    "average_count": Column("count", "Its number of equally spaced fixings (continuous)."),
-    "average_times": Column("time", "Its fixings, as a;b;c.", is_list=True),
-}
 COLUMNS = {
-    "type": Column("choice", "call (default) or put.", TYPES),
+    "type": Column("choice", "call or put.", TYPES),
     "spot": Column("amount", "The underlying's price today."),
     "strike": Column("amount", "The strike."),
     "expiry": Column("time", "Years, 30d, 6m, or a date beside valuation_date."),
@@ -62,6 +49,8 @@ COLUMNS = {
         is_list=True,
     ),
     "valuation_date": Column("date", "Today, for times given as dates."),
+    "valuation_time": Column("clock", "The time of day of a valuation date that has none, as in 09:30."),
+    "expiry_time": Column("clock", "The time of day of an expiry date that has none, as in 16:00 ET."),
     "exercise": Column("choice", "european (default), american or bermudan.", EXERCISES),
     "exercise_count": Column("count", "A Bermudan's number of equally spaced dates."),
     "exercise_times": Column("time", "A Bermudan's dates, as a;b;c.", is_list=True),
@@ -84,8 +73,27 @@ COLUMNS = {
     "anchor": Column("choice", "expiry (default) or inception.", {"expiry": "", "inception": ""}),
     "velocity": Column("ratio", "V today in the two-factor model; by default, averaged over."),
     "drift": Column("choice", "martingale (default) or published.", {"martingale": "", "published": ""}),
-    **NAMED_MODEL_COLUMNS,
-    **AVERAGE_COLUMNS,
+    "v0": Column("variance", "Heston's variance today: 0.04 for a volatility of 20%."),
+    "kappa": Column("amount", "Heston's rate of mean reversion.", is_common_word=True),
+    "theta_v": Column("variance", "Heston's long-run variance."),
+    "vol_of_vol": Column("vol", "Heston's volatility of the variance."),
+    "correlation": Column(
+        "ratio", "Heston's correlation of the spot with the variance.", is_common_word=True
+    ),
+    "jump_intensity": Column("amount", "The mean number of jumps a year."),
+    "jump_mean": Column("ratio", "Merton's mean jump in the log spot."),
+    "jump_vol": Column("ratio", "The standard deviation of Merton's jumps."),
+    "jump_up_probability": Column("ratio", "The share of Kou's jumps that go up."),
+    "jump_up_rate": Column("amount", "One over the mean size of Kou's upward jumps."),
+    "jump_down_rate": Column("amount", "One over the mean size of Kou's downward jumps."),
+    "average": Column(
+        "choice",
+        "arithmetic, for an Asian; or no.",
+        {"arithmetic": "arith", "no": "n false"},
+        is_common_word=True,
+    ),
+    "average_count": Column("count", "Its number of equally spaced fixings (continuous)."),
+    "average_times": Column("time", "Its fixings, as a;b;c.", is_list=True),
     "barrier_type": Column(
         "choice",
         "down-out, down-in, up-out, up-in, double-out or double-in.",

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from grids.support.columns import Ints
 from grids.support.errors import InputError
 from nicolson.books.book import Book
 from nicolson.books.cells import ColumnReader
@@ -15,13 +14,15 @@ from nicolson.books.columns import COLUMNS
 from nicolson.books.header import Header, Place, read_header
 from nicolson.tables import Reading, Table, read_table
 
+# These are read first and in this order, since what a date means depends on them.
+_CALENDAR = ("valuation_time", "expiry_time", "valuation_date", "expiry")
+
 
 def parse_book(table: Table, fill: Mapping[str, Any]) -> Book:
     """`fill` gives the value of each column's blank cells, written as a cell would be."""
     book = Book(len(table), read_header(table, fill), refusals=dict(table.faults))
     places = book.header.places
-    # The valuation date comes first, since other dates are counted from it. The expiry precedes the rest.
-    for name in sorted(COLUMNS, key=lambda name: name != "valuation_date"):
+    for name in dict.fromkeys([*_CALENDAR, *COLUMNS]):
         if name in places:
             ColumnReader(book, table, name, places[name], np.arange(book.size)).store()
         if name in fill:
@@ -30,13 +31,22 @@ def parse_book(table: Table, fill: Mapping[str, Any]) -> Book:
 
 
 def _fill_blanks(book: Book, name: str, value: Any, reading: Reading) -> None:
+    """The value is read once for each set of blank rows that have the same calendar."""
     blank = np.flatnonzero(~book.has(name))
-    # A date is another time from each valuation date, and with a time of day may depend on the expiry too.
-    # So the value is read once for each distinct pair, which a complex number holds.
-    today = book["valuation_date"][blank]
-    expiry = np.where(today % 1 > 0, np.nan_to_num(book["expiry"][blank]), 0.0)
-    _, first, which = np.unique(today + 1j * expiry, return_index=True, return_inverse=True)
-    given = _read_value(name, value, book, blank[first], reading)
+    calendar = {each: book[each][blank] for each in (*_CALENDAR, "valuation_offset") if each in book.numbers}
+    if not (book["valuation_date"] % 1 > 0).any():  # the expiry matters only beside a time of day
+        calendar.pop("expiry", None)
+    which = np.zeros(len(blank), np.int64)
+    for line in calendar.values():
+        which = pd.factorize(which * len(line) + pd.factorize(line, use_na_sentinel=False)[0])[0]
+    first = np.unique(which, return_index=True)[1]
+    known = {each: line[first] for each, line in calendar.items() if each != name}
+    given = Book(len(first), Header({name: Place(0)}), dict(known), objects=book.objects)
+    if "," not in str(value):  # a point in a flag is a decimal point, whatever the file uses
+        reading = replace(reading, decimal=None)
+    table = read_table(pd.DataFrame({name: [value] * given.size}, dtype=object), reading=reading)
+    ColumnReader(given, table, name, Place(0), np.arange(given.size)).store()
+
     if given.refusals and len(given.refusals) == given.size:
         raise InputError(given.refusals[0])
     for day, message in given.refusals.items():
@@ -44,22 +54,11 @@ def _fill_blanks(book: Book, name: str, value: Any, reading: Reading) -> None:
     for day, remark in given.notes.items():
         for row in blank[which == day].tolist():
             book.note(row, remark)
-    if (shared := given.has_object(name)[which]).any():
-        book.add_objects(name, blank[shared], given.objects, given.object_of[name][which[shared]])
-    if COLUMNS[name].is_list:
-        book.lists[name] = given.lists[name].put_into(book.lists.get(name), book.size, blank, which)
-    else:
-        book.numbers[name] = book[name].copy()
-        book.numbers[name][blank] = given[name][which]
+    for each, places in given.object_of.items():
+        book.object_of.setdefault(each, np.full(book.size, -1))[blank] = places[which]
+    for each, lists in given.lists.items():
+        book.lists[each] = lists.put_into(book.lists.get(each), book.size, blank, which)
+    for each in given.numbers.keys() - known.keys():
+        book.assign(each, blank, given[each][which])
     if len(blank):
         book.filled.add(name)
-
-
-def _read_value(name: str, value: Any, book: Book, rows: Ints, reading: Reading) -> Book:
-    if "," not in str(value):  # a point in a flag is a decimal point, whatever the file uses
-        reading = replace(reading, decimal=None)
-    known = {each: book[each][rows] for each in ("valuation_date", "expiry")}
-    given = Book(len(rows), Header({name: Place(0)}), known)
-    table = read_table(pd.DataFrame({name: [value] * given.size}, dtype=object), reading=reading)
-    ColumnReader(given, table, name, Place(0), np.arange(given.size)).store()
-    return given

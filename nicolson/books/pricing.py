@@ -19,14 +19,21 @@ from nicolson.books.output import PricedChunk, assemble
 from nicolson.books.parsing import parse_book
 from nicolson.books.pieces import Outcome, Request, cut_into_pieces
 from nicolson.books.rules import apply_rules
-from nicolson.books.unread import names_a_term, note_unread_terms, unread_numbers
+from nicolson.books.unread import names_a_term
 from nicolson.books.workers import Threads, workers_for
 from nicolson.pricing import warn_of_percentages
-from nicolson.tables import Reading, Table, find_columns, read_chunks, read_table
+from nicolson.tables import Reading, Table, find_columns, read_chunks, read_table, words_of
+from nicolson.tables.names import listed
 from pde.market import Curve
 from pde.pricing.batch import Batch
 
-MAX_NAMED_COLUMNS = 30
+SAMPLE_ROWS = 200
+_NUMBER = re.compile(r" *[-+]?[\d.,]+(e[-+]?\d+)? ?%? *")
+# Numbers under a name with one of these words describe the trade, and not the option.
+_BOOKKEEPING = re.compile(
+    r"(?i)\b(id|no|number|row|line|index|unnamed|ref|reference|code|label|quantity|qty|position|notional|size"
+    r"|lots|contracts|multiplier|price|value|premium|bid|ask|mid|expected|volume|account|book)\b|^$"
+)
 
 
 def price_book(
@@ -115,11 +122,7 @@ def check_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_book(table: Table, fill: Mapping[str, Any]) -> Book:
     book = parse_book(table, fill)
-    if table.names and not book.header.places:
-        message = f"{table.source} is not a book: no header names spot, strike, expiry, rate or vol."
-        raise InputError(message + table.origin.encoding_advice)
-    note_unread_terms(book, table)
-    apply_rules(book)
+    apply_rules(book, table)
     return book
 
 
@@ -181,13 +184,16 @@ class Remarks:
         self._unused = set(fill)
         self._notes: dict[str, None] = {}
         self._numbers: dict[str, None] = {}
-        self._doubted: set[str] = set()
 
     def hear(self, chunk: PricedChunk) -> None:
         table = chunk.table
         self._unused -= chunk.book.filled if len(table) else self._unused
-        self._numbers |= dict.fromkeys(unread_numbers(table, chunk.book.header))
-        self._doubted |= chunk.book.doubted
+        # No list of names knows every input, such as `b` or `d`.
+        for position in chunk.book.header.unread:
+            cells = table.column(position).array[:SAMPLE_ROWS]
+            is_bookkeeping = _BOOKKEEPING.search(" ".join(words_of(table.names[position])))
+            if not is_bookkeeping and any(_NUMBER.fullmatch(str(cell)) for cell in cells):
+                self._numbers[table.names[position]] = None
         notes = [*table.notes, *chunk.book.header.notes]
         # A title such as `Exercise: american` may be meant as an input, and is not read as one.
         titles = [
@@ -200,17 +206,11 @@ class Remarks:
         self._notes |= dict.fromkeys(notes)
 
     def all(self) -> list[str]:
-        unused = [
-            f"the given {name} is not used, since every row has its own." for name in sorted(self._unused)
-        ]
-        unread = {
-            "these columns of numbers are carried along, and do not affect the price": list(self._numbers),
-            "these columns are not read, yet may matter (see each row's message)": sorted(self._doubted),
-        }
-        listed = [f"{text}: {_listed(names)}." for text, names in unread.items() if names]
-        return [*self._notes, *unused, *listed]
-
-
-def _listed(names: list[str]) -> str:
-    shown = [repr(name[:40]) for name in names[:MAX_NAMED_COLUMNS]]
-    return ", ".join(shown if len(names) == len(shown) else [*shown, "..."])
+        remarks = list(self._notes)
+        for name in sorted(self._unused):
+            remarks.append(f"the given {name} is not used, since every row has its own.")
+        if names := list(self._numbers):
+            remarks.append(
+                f"these columns of numbers are carried along, and do not affect the price: {listed(names)}."
+            )
+        return remarks

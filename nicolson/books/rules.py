@@ -8,27 +8,54 @@ from collections.abc import Callable
 import numpy as np
 
 from grids.support.columns import Bools, Ints, Number
-from grids.support.errors import require
+from grids.support.errors import InputError
 from nicolson.books.ageing import WATCH_COLUMNS, age
 from nicolson.books.book import Book, attempt
-from nicolson.books.columns import flag_of
+from nicolson.books.columns import COLUMNS, flag_of
 from nicolson.books.models import MODELS, PARAMETERS, TAU_COLUMNS
+from nicolson.books.times import ASK_FOR_TIME, needs_a_time
+from nicolson.books.unread import terms_in_cells, terms_in_names
+from nicolson.tables import Table
 from pde.models.correlation import tau_from_correlation
 from pde.models.price_limit import tau_from_price_limit
 
 RESET_COLUMNS = ("reset_times", "reset_levels", "reset_rights", "shouts")
+USUAL_VOL = 0.3  # stands for that of a curve or of a model object, in judging whether a time of day matters
 
 
-def apply_rules(book: Book) -> None:
+def apply_rules(book: Book, table: Table) -> None:
+    _require_columns(book, table)
+    for rows, reason in terms_in_names(table, book.header.unread, COLUMNS, {*book.numbers, *book.lists}):
+        book.refuse(rows, "{}", reason)
     _basics(book)
     _exercise(book)
-    _model(book)
+    _model(book, table)
     _average(book)
+    for rows, reason, name, denied in terms_in_cells(table, book.header.unread, book.header.places):
+        is_denied = book.chose(name, denied) if denied else ~book.has(name)
+        book.refuse(rows & is_denied, "{}", reason)
     _barrier_and_reset(book)
     for kind in ("exercise", "monitoring"):  # before past dates drop out, and leave the count alone
         _at_most_one(book, (f"{kind}_count", f"{kind}_times"))
+    if "expiry_doubt" in book.numbers:
+        with np.errstate(all="ignore"):
+            vol = np.nan_to_num(np.fmax(book["vol"], np.sqrt(book["v0"])), nan=USUAL_VOL)
+            book.refuse(needs_a_time(vol, book["expiry"], book["expiry_doubt"]), ASK_FOR_TIME)
     age(book)
     _part_dividends(book)
+
+
+def _require_columns(book: Book, table: Table) -> None:
+    """Refuse the book as a whole if it lacks a column that all of its rows need."""
+    needed = ["spot", "expiry", "rate"]
+    if "payoff" not in book.numbers:
+        needed = ["type", "strike", *needed]
+    if "model" not in book.numbers and "vol" not in book.numbers:
+        needed.append("model" if "v0" in book.numbers else "vol")
+    if absent := [name for name in needed if name not in book.numbers]:
+        flags = ", ".join(map(flag_of, absent))
+        advice = table.renaming_advice(absent[0], {place.position for place in book.header.places.values()})
+        raise InputError(f"missing: {', '.join(absent)}. Give {flags}, or in a book such columns.{advice}")
 
 
 def _needed(book: Book, name: str, where: Bools, why: str = "") -> None:
@@ -46,23 +73,14 @@ def _at_most_one(book: Book, names: tuple[str, ...]) -> None:
 
 
 def _basics(book: Book) -> None:
-    needed = ["spot", "expiry", "rate"]
-    if not {"vol", "model"} & set(book.numbers):
-        is_heston = "v0" in book.numbers or "v0" in book.header.uncalled
-        needed.append("model" if is_heston else "vol")
-    if "payoff" not in book.numbers:
-        needed.append("strike")
-    absent = [name for name in needed if name not in book.numbers]
-    message = "missing: {}. Give {}, or in a book a column of each name."
-    require(not absent, message, ", ".join(absent), ", ".join(map(flag_of, absent)))
     struck = ~book.chose("payoff", "cash")
     for name in ("spot", "expiry", "rate"):
         _needed(book, name, np.full(book.size, True))
     _needed(book, "strike", struck)
-    book.note_all(struck & ~book.has("type"), "type is blank, so this is priced as a call.")
+    _needed(book, "type", struck)
     book.clear("type", ~struck)
-    for name, value in {"type": "call", "payoff": "vanilla", "exercise": "european"}.items():
-        book.default(name, value)
+    book.default("payoff", "vanilla")
+    book.default("exercise", "european")
     book.default("cash", 1.0)
     book.default("dividend_yield", 0.0)
     tol = book["tol"]
@@ -76,22 +94,16 @@ def _exercise(book: Book) -> None:
     _unused(book, ("exercise_count", "exercise_times"), not_bermudan, why)
 
 
-def _model(book: Book) -> None:
+def _model(book: Book, table: Table) -> None:
     for name, model in MODELS.items():
         book.default("model", name, book.has(*model.implied_by))
     book.default("model", "black-scholes")
     _at_most_one(book, TAU_COLUMNS)
     why = "the model object has all its own parameters. Drop the object"
     _unused(book, PARAMETERS, book.has_object("model"), why)
-    for column in filter(lambda column: book.has(column).any(), PARAMETERS):
-        takers = [name for name, model in MODELS.items() if column in model.columns]
-        why = f"this row's model does not take it. Set model to {' or '.join(takers)}"
-        _unused(book, (column,), ~book.chose("model", *takers), why)
-    for name, model in MODELS.items():
+    for name in MODELS:
         if (rows := book.chose("model", name)).any():
-            for column in model.needs:
-                is_derived = book.has(*TAU_COLUMNS) if column == "tau" else np.False_
-                _needed(book, column, rows & ~is_derived, f", and the model {name} needs it")
+            _parameters(book, table, name, rows)
     on_curve = book.has_object("vol")
     why = "vol is a curve, which fixes the variance at every date. Give one vol"
     _unused(book, (*TAU_COLUMNS, "betas"), on_curve, why)
@@ -105,11 +117,27 @@ def _model(book: Book) -> None:
     )
 
 
+def _parameters(book: Book, table: Table, model: str, rows: Bools) -> None:
+    taken = MODELS[model].columns
+    others = [column for column in PARAMETERS if column not in taken]
+    if absent := [
+        column for column in MODELS[model].needs if column not in {*book.numbers, *book.lists, "tau"}
+    ]:
+        used = {place.position for name, place in book.header.places.items() if name not in others}
+        advice = table.renaming_advice(absent[0], used)
+        reason = f"missing: {', '.join(absent)}, which the model {model} needs.{advice}"
+        book.refuse(rows, "{}", reason)
+    for column in filter(lambda column: book.has(column).any(), others):
+        takers = " or ".join(name for name, other in MODELS.items() if column in other.columns)
+        _unused(book, (column,), rows, f"this row's model does not take it. Set model to {takers}")
+    for column in MODELS[model].needs:
+        is_derived = book.has(*TAU_COLUMNS) if column == "tau" else np.False_
+        _needed(book, column, rows & ~is_derived, f", and the model {model} needs it")
+
+
 def _derive_tau(book: Book, source: str, tau_of: Callable[[Ints], Number]) -> None:
     if done := attempt(tau_of, np.flatnonzero(book.has(source) & book.sound_rows()), book.refusals):
-        rows, tau = done
-        book.numbers["tau"] = book["tau"].copy()
-        book.numbers["tau"][rows] = tau
+        book.assign("tau", *done)
 
 
 def _average(book: Book) -> None:

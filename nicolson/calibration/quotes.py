@@ -110,6 +110,13 @@ def _stated_market(table: pd.DataFrame, given: Market | None) -> Market:
     """The table's spot and rates, with the dividends and any curve that were `given`."""
     dates = table["valuation_date"].nunique()
     require(dates <= 1, "the chain has quotes of {} dates. Choose one with valuation_date.", dates)
+    if "forward" in table and table["forward"].equals(table["spot"]):
+        # One spot, which grows to the first forward, and yields that give the others.
+        first = table.nsmallest(1, "years").iloc[0]
+        spot = first["forward"] * np.exp(-first["rate"] * first["years"])
+        carry = np.log(table["forward"] / spot) / table["years"]
+        table = table.assign(spot=spot, dividend_yield=table["rate"] - carry)
+        given = given and amend(given, dividend_yield=0.0)
     low, high = table["spot"].min(), table["spot"].max()
     message = "the chain has spots from {:g} to {:g}. Fit one underlying at a time, or give its spot."
     require(high <= low * (1 + SAME_SPOT), message, low, high)

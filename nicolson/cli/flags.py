@@ -49,6 +49,9 @@ _CHAIN_HELP = {
     "expiry_date": "The expiry, or of several the one to keep.",
     "type": "call or put, if the file does not say, or which to keep.",
     "exercise": "american (default) or european.",
+    "ticker": "Of several underlyings, the one to keep.",
+    "valuation_time": "The quotes' time of day, as in 09:30.",
+    "expiry_time": "The expiry's time of day, as in 16:00 ET.",
 }
 
 

@@ -69,8 +69,9 @@ def solved_chain(
     check_plot(plot)
     is_input = is_same_file(chain, out)
     require(not is_input, "--out is the chain itself, whose columns would be lost. Give another name.")
-    names = ("rate", "dividend_yield", "spot", "valuation_date", "type", "exercise")
-    terms = {name: flags.get(name) for name in names} | {"expiry": flags.get("expiry_date")}
+    terms = {
+        name.replace("expiry_date", "expiry"): cell for name, cell in flags.items() if name != "dividends"
+    }
     with progress_bar("Solving") as report:
         return solve_chain(chain, terms, {"dividends": flags.get("dividends"), **model}, reading, report)
 

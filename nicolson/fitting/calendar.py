@@ -8,6 +8,7 @@ import pandas as pd
 
 from grids.support.errors import InputError
 from nicolson.tables import Dates, Table, find_columns, text_of
+from nicolson.tables.names import CARRIED
 from nicolson.vocabulary import spellings
 
 SYNONYMS = spellings("close", "date", "time", "open", "high", "low", "volume")
@@ -25,21 +26,41 @@ _MONTHS = {
 }
 _THREE_PAIRS = r"^(\d\d)[-/.]?(\d\d)[-/.]?(\d\d)( .*|)$"
 _TAIWANESE = r"^([0-9]{2,3})(/\d\d/\d\d)$"
-_CLOCK_WITHOUT_COLONS = r"^([01]?\d|2[0-3])([0-5]\d)([0-5]\d)$"
 
 
-def find_dates(table: Table) -> tuple[list[int], Dates | None]:
-    """The columns that hold the date, and its time of day if that stands apart; and their values."""
+def columns_like_dates(table: Table) -> list[int]:
+    """Those that may hold dates, the likeliest first."""
+    found = find_columns(table.names, SYNONYMS)
+    known = set[int]().union(*found.values())
+    others = (at for at in range(len(table.names)) if at not in known and _looks_like_dates(table, at))
+    looking = [at for at in others if not table.names[at].endswith(CARRIED)]
+    return [*found.get("date", []), *found.get("time", []), *looking]
+
+
+def block_of(table: Table, prices: int, dated: list[int]) -> range:
+    """The columns that go with the prices, where series stand side by side with dates of their own."""
+    filled = [at for at in range(len(table.names)) if _sample(table, at).size]
+    # A date with its time of day is one run of columns. Each run starts a block, unless the dates come last.
+    if filled[-1] in dated and filled[0] not in dated:
+        cuts = [at + 1 for at in dated if at + 1 not in dated]
+    else:
+        cuts = sorted(at for at in dated if at - 1 not in dated)[1:]
+    start = max((cut for cut in cuts if cut <= prices), default=0)
+    return range(start, min((cut for cut in cuts if cut > prices), default=len(table.names)))
+
+
+def find_dates(table: Table, candidates: list[int]) -> tuple[list[int], Dates | None]:
+    """The candidates that hold the date, and its time of day if that stands apart; and their values."""
     found = find_columns(table.names, SYNONYMS)
     constant = None
-    for columns, dates in _calendars(table, found):
+    for columns, dates in _calendars(table, candidates, found):
         dated = dates.values[~np.isnat(dates.values)]
         if (dated != dated[:1]).any():
             return columns, dates
         constant = constant or (columns, dates)  # the moment of the download, if there is a better column
     if constant:
         return constant
-    for position in found.get("date", []):
+    for position in (at for at in found.get("date", []) if at in candidates):
         raise InputError(
             f"{table.source}: {table.names[position]} holds {table.text(position).iloc[0]!r}, which is not "
             "a date. Write dates as in 2025-01-31, or remove the column."
@@ -47,18 +68,21 @@ def find_dates(table: Table) -> tuple[list[int], Dates | None]:
     return [], None
 
 
-def _calendars(table: Table, found: dict[str, list[int]]) -> Iterator[tuple[list[int], Dates]]:
-    named = found.get("date", []) + found.get("time", [])
-    known = set[int]().union(*found.values())
-    others = (at for at in range(len(table.names)) if at not in known and _looks_like_dates(table, at))
-    for position in (*named, *others):
-        dates = _read(table, position, counts=position in named or _is_unix_time(_sample(table, position)))
-        if 2 * np.isnat(dates.values).sum() < len(table):
-            yield _with_clock(table, position, dates, found.get("time", []))
+def _calendars(
+    table: Table, candidates: list[int], found: dict[str, list[int]]
+) -> Iterator[tuple[list[int], Dates]]:
+    clocks = [at for at in found.get("time", []) if at in candidates]
+    for position in candidates:
+        is_named = position in found.get("date", []) + clocks
+        dates = _read(table, position, counts=is_named or _is_unix_time(_sample(table, position)))
+        if np.count_nonzero(~np.isnat(dates.values)) > dates.unreadable.sum():
+            columns, dates = _with_clock(table, position, dates, clocks)
+            yield columns, _in_one_zone(dates)
 
 
 def _sample(table: Table, position: int) -> pd.Series:
-    return text_of(table.column(position).head(SAMPLE_ROWS)).str.replace(r"\.0$", "", regex=True)
+    cells = text_of(table.column(position).head(SAMPLE_ROWS))
+    return cells[cells != ""].str.replace(r"\.0$", "", regex=True)
 
 
 def _looks_like_dates(table: Table, position: int) -> bool:
@@ -127,12 +151,19 @@ def _in_one_century(dates: Dates) -> Dates:
 def _with_clock(table: Table, position: int, dates: Dates, clocks: list[int]) -> tuple[list[int], Dates]:
     clock = clocks[0] if clocks else position + 1
     if clock != position and clock < len(table.names):
+        is_headless = not table.names[clock] and len(table.names) > 2
         times = table.text(clock)
-        if clocks and times.str.fullmatch(r"\d{1,4}").all():  # 930 is half past nine
-            times = times.str.zfill(4) + "00"
-        if clocks or (not table.names[clock] and len(table.names) > 2):  # elsewhere 101500 is a price
-            times = times.str.replace(_CLOCK_WITHOUT_COLONS, r"\1:\2:\3", regex=True)
-        if times.str.match(r"\d\d?:\d\d").all() and times.nunique() > 1:
-            days = pd.Series(np.datetime_as_string(dates.values, unit="D"))
-            return [position, clock], table.dates(None, days + " " + times)
+        if clocks or (is_headless and times.str.fullmatch(r"\d{5,6}").all()):  # elsewhere 101500 is a price
+            times = table.clocks(clock)
+        if times[times != ""].str.match(r"\d\d?:\d\d").all() and times.nunique() > 1:
+            return [position, clock], table.with_times(dates, times)
     return [position], dates
+
+
+def _in_one_zone(dates: Dates) -> Dates:
+    """Times in several zones are converted to the first. Days stay as they are."""
+    offsets = dates.offsets[~np.isnan(dates.offsets)]
+    if len(offsets) == 0 or not (dates.days % 1 > 0).any():
+        return dates
+    seconds = np.nan_to_num(86_400 * (dates.offsets - offsets[0])).round()
+    return replace(dates, values=dates.values - seconds.astype("timedelta64[s]"))

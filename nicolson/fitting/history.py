@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from grids.support.columns import Bools, Floats
 from grids.support.errors import InputError, require
-from nicolson.fitting.calendar import SYNONYMS, find_dates
+from nicolson.fitting.calendar import SYNONYMS, block_of, columns_like_dates, find_dates
 from nicolson.tables import Reading, Table, find_columns, plain_name, read_table, words_of
 from nicolson.tables.cells import as_utf8
+from nicolson.tables.names import CARRIED
 
 FEWEST_CLOSES = 50  # the longest horizon, 20, must fit in more than twice
 # For names that a ticker or a remark lengthens, as in `XY.Adjusted` and `Close (split-adj)`.
 _ADJUSTED, _CLOSE = r"^adj\w* clos|(?<!not )(?<!non )\badj(usted)?$", r"(?<!prev )(?<!previous )\bclose$"
 UNDATED = (
-    "No column of dates is found, so the prices count as evenly spaced. "
+    "No column of dates is found (--rename NAME=date names one), so the prices count as evenly spaced. "
     "Unless they are daily closes, --periods-per-year must say how often they come."
 )
 
@@ -53,14 +54,18 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
         # A row such as `Jun 1, 2015 | 0.52 Dividend` has no price, and is left out below.
         if not re.search("(?i)dividend|split", " ".join(map(str, table.cells.iloc[row]))):
             raise InputError(f"{table.source}, line {table.lines[row]}: {fault}")
-    date_columns, dates = find_dates(table)
-    if dates is not None:
-        _require_one_instrument(table, dates.values, date_columns)
+    candidates = columns_like_dates(table)
+    date_columns, dates = find_dates(table, candidates)
     warnings = list(table.notes)
     if column is None:
         position = _close_column(table, date_columns, warnings)
     else:
         position = _named_column(table, column)
+    block = block_of(table, position, [at for at in {*candidates, *date_columns} if at != position])
+    if date_columns and date_columns[0] not in block:
+        date_columns, dates = find_dates(table, [at for at in candidates if at in block])
+    if dates is not None:
+        _require_one_instrument(table, dates.values, date_columns)
     name, closes = _label(table, position), table.numbers(position)
 
     def refuse(rows: Bools, place: int, mend: str) -> None:
@@ -77,9 +82,12 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
     refuse(priced & closes.percent, position, "Give prices, not percentages.")
     refuse(priced & (closes.values <= 0), position, "A price must be above zero. Give prices, not returns.")
     refuse(np.isinf(closes.values), position, "A price must be finite.")
-    if not priced.all():
-        first = table.lines[priced.argmin()]
-        warnings.append(f"Rows with no price are left out: {(~priced).sum()}, the first on line {first}.")
+    left_out = ~priced
+    if date_columns:  # a series may be shorter than the one beside it
+        left_out &= table.text(date_columns[0]).ne("").to_numpy(bool)
+    if left_out.any():
+        first = table.lines[left_out.argmax()]
+        warnings.append(f"Rows with no price are left out: {left_out.sum()}, the first on line {first}.")
     if dates is None and len(table.names) - len(table.origin.index) > 1:
         warnings.append(UNDATED)
     history = History(name, closes.values[priced], None, tuple(warnings))
@@ -141,10 +149,10 @@ def _as_table(prices: Any, reading: Reading) -> Table:
 
 def _label(table: Table, position: int) -> str:
     """The column's name. One that repeats also gets the words under it, such as a ticker."""
-    name = table.names[position]
+    name = table.heading(position)
     if table.names.count(name) > 1:
         name = " ".join([name, *(row[position] for row in table.under if position < len(row))]).strip()
-    return name or f"column {position + 1}"
+    return name
 
 
 def _close_column(table: Table, date_columns: list[int], warnings: list[str]) -> int:
@@ -155,7 +163,8 @@ def _close_column(table: Table, date_columns: list[int], warnings: list[str]) ->
         best = plain_name(table.names[filled[0]])
         candidates = [at for at in filled if plain_name(table.names[at]) == best]
     else:
-        known = set(date_columns).union(*found.values(), table.origin.index)
+        ignored = (at for at, name in enumerate(table.names) if name.endswith(CARRIED))
+        known = set(date_columns).union(*found.values(), table.origin.index, ignored)
         candidates = [at for at in range(len(table.names)) if at not in known and _is_numeric(table, at)]
         closes = _named_like(table, candidates, _ADJUSTED) or _named_like(table, candidates, _CLOSE)
         candidates = closes or candidates

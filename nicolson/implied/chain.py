@@ -9,23 +9,22 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
-from grids.support.columns import Floats, Ints, Number
+from grids.support.columns import Ints, Number
 from nicolson.books.batches import plan_batches
 from nicolson.books.book import attempt
-from nicolson.books.columns import flag_of
 from nicolson.books.pricing import check_fill, one_batch, read_book
-from nicolson.books.unread import lower_words, mend_for_input, says_something
-from nicolson.implied.names import DIVIDEND_WORDS, EXOTIC_WORDS
-from nicolson.implied.parity import parity_spots
+from nicolson.books.times import ASK_FOR_TIME, needs_a_time
+from nicolson.implied import parity
 from nicolson.implied.quotes import Quotes, read_quotes
 from nicolson.implied.search import DEFAULT_TOL, solve_vols
 from nicolson.implied.smile import plot_smile
 from nicolson.implied.start import at_vols
 from nicolson.implied.terms import complete
+from nicolson.implied.underlyings import holds_forwards
 from nicolson.implied.units import far_from_vendor
 from nicolson.implied.volatility import model_with_vol
 from nicolson.tables import Reading, read_table
-from nicolson.tables.cells import texts_of
+from nicolson.tables.names import CARRIED
 from pde.market import Curve, Market, accrued
 from pde.models import Model
 from pde.pricing.batch import Batch
@@ -37,8 +36,21 @@ if TYPE_CHECKING:
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 TERMS = ("type", "strike", "spot", "valuation_date", "rate", "dividend_yield", "exercise")
 COLUMNS = (
-    *("symbol", "type", "strike", "expiry_date", "valuation_date", "years", "spot", "rate", "dividend_yield"),
-    *("exercise", "bid", "ask", "quote", "implied_vol", "vol_spread", *GREEKS, "line", "status", "message"),
+    *("symbol", "type", "strike", "expiry_date", "valuation_date", "years", "spot", "forward", "rate"),
+    *(
+        "dividend_yield",
+        "dividends_value",
+        "exercise",
+        "bid",
+        "ask",
+        "quote",
+        "implied_vol",
+        "vol_spread",
+        *GREEKS,
+        "line",
+        "status",
+        "message",
+    ),
 )
 VAGUEST_VOL = 0.05  # a quote fixes no volatility if rounding it to the tick moves that by more
 LANES_AT_ONCE = 5000  # bounds the memory that a long chain takes
@@ -84,6 +96,9 @@ def implied_chain(
     expiry_date: Any = None,
     type: str | None = None,
     exercise: str | None = None,
+    ticker: str | None = None,
+    valuation_time: Any = None,
+    expiry_time: Any = None,
     tau: float | str | None = None,
     betas: Any = None,
     lag: float | str | None = None,
@@ -108,6 +123,8 @@ def implied_chain(
         spot: The underlying's price, in the currency of the strikes.
         valuation_date, expiry_date, type: Two dates, and "call" or "put". Of several, each selects one.
         exercise: "european" or "american", which is assumed with a warning.
+        ticker: Of several underlyings, the one to keep.
+        valuation_time, expiry_time: The times of day of the two dates, as in "16:00" or "16:00-05:00".
         tau, betas, lag, anchor: Those of `OUNoise` or `MovingAverage`, with times in years.
         model: Or such a model, whose own `vol` is not used. By default it is Black-Scholes.
         decimal, date_order, sheet, encoding: How to read a file that leaves them in doubt.
@@ -123,7 +140,8 @@ def implied_chain(
         [0.2, 0.2]
     """
     terms = {"rate": rate, "dividend_yield": dividend_yield, "spot": spot, "valuation_date": valuation_date}
-    terms |= {"expiry": expiry_date, "type": type, "exercise": exercise}
+    terms |= {"expiry": expiry_date, "type": type, "exercise": exercise, "ticker": ticker}
+    terms |= {"valuation_time": valuation_time, "expiry_time": expiry_time}
     common = {"dividends": dividends, "tau": tau, "betas": betas, "lag": lag, "anchor": anchor}
     if model is not None:
         common["model"] = model_with_vol(model)
@@ -144,32 +162,73 @@ def solve_chain(
 
     `report` hears what share of the quotes is done.
     """
-    given = {name for name, value in {**terms, **common}.items() if value is not None}
+    given = {name: value for name, value in {**terms, **common}.items() if value is not None}
     quotes = read_quotes(chain, reading, given)
-    curves = {key: terms[key] for key in ("rate", "dividend_yield") if _is_curve(terms.get(key))}
-    complete(quotes, {**terms, **dict.fromkeys(curves, 0.0)})
+    curves = {key: given[key] for key in ("rate", "dividend_yield") if _is_curve(given.get(key))}
+    complete(quotes, given | dict.fromkeys(curves, 0.0))
     rows = quotes.rows
-    rows[["implied_vol", "vol_error", *GREEKS, *curves]] = np.nan  # the book fills blanks with the curves
-    dividends = np.zeros(len(rows))
+    fill = _common_terms(quotes, {**common, **curves})
+    _use_forwards(quotes, given, fill)
+    rows[["implied_vol", "vol_error", *GREEKS]] = np.nan
     refusals: dict[int, str] = {}
     market = None
-    for places, batch in _jobs(quotes, {**common, **curves}, refusals):
+    for places, batch in _jobs(quotes, fill, refusals):
         market = batch.row(0).market
-        dividends[places] = _dividends_today(batch)
-        for key in curves:
-            expiry = batch.contract.expiry
-            rows.loc[rows.index[places], key] = accrued(getattr(batch.market, key), expiry) / expiry
+        rows.loc[rows.index[places], "dividends_value"] = _dividends_today(batch)
         for first in range(0, batch.size, LANES_AT_ONCE):
             lanes = np.arange(first, min(first + LANES_AT_ONCE, batch.size))
             _solve(rows, places[lanes], batch.part(lanes), refusals)
             report((rows["implied_vol"].count() + len(refusals)) / len(rows))
-    warnings = (*quotes.warnings, *_unread_columns(quotes, given), *_doubts(rows, dividends, refusals))
-    if not given & {"tau", "betas", "model"}:  # vendors use Black-Scholes
+    _ask_for_times(quotes, refusals)
+    warnings = (*quotes.warnings, *parity.doubts(rows), *_below_intrinsic(rows, refusals))
+    if not given.keys() & {"tau", "betas", "model"}:  # vendors use Black-Scholes
         warnings += tuple(far_from_vendor(rows))
-    table = _finish(rows, refusals)
-    if dividends.any():
-        table.insert(list(table).index("exercise"), "dividends_value", dividends)
-    return ImpliedChain(table, warnings, market)
+    return ImpliedChain(_finish(quotes, refusals), warnings, market)
+
+
+def _common_terms(quotes: Quotes, common: Mapping[str, Any]) -> dict[str, Any]:
+    """Checked once, so that a fault in them is one error. The rows get each curve's zero rate."""
+    rows, fill = quotes.rows, check_fill(common)
+    if "model" not in fill:
+        fill["vol"] = 1.0  # the search replaces it
+    sample = {"type": "put", "spot": 1.0, "strike": 1.0, "expiry": 1.0, "rate": 0.0}
+    sample |= {"valuation_date": rows["valuation_date"].min()}
+    market = one_batch(sample | fill, quotes.table.reading, quotes.warnings.append).market
+    years = rows["years"].where(rows["years"] > 0, 1.0).to_numpy()
+    for key in fill.keys() & {"rate", "dividend_yield"}:
+        rows[key] = accrued(getattr(market, key), years) / years
+    return fill
+
+
+def _use_forwards(quotes: Quotes, given: Mapping[str, Any], fill: dict[str, Any]) -> None:
+    """Beside a spot, a forward gives the yield. Alone it is the underlying, and grows at no rate."""
+    rows = quotes.rows
+    flags = given.keys() & {"dividend_yield", "dividends"}
+    if "spot" not in given and holds_forwards(quotes, bool(flags or rows["dividend_yield"].any())):
+        rows["forward"] = rows["spot"]
+        name = quotes.table.heading(quotes.sides[0].columns["spot"])
+        quotes.warnings.append(f"Put-call parity shows that {name!r} holds forwards, and it is used so.")
+    if (rows["forward"] == rows["spot"])[rows["spot"].notna()].all():
+        if flags:
+            quotes.warnings.append("The given dividends are not used, since the forwards allow for them.")
+        fill.pop("dividends", None)
+        fill["dividend_yield"] = fill.get("rate")
+    elif flags:
+        rows["forward"] = np.nan
+    rows["forward"] = rows["forward"].where((rows["forward"] > 0) & (rows["spot"] > 0) & (rows["years"] > 0))
+    carry = np.log(rows["forward"] / rows["spot"]) / rows["years"]
+    rows["dividend_yield"] = (rows["rate"] - carry).fillna(rows["dividend_yield"])
+
+
+def _ask_for_times(quotes: Quotes, refusals: dict[int, str]) -> None:
+    rows = quotes.rows
+    vague = rows.index[needs_a_time(*rows[["implied_vol", "years", "doubt"]].to_numpy().T)]
+    # A title's stamp is the moment of the download, which may be long after that of the quotes.
+    if len(vague) and "valuation_date_clock_title" in rows:
+        quotes.warnings.append(f"Whole days are counted, though in {len(vague):,} quotes {ASK_FOR_TIME}")
+    else:
+        refusals |= dict.fromkeys(vague, ASK_FOR_TIME)
+        rows.loc[vague, ["implied_vol", "vol_error", *GREEKS]] = np.nan
 
 
 def _is_curve(value: Any) -> bool:
@@ -186,23 +245,19 @@ def _dividends_today(batch: Batch) -> Number:
     return cash + (1 - kept) * (market.spot * np.exp(-accrued(market.dividend_yield, expiry)) - cash)
 
 
-def _jobs(
-    quotes: Quotes, common: Mapping[str, Any], refusals: dict[int, str]
-) -> Iterator[tuple[Ints, Batch]]:
+def _jobs(quotes: Quotes, fill: Mapping[str, Any], refusals: dict[int, str]) -> Iterator[tuple[Ints, Batch]]:
     """The usable quotes as a book, so that they meet its checks and are grouped as its rows are."""
-    rows, reading = quotes.rows, quotes.table.reading
-    fill = check_fill(common)
-    if "model" not in fill:
-        fill["vol"] = 1.0  # the search replaces it
-    sample = {"type": "put", "spot": 1.0, "strike": 1.0, "expiry": 1.0, "rate": 0.0}
-    # A fault in what was given is one error, and not a message on every row.
-    one_batch(
-        sample | {"valuation_date": rows["valuation_date"].min()} | fill, reading, quotes.warnings.append
-    )
-    usable = np.flatnonzero(rows["message"] == "")
+    fill = check_fill(fill)
+    rows = quotes.rows[quotes.rows["message"] == ""]
+    usable = rows.index.to_numpy()
     if len(usable):
-        frame = rows.loc[usable, list(TERMS)].assign(expiry=rows["years"]).reset_index(drop=True)
-        book = read_book(read_table(frame, reading=reading), fill)
+        frame = rows[[key for key in TERMS if key not in fill]].assign(expiry=rows["years"])
+        from_forward = np.flatnonzero(rows["forward"].notna() & ("dividend_yield" in frame))
+        if len(from_forward):
+            frame.loc[usable[from_forward], "dividend_yield"] = 0.0
+        book = read_book(read_table(frame.reset_index(drop=True), reading=quotes.table.reading), fill)
+        # Over a few days a forward may imply a yield that, if typed, would be taken for a slip.
+        book.assign("dividend_yield", from_forward, rows["dividend_yield"].to_numpy()[from_forward])
         for places, batch in plan_batches(book):
             yield usable[places], batch
         refusals |= {int(usable[place]): reason for place, reason in book.refusals.items()}
@@ -234,43 +289,14 @@ def _tick(rows: pd.DataFrame) -> float:
     return 10.0 ** -next(places, 9)
 
 
-def _unread_columns(quotes: Quotes, given: set[str]) -> Iterator[str]:
-    """Those that would change the volatilities, unless a flag stands for them."""
-    table = quotes.table
-    has_dividends = bool(given & {"dividend_yield", "dividends"}) or quotes.rows["dividend_yield"].any()
-    for position, name in enumerate(table.names):
-        words = lower_words(name)
-        if words & DIVIDEND_WORDS and not has_dividends:
-            mend = "Give --dividend-yield or --dividends."
-        elif name.lower() in {"tau", "betas"} - given:
-            mend = f"If it belongs to the model, give {flag_of(name.lower())}."
-        elif words & EXOTIC_WORDS:
-            mend = "Each quote is solved as a plain call or put."
-        elif position not in quotes.read_columns and (for_input := mend_for_input(name)):
-            mend = for_input
-        else:
-            continue
-        if says_something(texts_of(table.column(position))).any():
-            yield f"The column {name!r} is not used. {mend}"
-
-
-def _doubts(rows: pd.DataFrame, dividends: Floats, refusals: dict[int, str]) -> Iterator[str]:
-    # Parity uses the quotes that fix no volatility too, since a wrong spot makes many of those.
-    parities = parity_spots(rows, dividends)
-    wrong = [parity for parity in parities if parity.disagrees]
-    if wrong:
-        stated, implied, _ = wrong[0]
-        mend = f"Give --spot {implied:.6g}" if len(parities) == 1 else "Check the spots"
-        yield (
-            f"Put-call parity implies a spot of {implied:.6g}, not the stated {stated:.10g}, "
-            f"so calls and puts disagree on volatility. {mend}, or check the rate and the dividends."
-        )
+def _below_intrinsic(rows: pd.DataFrame, refusals: dict[int, str]) -> Iterator[str]:
     below = sum("below intrinsic" in reason for reason in refusals.values())
     if below > 0.2 * (rows["message"] == "").sum():
         yield f"{below} quotes are below intrinsic value. Check the spot, and that prices are in its units."
 
 
-def _finish(rows: pd.DataFrame, refusals: dict[int, str]) -> pd.DataFrame:
+def _finish(quotes: Quotes, refusals: dict[int, str]) -> pd.DataFrame:
+    rows = quotes.rows
     rows.loc[list(refusals), "message"] = list(refusals.values())
     inexact = rows["vol_error"] > DEFAULT_TOL
     rows.loc[inexact, "message"] = rows["vol_error"][inexact].map("the volatility is known to {:.1g}.".format)
@@ -281,4 +307,10 @@ def _finish(rows: pd.DataFrame, refusals: dict[int, str]) -> pd.DataFrame:
         vol_spread=(rows["ask"] - rows["bid"]) / rows["vega"],
         status=np.where(rows["implied_vol"].isna(), "refused", np.where(inexact, "inexact", "ok")),
     )
-    return table[[name for name in COLUMNS if name != "symbol" or (rows["symbol"] != "").any()]]
+    blank = [name for name in ("symbol", "forward", "dividends_value") if not table[name].any()]
+    columns = {name: table[name] for name in COLUMNS if name not in blank}
+    for name, cells in quotes.carried():
+        while name in columns or name in ("forward", "dividends_value"):
+            name += CARRIED
+        columns[name] = cells
+    return pd.DataFrame(columns)

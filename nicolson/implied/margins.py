@@ -11,10 +11,22 @@ import pandas as pd
 
 from grids.support.columns import Bools
 from grids.support.errors import require
-from nicolson.implied.names import EXPIRY_WORD, SPOT_WORD, STAMP_WORD, side_named_in
+from nicolson.implied.names import side_named_in
 from nicolson.tables import Table
 
 LONGEST_LINE = 300
+EXPIRY_WORD = re.compile(
+    r"(?<![a-z])(exp(?![a-z])|expir|maturity|verfall|fällig|[eé]ch[eé]ance|vencim|scadenza|到期)",
+    re.IGNORECASE,
+)
+STAMP_WORD = re.compile(
+    r"\d:\d\d|(?<![a-z])(as o[fn]|date|quote[ds]?|downloaded|stand|datum|fecha|data)(?![a-z])", re.IGNORECASE
+)
+SPOT_WORD = re.compile(
+    r"(?<![a-z])(spot|underlying|last|(stock|share|current|index) (price|level|value)|^price|^close|^kurs"
+    r"|basiswert|sous-jacent|subyacente|dernier|[uú]ltimo)( (price|last|value|index|stock))?(?![a-z])",
+    re.IGNORECASE,
+)
 _ONLY_A_NUMBER = re.compile(r"[\s:=]*(\W|[A-Z]{3} )?\d[\d.,]*( ?[A-Z]{3}|\W)?\s*")
 # "Last: 150" and "Last 150.25" give a spot, and "Last 30 days" and "Last: 01/06/25" do not.
 _AFTER_LABEL = re.compile(r"(?: ?[:=]|(?= \W?[\d,]+\.\d)) *\W?(\d[\d.,]*+)(?![/:-])")
@@ -42,13 +54,14 @@ def stated_expiry(table: Table) -> tuple[datetime, str] | None:
     return max(((date, text) for date, text in bare if date), default=None)
 
 
-def stamped_date(table: Table) -> datetime | None:
-    """The date of the quotes, from a time stamp or from words such as `as of`."""
-    stamps = filter(STAMP_WORD.search, _texts_without_expiries(table))
-    dates = sorted({date for text in stamps if (date := _day_in(table, text))})
-    message = "{} is dated both {:%F} and {:%F}. Give --valuation-date (in Python, valuation_date=)."
-    require(len(dates) < 2, message, table.source, *dates)
-    return dates[0] if dates else None
+def stamp(table: Table) -> datetime | None:
+    """When the quotes were saved, from a time stamp or from words such as `as of`."""
+    texts = filter(STAMP_WORD.search, _texts_without_expiries(table))
+    stamps = sorted(filter(None, map(table.date_in, texts)), key=str)
+    days = sorted({moment.date() for moment in stamps})
+    message = "{} is dated both {} and {}. Give --valuation-date (in Python, valuation_date=)."
+    require(len(days) < 2, message, table.source, *days)
+    return stamps[-1] if stamps else None
 
 
 def date_before(table: Table, expiries: pd.Series) -> tuple[datetime, str] | None:

@@ -1,7 +1,7 @@
 """An option chain as one row a quote, whatever its layout. What the table lacks is left blank."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -12,19 +12,20 @@ import pandas as pd
 from grids.support.columns import Floats
 from grids.support.errors import InputError, require
 from nicolson.books.columns import flag_of
-from nicolson.books.units import RARE_RATE, RARE_VOL
+from nicolson.books.units import RARE_RATE, RARE_YEARS
 from nicolson.implied.layout import PRICE_FIELDS, Side, find_sides
-from nicolson.implied.margins import headings, stated_expiry, with_footer
+from nicolson.implied.margins import headings, with_footer
 from nicolson.implied.names import EXERCISE_OF, HEADER_SYNONYMS, SIDE_OF
 from nicolson.implied.symbols import read_symbols
 from nicolson.tables import MISSING, Numbers, Reading, Table, plain_name, read_table, words_of
 from nicolson.tables.cells import whole_texts
 from nicolson.tables.names import RATIO_UNITS, TIME_UNITS, split_unit
 
-_AMOUNTS = ("strike", *PRICE_FIELDS, "spot", "spot_bid", "spot_ask", "days")
+_AMOUNTS = ("strike", *PRICE_FIELDS, "spot", "spot_bid", "spot_ask", "forward")
 _RATES = ("rate", "dividend_yield")
+_SHOWN = ("symbol", "type", "strike", *PRICE_FIELDS, "spot", "forward", *_RATES, "exercise")
+_CLOCKS = {"expiry": ("expiry_time",), "valuation_date": ("valuation_time", "time")}
 _MAX_DAYS = 50_000
-_LIKELY_DAYS = (12, 1500)  # below, an expiry may count months; above, it may be a year or a code
 _WEEKEND = pd.Timedelta(days=4)  # a symbol may bear the Saturday after the last day, and holidays move that
 
 
@@ -32,14 +33,39 @@ _WEEKEND = pd.Timedelta(days=4)  # a symbol may bear the Saturday after the last
 class Quotes:
     """`rows` has each field of `names.py`, the `line`, the `quote`, and a `message` if a row is unusable.
 
-    A date is a whole day, and its `_clock` is the time as a share of the day. `_text` is a cell as written.
+    `row` is its place in the table and `side` that in `sides`. A date is a whole day, each `_clock` column
+    has cells that may give its time of day, and `_text` is a cell as written.
     """
 
     table: Table
     rows: pd.DataFrame
     warnings: list[str]
     has_sections: bool
-    read_columns: set[int]
+    sides: list[Side]
+
+    @property
+    def read_columns(self) -> set[int]:
+        fields = {position for side in self.sides for position in side.columns.values()}
+        return fields.union(*self.sides[0].times.values())
+
+    @property
+    def shown(self) -> set[int]:
+        """The columns that the output has under names of its own."""
+        return {at for side in self.sides for key, at in side.columns.items() if key in _SHOWN}
+
+    def carried(self) -> Iterator[tuple[str, pd.Series]]:
+        """The file's other columns, with each quote's cell."""
+        table, rows, shown = self.table, self.rows, self.shown
+        for key in self.sides[0].times:  # the output has dates, but not their times
+            if key in self.sides[0].columns and not (rows[f"{key}_stamp"] % 1 > 0).any():
+                shown |= {side.columns[key] for side in self.sides}
+        left, right = self.sides[0].own, self.sides[-1].own
+        twins = {name: at for at, name in right.items() if at not in left}
+        for at, name in left.items():
+            pair = [at, at if at in right else twins.get(name, at)]
+            if not shown.issuperset(pair) and (table.names[at] or table.text(at).ne("").any()):
+                cells = pd.concat([table.column(each) for each in pair], ignore_index=True)
+                yield name, cells.iloc[rows["row"] + len(table) * rows["side"]].set_axis(rows.index)
 
 
 def refuse(rows: pd.DataFrame, bad: Any, message: str, *values: Any) -> None:
@@ -57,7 +83,7 @@ def read_quotes(chain: Any, reading: Reading, replaced: Collection[str] = ()) ->
     require(len(table) > 0, "{} has no quotes.", table.source)
     sides = find_sides(table)
     readers = [_SideReader(table, side, replaced) for side in sides]
-    frames = [reader.read() for reader in readers]
+    frames = [reader.read().assign(side=place) for place, reader in enumerate(readers)]
     is_heading = np.all([frame[["strike", *PRICE_FIELDS]].isna().all(axis=1) for frame in frames], axis=0)
     require(not is_heading.all(), "{} has no quotes: no row has a strike or a price.", table.source)
     if len(frames) == 2:
@@ -67,17 +93,18 @@ def read_quotes(chain: Any, reading: Reading, replaced: Collection[str] = ()) ->
         for key in sections:
             frame[key] = frame[key].where(frame[key].notna(), sections[key])
     kept = [frame[~is_heading] for frame in frames]
-    rows = pd.concat(kept).sort_index(kind="stable").reset_index(drop=True)
+    rows = pd.concat(kept).sort_index(kind="stable").reset_index(names="row")
 
     warnings = [*table.notes, *dict.fromkeys(doubt for reader in readers for doubt in reader.doubts)]
-    if sides[0].price_fields == ("price",):
-        name = table.names[sides[0].columns["price"]]
+    if "price" in sides[0].columns:
+        name = table.heading(sides[0].columns["price"])
         warnings.append(f"There is no bid and ask, so the quote is the column {name!r}.")
     if is_heading.any():
         count, first = is_heading.sum(), table.lines[is_heading.argmax()]
         warnings.append(f"Rows with no strike or price are left out: {count}, the first on line {first}.")
-    read = {position for side in sides for position in side.columns.values()}
-    return Quotes(with_footer(table, is_heading), rows, warnings, bool(sections.notna().any(axis=None)), read)
+    return Quotes(
+        with_footer(table, is_heading), rows, warnings, bool(sections.notna().any(axis=None)), sides
+    )
 
 
 def _as_table(chain: Any, reading: Reading) -> Table:
@@ -96,8 +123,7 @@ class _SideReader:
     def __init__(self, table: Table, side: Side, replaced: Collection[str]) -> None:
         self.table, self.side, self.replaced = table, side, replaced
         self.doubts: list[str] = []
-        unused = set(PRICE_FIELDS) - set(side.price_fields)
-        self.columns = {key: position for key, position in side.columns.items() if key not in unused}
+        self.columns = side.columns
         faults = [table.faults.get(row, "") for row in range(len(table))]
         self.rows = pd.DataFrame({"line": table.lines, "message": pd.Series(faults, dtype=object)})
 
@@ -116,16 +142,18 @@ class _SideReader:
             if symbols["expiry"].isna().all():
                 raise
             rows["expiry"] = symbols["expiry"]
-            rows["expiry_clock"] = 0.0
         rows["type_text"] = self._text("type_text")
         rows["symbol"] = symbols["symbol"]
         rows["symbol_text"] = whole_texts(self.table.column(at)).to_pylist() if at is not None else ""
-        rows["vendor_vol"] = self._vendor_vols()
-        rows["ticker"] = symbols["root"].where(symbols["root"] != "", self._text("ticker"))
+        rows["vendor_vol"] = np.nan
+        with suppress(InputError, KeyError):  # it only checks ours, so a fault in it refuses nothing
+            rows["vendor_vol"] = self.table.numbers(self.columns["implied_vol"]).values
+        rows["ticker"] = self._text("ticker")
+        if self.columns.get("ticker") not in self.table.old_names:
+            rows["ticker"] = symbols["root"].where(symbols["root"] != "", rows["ticker"])
         self._merge(symbols)
-        if rows[["expiry", "days"]].isna().all(axis=None) and "expiry" in self.columns:
-            rows["days"] = self._days_under_expiry()
-        rows["days"] = rows["days"].where(rows["days"].abs() < _MAX_DAYS)
+        days = self._days()
+        rows["days"] = np.where(np.abs(days) < _MAX_DAYS, days.round(9), np.nan)
         self._quote()
         return rows
 
@@ -147,7 +175,7 @@ class _SideReader:
 
     def _quote(self) -> None:
         rows = self.rows
-        if self.side.price_fields == ("price",):
+        if "price" in self.columns:
             rows["quote"] = rows["price"]
             refuse(rows, ~(rows["price"] > 0), "no price, so there is no quote.")
             return
@@ -195,33 +223,33 @@ class _SideReader:
 
     def _read_dates(self, key: str) -> None:
         self.rows[f"{key}_text"] = self._text(key)
+        for position in self.side.times[key]:
+            if position in self.side.own:
+                self.rows[f"{key}_clock_{position}"] = self.table.text(position)
+        for name in _CLOCKS[key]:
+            if name in self.columns and self.columns[name] not in self.side.times[key]:
+                self.rows[f"{key}_clock_{name}"] = self.table.clocks(self.columns[name])
         moments: Any = np.full(len(self.rows), np.datetime64("NaT", "us"))
         if key in self.columns:
             moments = self.table.dates(self.columns[key]).values
-        self.rows[key] = days = moments.astype("datetime64[D]").astype("datetime64[us]")
-        self.rows[f"{key}_clock"] = np.nan_to_num((moments - days) / np.timedelta64(1, "D"))
+        self.rows[key] = moments.astype("datetime64[D]").astype("datetime64[us]")
 
-    def _days_under_expiry(self) -> Any:
-        """Numbers in place of dates, if the column's name gives their unit or they can only be days."""
-        position = self.columns["expiry"]
-        name, counts = self.table.names[position], self.table.numbers(position).values
-        if per_year := TIME_UNITS.get(split_unit(name)[1]):
-            return counts * 365 / per_year
-        titled = stated_expiry(self.table)
-        may_be_other = (titled and (counts == titled[0].day).all()) or ((counts > 0) & (counts < 1)).any()
-        if _LIKELY_DAYS[0] < np.nanmax(counts, initial=0) <= _LIKELY_DAYS[1] and not may_be_other:
-            self.doubts.append(f"The column {name!r} has numbers and no dates, and is taken to count days.")
-            return counts
-        return np.nan
-
-    def _vendor_vols(self) -> Any:
-        """They only check ours, so a fault in them refuses nothing."""
-        with suppress(InputError, KeyError):
-            read = self.table.numbers(self.columns["vendor_vol"])
-            vols = pd.Series(read.values).where(read.values > 0)
-            in_percent = vols.count() and vols.median() > RARE_VOL
-            return vols.where(read.percent, vols / (100 if in_percent else 1))
-        return np.nan
+    def _days(self) -> Floats:
+        """The time to expiry, where it is a span. Whole numbers with no unit may be days or years."""
+        table, position = self.table, self.columns.get("span", self.columns.get("expiry"))
+        if position is None or ("span" not in self.columns and self.rows["expiry"].notna().all()):
+            return np.full(len(table), np.nan)
+        counts = table.numbers(position).values
+        per_year = TIME_UNITS.get(split_unit(table.names[position])[1], np.nan)
+        if (
+            "span" not in self.columns
+            and np.nanmax(counts, initial=0) <= RARE_YEARS
+            and (counts % 1 > 0).any()
+        ):
+            per_year = 1.0
+        return 365 * np.where(
+            np.isnan(counts), table.spans(position, table.column(position)), counts / per_year
+        )
 
 
 def _pair_up(table: Table, left: pd.DataFrame, right: pd.DataFrame) -> None:

@@ -57,9 +57,9 @@ def plot_smile(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     solved = table[table["implied_vol"].notna()]
     require(len(solved) > 0, "no quote has a volatility, so there is no smile to plot.")
     first = solved.iloc[0]
-    solved = solved[
-        (solved["valuation_date"] == first["valuation_date"]) & _near(solved["spot"], first["spot"])
-    ]
+    solved = solved[solved["valuation_date"] == first["valuation_date"]]
+    if "forward" not in table:  # one underlying, whose spot may have moved while the chain was saved
+        solved = solved[(solved["spot"] / first["spot"] - 1).abs() < SAME_SPOT]
     ax = ax or plt.figure(figsize=(8, 5), layout="constrained").add_subplot()
     expiries = sorted(solved["expiry_date"].unique())
     shown = np.unique(np.linspace(0, len(expiries) - 1, MAX_EXPIRIES).round().astype(int))
@@ -80,8 +80,3 @@ def plot_smile(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     ax.set(xlabel="strike (in the spot's units)", ylabel="implied volatility (per year)")
     ax.legend(fontsize="small")
     return ax
-
-
-def _near(spots: pd.Series, spot: float) -> pd.Series:
-    """The rows of one underlying, whose spot may have moved a little while the chain was saved."""
-    return (spots / spot - 1).abs() < SAME_SPOT

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from grids.support.errors import InputError, require
-from nicolson.books.cells import years_between
 from nicolson.books.columns import COLUMNS, flag_of
 from nicolson.books.parsing import parse_book
 from nicolson.books.pricing import check_fill, one_row
-from nicolson.implied import margins, selection
-from nicolson.implied.names import SECOND_ROOT
-from nicolson.implied.parity import parity_spots
+from nicolson.books.times import ASK_FOR_TIME, Stamps, years_between
+from nicolson.books.unread import terms_in_cells, terms_in_names
+from nicolson.implied import margins, selection, underlyings
+from nicolson.implied.parity import expiries_of
 from nicolson.implied.quotes import Quotes, refuse
 from nicolson.implied.units import settle_units
+from nicolson.tables.names import CARRIED, listed
 
 DAYS_PER_YEAR = 365
 NEEDED = {  # each field that has no default, with its name for people and as an argument
@@ -25,19 +26,26 @@ NEEDED = {  # each field that has no default, with its name for people and as an
     "spot": ("spot", "spot"),
     "rate": ("interest rate", "rate"),
 }
+_IMPOSED = ("type", "valuation_date", "expiry", "rate", "dividend_yield", "spot", "exercise")
+_CLOCKS = {"valuation_date": "valuation_time", "expiry": "expiry_time"}
+_STATED = (
+    "dividend_yield",
+    "dividends",
+    "exercise",
+    "tau",
+    "betas",
+)  # by a column or a flag, or else not at all
 
 
 def complete(quotes: Quotes, given: Mapping[str, Any]) -> None:
     """Fill the rows. A given value comes first, then the table's, then that of a title or the file's name."""
-    rows = quotes.rows
+    given = {key: value for key, value in given.items() if value is not None}
     if quotes.has_sections:  # a title is then the first section's heading
         _from_titles(quotes)
-    blank = [key for key in selection.SELECTING if rows[key].isna().mean() > 0.1]
-    if rows["days"].notna().any() and "expiry" in blank:
-        blank.remove("expiry")
-    rows["left_out"] = False
-    for key in dict.fromkeys([*selection.SELECTING, *given]):
-        if given.get(key) is not None:
+    underlyings.name_series(quotes.rows)
+    quotes.rows["left_out"] = _other_tickers(quotes, given.get("ticker"))
+    for key in _IMPOSED:
+        if key in given:
             _impose(quotes, key, given[key])
     _from_titles(quotes)
     _from_margins(quotes)
@@ -47,18 +55,47 @@ def complete(quotes: Quotes, given: Mapping[str, Any]) -> None:
         quotes.warnings.append("Exercise is taken to be American. For most indices give --exercise european.")
     rows["exercise"] = rows["exercise"].where(rows["exercise"].notna(), "american")
     rows["dividend_yield"] = rows["dividend_yield"].fillna(0.0)
-    _count_years(rows)
-    selection.check_unknown_columns(quotes, blank)
+    rows["dividends_value"] = 0.0
+    rows["spot"] = rows["spot"].fillna(rows["forward"])
+    _count_years(quotes, given)
     _require_needed(quotes)
     settle_units(quotes)
-    _require_spots_of_their_own(quotes)
+    underlyings.require_spots_of_their_own(quotes)
 
     undated = rows["expiry"].isna() & (rows["expiry_text"] != "")
     refuse(rows, undated, "expiry is {!r}, which is not a date.", rows["expiry_text"].str[:40])
     for key in ("strike", *NEEDED):
         refuse(rows, rows[key].isna(), f"{key} is missing.")
     refuse(rows, rows["years"] < 0, "the option expired before the valuation date.")
+    refuse(rows, (rows["years"] == 0) & (rows["doubt"] > 0), ASK_FOR_TIME)
     refuse(rows, rows["years"] == 0, "the option expires on the valuation date, so no whole day is left.")
+    underlyings.require_consistent_prices(quotes)
+    _refuse_unread_terms(quotes, set(given))
+
+
+def _refuse_unread_terms(quotes: Quotes, given: set[str]) -> None:
+    table, rows, side = quotes.table, quotes.rows, quotes.sides[0]
+    read = quotes.read_columns
+    unread = [at for at, name in enumerate(table.names) if at not in read and not name.endswith(CARRIED)]
+    stated = given | side.columns.keys()
+    if stated & {"dividend_yield", "dividends", "forward"}:
+        stated |= {"dividend_yield", "dividends"}
+    for filled, reason in terms_in_names(table, unread, _STATED, stated):
+        refuse(rows, filled[rows["row"]], "{}", [reason] * len(rows))
+    in_columns = set(side.columns) | ({"type"} if len(quotes.sides) == 2 else set())
+    for named, reason, name, denied in terms_in_cells(table, unread, in_columns):
+        refuse(rows, named[rows["row"]] & (rows.get(name, denied) == denied), "{}", [reason] * len(rows))
+
+
+def _other_tickers(quotes: Quotes, ticker: Any) -> Any:
+    if ticker is None:
+        return False
+    rows, table = quotes.rows, quotes.table
+    chosen = rows[["ticker", "underlying"]].eq(str(ticker)).any(axis=1)
+    advice = "" if rows["ticker"].any() else table.renaming_advice("ticker", quotes.read_columns)
+    message = "{} has no quotes for that --ticker. Its tickers have {}.{}"
+    require(chosen.any(), message, table.source, listed(rows["ticker"].unique()), advice)
+    return ~chosen
 
 
 def _read_value(quotes: Quotes, key: str, value: Any) -> Any:
@@ -81,16 +118,11 @@ def _read_value(quotes: Quotes, key: str, value: Any) -> Any:
 
 def _impose(quotes: Quotes, key: str, given: Any) -> None:
     value = _read_value(quotes, key, given)
-    clock = None
-    if key in ("expiry", "valuation_date"):
-        day, clock = divmod(value, 1)
-        value = pd.Timestamp(np.datetime64(int(day), "D"))
-    has_several = key in selection.SELECTING and selection.select(quotes, key, value)
     rows = quotes.rows
-    if clock is not None:  # the file's own time of day stands, on the given date
-        own = rows[f"{key}_clock"]
-        rows[f"{key}_clock"] = own.where((rows[key] == value) & (own > 0), clock)
-    if has_several:
+    if key in _CLOCKS:
+        value = pd.Timestamp(np.datetime64(int(value // 1), "D"))
+        rows[f"{key}_clock_given"] = str(given)  # the file's own time of day comes first, on the given date
+    if key in selection.SELECTING and selection.select(quotes, key, value):
         return
     own = rows[key][~rows["left_out"]]
     if differing := (own.notna() & (own != value)).sum():
@@ -113,25 +145,48 @@ def _from_margins(quotes: Quotes) -> None:
     table, rows = quotes.table, quotes.rows
     if rows["valuation_date"].isna().all():
         selection.require_one_unreadable(quotes, "valuation_date")
-        if date := margins.stamped_date(table):
-            rows["valuation_date"] = date
+        if stamp := margins.stamp(table):
+            rows["valuation_date"] = pd.Timestamp(stamp.date()).as_unit("us")
+            rows["valuation_date_clock_title"] = stamp.isoformat()
         elif found := margins.date_before(table, rows["expiry"]):
             rows["valuation_date"] = found[0]
             quotes.warnings.append(
                 f"The quotes are taken to be of {found[0]:%Y-%m-%d}, from {found[1][:80]!r}."
             )
-    if rows["spot"].isna().all():
+    if rows[["spot", "forward"]].isna().all(axis=None):
         rows["spot"] = margins.stated_spot(table, rows["strike"]) or np.nan
 
 
-def _count_years(rows: pd.DataFrame) -> None:
-    """From the dates or, where there is no expiry, from a count of days, which may have a fraction."""
-    start, end = (
-        (rows[key] - pd.Timestamp(0)).dt.days.add(rows[f"{key}_clock"]).to_numpy(np.float64)
-        for key in ("valuation_date", "expiry")
-    )
-    rows["years"] = pd.Series(years_between(start, end)).fillna(rows["days"] / DAYS_PER_YEAR)
+def _count_years(quotes: Quotes, given: Mapping[str, Any]) -> None:
+    """From the dates and their times or, where there is no date of expiry, from a span."""
+    rows = quotes.rows
+    is_exact = rows["expiry"].isna() & (rows["days"] % 1 > 0)
     rows["expiry"] = rows["expiry"].fillna(selection.expiries_from_days(rows))
+    start, end = (_stamps(quotes, key, given.get(flag)) for key, flag in _CLOCKS.items())
+    years, doubt = years_between(start, end)
+    spans = rows["days"] / DAYS_PER_YEAR
+    # A span with a fraction of a day knows the time that is wanting, if it agrees with the dates.
+    is_exact |= (doubt > 0) & (rows["days"] % 1 > 0) & ((spans - years).abs() <= doubt)
+    rows["years"] = spans.where(is_exact | np.isnan(years), years)
+    rows["doubt"] = np.where(is_exact, 0.0, doubt)
+    has_one_zone = np.isnan(start.offsets) != np.isnan(end.offsets)
+    if (has_one_zone & (start.days % 1 > 0) & (end.days % 1 > 0)).any():
+        quotes.warnings.append(
+            "Only one of the two times has a zone, and the other is taken to be in it too."
+        )
+
+
+def _stamps(quotes: Quotes, key: str, clock: Any) -> Stamps:
+    table, rows = quotes.table, quotes.rows
+    dates = table.dates(None, rows[key])
+    if clock is not None:
+        parse_book(one_row({}), check_fill({_CLOCKS[key]: clock}))  # which refuses what is no time of day
+        dates = table.with_times(dates, pd.Series([clock] * len(rows)))
+    else:
+        for _, times in rows.filter(like=f"{key}_clock").items():
+            dates = table.with_times(dates, times)
+    rows[f"{key}_stamp"] = dates.days
+    return Stamps(dates.days, dates.offsets)
 
 
 def _under_the_title(quotes: Quotes, key: str) -> pd.Series:
@@ -156,24 +211,14 @@ def _require_needed(quotes: Quotes) -> None:
         f"{' and '.join(map(flag_of, arguments))} (in Python, {'=, '.join(arguments)}=)."
     )
     if "expiry" in lacking and (cell := rows["expiry_text"].iloc[0]):
-        message += f" Its expiry {cell[:40]!r} is not a whole date."
+        message += f" Its expiry {cell[:40]!r} is not a whole date, nor a span such as 30d."
     if "spot" in lacking:
         rough = rows.assign(rate=rows["rate"].fillna(0.0), years=rows["years"].fillna(0.0), spot=1.0)
-        for parity in parity_spots(rough, 0.0)[:1]:
-            message += f" Put-call parity suggests a spot near {parity.implied:.6g}."
-    raise InputError(message + quotes.table.origin.encoding_advice)
-
-
-def _require_spots_of_their_own(quotes: Quotes) -> None:
-    """One spot cannot serve two underlyings, or two days."""
-    rows, source = quotes.rows, quotes.table.source
-    if rows["spot"].nunique() > 1:
-        return
-    # A name with digits or spaces inside is a contract's, and no ticker, unless several strikes share it.
-    strikes = rows[rows["ticker"] != ""].groupby("ticker")["strike"].nunique()
-    names = strikes.index[(strikes > 1) | strikes.index.str.fullmatch(r"[A-Z]{1,12}([./][A-Z])?\d?")]
-    tickers = sorted({index[1] if (index := SECOND_ROOT.fullmatch(name)) else name for name in names})
-    message = "{} has options on {}, but one spot. Split it, or add a column spot."
-    require(len(tickers) < 2, message, source, " and on ".join(tickers[:2]))
-    message = "{} has quotes of several dates, but one spot. Add a column spot, or choose a --valuation-date."
-    require(rows["valuation_date"].nunique() < 2, message, source)
+        for excess in expiries_of(rough)["over_stated"].iloc[:1]:
+            message += f" Put-call parity suggests a spot near {1 + excess:.6g}."
+    read = quotes.read_columns
+    column = lacking[0]
+    if column == "expiry" and rows["expiry_text"].str.fullmatch(r"[\d.,]+").all():
+        read -= {quotes.sides[0].columns["expiry"]}
+        column = "expiry_days or NAME=expiry_years"
+    raise InputError(message + quotes.table.renaming_advice(column, read))

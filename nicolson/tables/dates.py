@@ -10,13 +10,14 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grids.support.columns import Bools
+from grids.support.columns import Bools, Floats
+from nicolson.tables.zones import zone_of
 
 DATE_ORDERS = ("day-first", "month-first")
 _MONTH_NAMES = (
@@ -39,7 +40,8 @@ _NAME = rf"(?P<name>{'|'.join(sorted(_MONTHS, key=len, reverse=True))})\.?"
 _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"'?(?P<year>\d{4}|\d\d)"
 _TIME = (
     r"(?:(?:t|,? +| +at +| +@ +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
-    r" ?(?P<half>[ap]m)?(?: ?(?:[a-z]+/[a-z_]+|z|utc|gmt|[a-z]{1,3}t))?(?: ?[-+]\d\d(?::?\d\d)?)?)?"
+    r" ?(?P<half>[ap]m\b)?(?: ?(?P<zone>[a-z]+/[a-z_]+|z|utc|[a-z]{1,3}t))?"
+    r"(?: ?(?P<offset>[-+]\d\d?(?::?\d\d)?))?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? +)?"
 _PATTERNS = tuple(
@@ -59,10 +61,19 @@ _LONGEST = 300
 
 @dataclass(frozen=True, slots=True)
 class Dates:
-    """`values` is NaT where a cell is missing or `unreadable`. A time stays as written, with no zone."""
+    """`values` is NaT where a cell is missing or `unreadable`. A time is that of the clock on the wall.
+
+    `offsets` say how many days that clock is ahead of UTC, and are NaN where a cell gives no zone.
+    """
 
     values: NDArray[np.datetime64]
     unreadable: Bools
+    offsets: Floats
+
+    @property
+    def days(self) -> Floats:
+        """Since 1970, with the time of day as a fraction."""
+        return (self.values - np.datetime64(0, "D")) / np.timedelta64(1, "D")
 
 
 class Readings(NamedTuple):
@@ -106,7 +117,8 @@ def _moment(parts: dict[str, str], month: int, day: int) -> datetime | None:
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"] == "pm")
     with suppress(ValueError, OverflowError):
-        start = datetime(year, month, day, hour, int(parts["minute"] or 0))
+        zone = zone_of(parts["zone"], parts["offset"])
+        start = datetime(year, month, day, hour, int(parts["minute"] or 0), tzinfo=zone)
         return start + timedelta(seconds=float(parts["second"] or 0))
     return None
 
@@ -119,6 +131,8 @@ def counted_date(text: str, day_zero: datetime) -> Readings:
     elif re.fullmatch(r"\d{9,10}(\d{3}){0,3}(\.\d+)?", text, re.ASCII):
         thousands = (len(text.partition(".")[0]) - 9) // 3
         moment = datetime(1970, 1, 1) + timedelta(seconds=float(text) / 1000**thousands)
+        if moment.time() != datetime.min.time():  # at midnight it is a mere date
+            moment = moment.replace(tzinfo=UTC)
     return Readings(moment, moment)
 
 

@@ -1,14 +1,18 @@
 """From a file or a DataFrame to tables."""
 
 import os
+import re
+import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyarrow import ArrowException
 
-from grids.support.errors import require
+from grids.support.errors import InputError, require
 from nicolson.tables import limits
 from nicolson.tables.cells import as_utf8
 from nicolson.tables.clues import Clues
@@ -21,6 +25,7 @@ from nicolson.tables.table import Origin, Reading, Table
 
 Source = str | os.PathLike[str] | pd.DataFrame
 _FRAME = Origin("frame", ".")
+_PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zX", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!")
 
 
 def read_table(source: Source, synonyms: Synonyms | None = None, reading: Reading | None = None) -> Table:
@@ -39,14 +44,16 @@ def read_table(source: Source, synonyms: Synonyms | None = None, reading: Readin
     chunks: list[Table] = []
     faults: dict[int, str] = {}
     rows = 0
-    for chunk in read_chunks(source, synonyms, reading, subheader=True):
+    for chunk in read_chunks(source, synonyms, reading, is_whole=True):
         faults |= {rows + row: fault for row, fault in chunk.faults.items()}
         rows += len(chunk)
-        require_within(limits.MAX_ROWS_AT_ONCE, rows, "rows", chunk.source)
-        require_within(limits.MAX_CELLS_AT_ONCE, rows * len(chunk.names), "cells", chunk.source)
+        expected = rows / (chunk.progress or 1)  # so that too long a file is refused by its first chunk
+        require_within(limits.MAX_CELLS_AT_ONCE, int(expected * len(chunk.names)), "cells", chunk.source)
         chunks.append(chunk)
     cells = pd.concat([chunk.cells for chunk in chunks], ignore_index=True)
     lines = np.concatenate([chunk.lines for chunk in chunks])
+    if 2 * len(faults) > rows:  # no cell can then be trusted to stand under its name
+        raise InputError(f"{chunk.source}, line {lines[min(faults)]} and most others: {faults[min(faults)]}")
     clues = Clues(lambda: [cells])
     return replace(chunks[0], cells=cells, lines=lines, faults=faults, clues=clues, below=chunks[-1].below)
 
@@ -57,18 +64,18 @@ def read_chunks(
     reading: Reading | None = None,
     *,
     rows: int = limits.CHUNK_ROWS,
-    subheader: bool = False,
+    is_whole: bool = False,
 ) -> Iterator[Table]:
     """The file as one or more tables of at most `rows` rows. The last has the footer, and may be empty.
 
-    With `subheader`, rows of words just under the header are taken as part of it.
+    A table that `is_whole` has a limit on its rows, and rows of words just under its header are part of that.
     """
     synonyms, reading = synonyms or {}, reading or Reading()
     sought = dict.fromkeys(map(str, reading.rename or ()), ()) | dict(synonyms)
-    return (renamed(chunk, synonyms) for chunk in _chunks(Path(path), sought, reading, rows, subheader))
+    return (renamed(chunk, synonyms) for chunk in _chunks(Path(path), sought, reading, rows, is_whole))
 
 
-def _chunks(path: Path, synonyms: Synonyms, reading: Reading, rows: int, subheader: bool) -> Iterator[Table]:
+def _chunks(path: Path, synonyms: Synonyms, reading: Reading, rows: int, is_whole: bool) -> Iterator[Table]:
     require(path.exists(), "{} does not exist.", path)
     require(path.is_file(), "{} is not a file.", path)
     require_within(limits.MAX_FILE_BYTES, path.stat().st_size, "bytes", path.name)
@@ -78,7 +85,10 @@ def _chunks(path: Path, synonyms: Synonyms, reading: Reading, rows: int, subhead
     require(is_workbook or reading.sheet is None, "{} has no sheets. Drop --sheet.", path.name)
     message = "{} is an old (xls) or a locked workbook. Save it as xlsx or CSV, with no password."
     require(signature != b"\xd0\xcf\x11\xe0", message, path.name)
-    require(signature[:2] != b"\x1f\x8b", "{} is compressed. Unpack it first.", path.name)
+    is_packed = signature.startswith(_PACKED) or (is_workbook and _is_archive(path))
+    require(not is_packed, "{} is compressed. Unpack it first.", path.name)
+    if is_whole and not is_workbook:  # a workbook has limits of its own
+        require_within(limits.MAX_ROWS_AT_ONCE, _count_rows(path, signature), "rows", path.name)
     if signature == b"PAR1":
         from nicolson.tables.parquet import parquet_chunks
 
@@ -90,4 +100,23 @@ def _chunks(path: Path, synonyms: Synonyms, reading: Reading, rows: int, subhead
         sheet = Workbook(path, synonyms, reading.sheet)
     else:
         sheet = DelimitedFile(path, synonyms, reading.encoding)
-    return SheetReader(sheet, path.name, synonyms, reading, rows, subheader).chunks()
+    return SheetReader(sheet, path.name, synonyms, reading, rows, is_whole).chunks()
+
+
+def _is_archive(path: Path) -> bool:
+    """Whether a zip file holds files of any kind, and not the parts of a spreadsheet."""
+    with suppress(zipfile.BadZipFile, ValueError, RuntimeError), zipfile.ZipFile(path) as archive:
+        return not any(re.search(r"\.(xml|rels)$", member) for member in archive.namelist())
+    return False
+
+
+def _count_rows(path: Path, signature: bytes) -> int:
+    """At a glance: in a text file, the ends of lines after the first. A damaged file is refused later."""
+    if signature == b"PAR1":
+        import pyarrow.parquet as pq
+
+        with suppress(ArrowException, OSError, ValueError):
+            return int(pq.read_metadata(path).num_rows)
+    with path.open("rb") as file:
+        blocks = iter(lambda: file.read(1 << 20), b"")
+        return sum(block.count(b"\n") or block.count(b"\r") for block in blocks) - 1

@@ -101,7 +101,11 @@ class SheetReader:
         for index, row in enumerate(rows):
             if len(row) != width:
                 if len(row) not in layout.lengths or not is_empty(row[width:]):
-                    mend = "Quote any cell that holds the separator." if len(row) > width else "Add the rest."
+                    mend = (
+                        "Add the missing name, or quote any cell that holds the separator."
+                        if len(row) > width
+                        else "Add the rest."
+                    )
                     faults[index] = f"the row has {len(row)} cells and the header {width}. {mend}"
                 rows[index] = row[:width] + [""] * (width - len(row))
         columns = zip(*rows, strict=True) if rows else [()] * width

@@ -11,9 +11,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from grids.support.columns import Ints
+from grids.support.columns import Floats, Ints
 from grids.support.errors import InputError, one_of, require
-from nicolson.tables.cells import Texts, among, exact_float, holds_numbers, matches, text_of, texts_of
+from nicolson.tables.cells import (
+    Texts,
+    among,
+    distinct_texts,
+    exact_float,
+    holds_numbers,
+    matches,
+    text_of,
+    texts_of,
+)
 from nicolson.tables.clues import Clues, nearest_votes
 from nicolson.tables.dates import DATE_ORDERS, Dates, Readings, counted_date, order_votes, readings
 from nicolson.tables.names import listed
@@ -29,6 +38,9 @@ from nicolson.tables.numbers import (
 )
 
 DAY_ZERO = datetime(1899, 12, 30)  # from which a spreadsheet's day numbers count
+_SPAN = r"(?i)^(.*\d\.?) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)(?:,? 0?0:00:00)?$"
+_PER_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
+_CLOCK_WITHOUT_COLONS = r"^([01]?\d|2[0-3])([0-5]\d)([0-5]\d)$"
 TextRows = tuple[tuple[str, ...], ...]
 
 
@@ -163,8 +175,14 @@ class Table:
             assert position is not None
             cells = self.column(position)
         if cells.dtype.kind == "M":
-            values = pd.DatetimeIndex(cells).tz_localize(None).to_numpy().astype("datetime64[us]")
-            return Dates(values, np.zeros(len(values), dtype=bool))
+            stamps = pd.DatetimeIndex(cells)
+            values = stamps.tz_localize(None).to_numpy().astype("datetime64[us]")
+            offsets = np.full(len(values), np.nan)
+            if stamps.tz is not None:
+                offsets = (stamps.tz_localize(None) - stamps.tz_convert(None)).to_numpy() / np.timedelta64(
+                    1, "D"
+                )
+            return Dates(values, np.zeros(len(values), dtype=bool), offsets)
         encoded = pc.dictionary_encode(texts_of(cells, lambda value: repr(value).removesuffix(".0")))
         texts, rows = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
         found = [readings(text) for text in texts]
@@ -172,9 +190,42 @@ class Table:
             if not any(found[at]):
                 found[at] = counted_date(text, self.origin.day_zero)
         order = self.reading.date_order or self._date_order(position, texts, found)
-        moments = pa.array([cell.under(order) for cell in found], pa.timestamp("us"))
-        values = moments.to_numpy(zero_copy_only=False)
-        return Dates(values[rows], (np.isnat(values) & ~among(encoded.dictionary, MISSING))[rows])
+        moments = [cell.under(order) for cell in found]
+        on_the_wall = [moment and moment.replace(tzinfo=None) for moment in moments]
+        values = pa.array(on_the_wall, pa.timestamp("us")).to_numpy(zero_copy_only=False)
+        ahead = pa.array([moment and moment.utcoffset() for moment in moments], pa.duration("us"))
+        offsets = ahead.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D")
+        unreadable = np.isnat(values) & ~among(encoded.dictionary, MISSING)
+        return Dates(values[rows], unreadable[rows], offsets[rows])
+
+    def clocks(self, position: int) -> pd.Series:
+        """The text of a column of times of day, in which 930 and 093000 gain their colons."""
+        times = self.text(position)
+        times = times.mask(times.str.fullmatch(r"\d{1,4}"), times.str.zfill(4) + "00")
+        return times.str.replace(_CLOCK_WITHOUT_COLONS, r"\1:\2:\3", regex=True)
+
+    def with_times(self, dates: Dates, times: pd.Series) -> Dates:
+        """The dates with the times in these cells, which hold clocks such as 16:00, or stamps of that day.
+
+        A date keeps a time of its own, unless only the other has a zone.
+        """
+        days = dates.values.astype("datetime64[D]")
+        clocks = text_of(times)
+        is_clock = clocks.str.match(r"\d\d?:\d\d")
+        stamps = self.dates(
+            None, clocks.mask(is_clock, np.datetime_as_string(days).astype(object) + " " + clocks)
+        )
+        gains_a_zone = np.isnan(dates.offsets) & ~np.isnan(stamps.offsets) & (stamps.values > days)
+        taken = (stamps.values.astype(days.dtype) == days) & ((dates.values == days) | gains_a_zone)
+        values = np.where(taken, stamps.values, dates.values)
+        return Dates(values, dates.unreadable, np.where(taken, stamps.offsets, dates.offsets))
+
+    def spans(self, position: int | None, cells: pd.Series) -> Floats:
+        """The years in cells such as 30d and 6 months; NaN in any others."""
+        rows, texts = distinct_texts(cells)
+        parts = pd.Series(texts, dtype=object).str.extract(_SPAN)
+        per_year = [_PER_YEAR.get(str(unit)[0].lower(), np.nan) for unit in parts[1]]
+        return (self.numbers(position, parts[0]).values / per_year)[rows]
 
     def date_in(self, text: str) -> datetime | None:
         """The date in a title, a footer or a file name, if there is one."""

@@ -25,7 +25,10 @@ FILES = Path(__file__).parent / "awkward_files"
 MARCH = {"rate": "1%", "type": "call", "spot": 4000, "valuation_date": "2025-03-03"}
 DATED = {"rate": "4%", "spot": 100, "valuation_date": "2025-03-13"}
 COINS = {"rate": 0, "valuation_date": "2025-03-01"}
-WIND = {"rate": "1.5%", "spot": 5}
+WIND = {"rate": "1.5%", "spot": 5, "rename": {"last_tradedate": "expiry"}}
+DAYS = MARCH | {"rename": {"Expiry": "expiry_days"}}
+NEW_YEAR = {"valuation_date": "2025-01-02"}
+LONG_PUTS = NEW_YEAR | {"rate": "2%", "spot": 640}
 CALL = {"type": "call", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "vol": 0.2}
 
 
@@ -45,14 +48,16 @@ def edited(folder, name, *changes, encoding="utf-8"):
 @pytest.mark.parametrize(
     ("name", "given", "calls", "puts", "vol"),
     [
-        ("days_in_expiry_chain.csv", MARCH, 9, 0, 0.2),
-        ("days_in_expiry_chain.csv", MARCH | {"expiry_date": "2025-04-02"}, 3, 0, 0.2),
+        ("days_in_expiry_chain.csv", DAYS, 9, 0, 0.2),
+        ("days_in_expiry_chain.csv", DAYS | {"expiry_date": "2025-04-02"}, 3, 0, 0.2),
         ("wind_gbk_chain.csv", WIND, 5, 5, 0.25),
         ("wind_gbk_chain.csv", WIND | {"type": "put"}, 0, 5, 0.25),
         ("several_dates_chain.csv", DATED, 1, 1, 0.3),
         ("coin_priced_chain.csv", COINS, 5, 5, 0.6),
         ("tos_ambiguous_stamp.csv", {"rate": "5%"}, 3, 3, 0.2),
         ("price_of_underlying.csv", {"rate": "2%"}, 3, 3, 0.2),
+        ("years_column.csv", NEW_YEAR | {"rate": "3%", "spot": 100}, 9, 0, 0.2),
+        ("years_as_days.csv", LONG_PUTS | {"rename": {"maturity": "expiry_years"}}, 0, 12, 0.27),
     ],
 )
 def test_a_chain_gives_the_volatility_that_made_it(name, given, calls, puts, vol):
@@ -93,7 +98,7 @@ def test_the_words_for_call_and_put_tell_the_encoding(tmp_path, words, encoding)
         ("two_underlyings.csv", [], DATED, "MS and on MSFT"),
         ("two_underlyings.csv", [("MSFT", "MS1")], DATED, "MS and on MS1"),
         ("several_dates_chain.csv", [], DATED | {"valuation_date": "2025-03-14"}, "It has: 2025-03-13"),
-        ("several_dates_chain.csv", [(";date", ";stamp")], DATED, "differ in the column 'stamp'"),
+        ("several_dates_chain.csv", [(";date", ";stamp")], DATED, "column 'stamp' tells them apart"),
         ("several_dates_chain.csv", [(r"/03/2025\n", " Mar\n")], DATED, "'13 Mar' is not a whole date"),
         (
             "days_in_expiry_chain.csv",
@@ -101,7 +106,7 @@ def test_the_words_for_call_and_put_tell_the_encoding(tmp_path, words, encoding)
             MARCH | {"expiry_date": "2025-04-02"},
             "'Series'",
         ),
-        ("days_in_expiry_chain.csv", [(";30\n", ";2\n"), (";180", ";3")], MARCH, "no flag can stand"),
+        ("days_in_expiry_chain.csv", [], MARCH, "no flag can stand.*Expiry=expiry_days"),
         ("wind_gbk_chain.csv", [("认购", "1"), ("认沽", "-1")], WIND | {"type": "call"}, "no flag can stand"),
         ("wind_gbk_chain.csv", [("认购", "ÄÖ"), ("认沽", "ÜÖ")], WIND, "cp1252.*--encoding"),
     ],
@@ -110,16 +115,6 @@ def test_one_value_never_stands_for_several(tmp_path, name, changes, given, caus
     with pytest.raises(nc.InputError, match=cause) as refusal:
         solve(edited(tmp_path, name, *changes, encoding="cp1252" if "cp1252" in cause else "utf-8"), **given)
     assert "Add --" not in str(refusal.value)
-
-
-def test_unknown_dates_after_the_quotes_are_taken_for_expiries_and_earlier_ones_doubted():
-    chain = pd.DataFrame(
-        {"type": "call", "strike": [100, 105], "mid": 3, "Serie": ["2025-04-17", "2025-06-20"]}
-    )
-    with pytest.raises(nc.InputError, match="'Serie'"):
-        solve(chain, **DATED, expiry_date="2025-04-17")
-    later = DATED | {"valuation_date": "2025-06-20", "expiry_date": "2025-09-19"}
-    assert any("'Serie' dates the quotes" in warning for warning in solve(chain, **later).warnings)
 
 
 def test_the_day_of_a_titles_expiry_is_no_count_of_days(tmp_path):
@@ -136,7 +131,7 @@ def test_an_index_and_its_weeklies_are_one_underlying(tmp_path):
 
 def test_volatilities_far_from_the_vendors_are_pointed_out():
     solved = solve("coin_priced_chain.csv", **COINS | {"valuation_date": "2024-03-01"})
-    assert any("far from the file's own, typically 60.0%" in warning for warning in solved.warnings)
+    assert any("far from the file's own, typically 60." in warning for warning in solved.warnings)
 
 
 def test_times_of_day_count_when_both_dates_give_one():
@@ -184,29 +179,31 @@ def test_a_rows_fate_does_not_depend_on_its_chunk(tmp_path, name, cells, refused
         assert sum(len(book.refusals) for book in books) == refused
 
 
-def test_columns_that_would_change_the_price_are_remarked_on_in_python():
-    with pytest.warns(UserWarning, match="'borrow'"):
-        priced = nc.price_book(FILES / "desk_columns.csv")
+def test_a_term_that_is_not_read_refuses_its_own_row_unless_it_is_ignored():
+    priced = nc.price_book(FILES / "desk_columns.csv")
     assert priced["price"][1] == pytest.approx(5.76309, abs=1e-4)  # the Asian, from J. E. Zhang's table
+    assert priced["status"].tolist() == ["refused", "ok", "refused"]
     for name, message in zip(["borrow", "product"], priced["message"][::2], strict=True):
-        assert f"{name!r} says" in message and message.count("is not read") == 1
+        assert f"--rename '{name}=ignore'" in message
+    priced = nc.price_book(FILES / "desk_columns.csv", rename={"borrow": "ignore", "product": "ignore"})
+    assert priced["price"][::2].to_numpy() == pytest.approx(10.45058, abs=1e-4)
 
 
 @pytest.mark.parametrize(
-    ("cells", "is_remarked"),
+    ("cells", "is_refused"),
     [
         ({"forward": 104}, True),
         ({"repo_rate": "1%"}, True),
         ({"knocked_in": True}, True),
         ({"Product Type": "Snowball"}, True),
-        ({"Structure": "Call Spread"}, True),
+        ({"Structure": "Call Spread", "mode": "live", "lot": 3}, False),
         ({"knocked_in": "no", "borrow": 0, "product": "Equity option", "market_cap": 5}, False),
         ({"average": 3.5, "kappa": 1.5, "Limit Price": 0.5}, False),
     ],
 )
-def test_such_a_row_is_still_priced(cells, is_remarked):
+def test_only_a_cell_that_would_change_the_price_does_so(cells, is_refused):
     book = book_of(cells)
-    assert not book.refusals and bool(book.notes) == is_remarked and not book.has("tau")
+    assert bool(book.refusals) == is_refused and not book.notes and not book.has("tau")
 
 
 def test_rf_is_the_foreign_rate_only_beside_rd():
@@ -222,7 +219,7 @@ def test_rf_beside_any_other_rate_is_never_passed_over_or_taken_for_it():
     with pytest.raises(nc.InputError, match="missing: rate"):
         read_book(read_table(frame.rename(columns={"rate": "dom_rate"})), {})
     chain = pd.DataFrame([{"type": "call", "strike": 100, "mid": 3.5, "r": 0.04, "rf": 0.02, "dte": 30}])
-    assert any("'rf' is not used" in text for text in solve(chain, **DATED | {"rate": None}).warnings)
+    assert "'rf' is not read" in solve(chain, **DATED | {"rate": None}).table["message"][0]
 
 
 def test_a_lone_surrogate_is_a_bad_cell_like_any_other(tmp_path):
@@ -334,9 +331,11 @@ MONTHS = {"strike": [95, 100, 105, 96, 101, 106], "mid": [6.65, 3.59, 1.66, 11.3
 def test_prices_that_rise_with_a_calls_strike_give_away_an_unknown_column(prices, name, labels):
     chain = pd.DataFrame(prices | {name: np.repeat(labels, 3)})
     given = DATED | {"type": "call", "expiry_date": "2025-04-12"}
-    with pytest.raises(nc.InputError, match=f"differ in the column '{name}'"):
+    chain = pd.concat([chain, chain.assign(strike=chain["strike"] + 20, mid=chain["mid"] / 20)])
+    with pytest.raises(nc.InputError, match=f"mixes several series.*'{name}'"):
         solve(chain, **given)
-    assert any("contradict" in warning for warning in solve(chain.drop(columns=name), **given).warnings)
+    with pytest.raises(nc.InputError, match=r"mixes several series.*one underlying, date, expiry and type"):
+        solve(chain.drop(columns=name), **given)
 
 
 def test_descriptions_of_calls_and_puts_are_not_flattened_and_other_labels_refuse_nothing():
@@ -345,8 +344,8 @@ def test_descriptions_of_calls_and_puts_are_not_flattened_and_other_labels_refus
     with pytest.raises(nc.InputError, match="Add --type"):
         solve(chain, **given)
     assert solve(chain, **given, type="call").table["implied_vol"].to_numpy() == pytest.approx(0.3, abs=0.002)
-    with pytest.raises(nc.InputError, match="column 'text'"):
-        solve(chain.assign(text=["XY 95 Call", "XY 100 Put", "XY 105 Call"]), **given, type="call")
+    table = solve(chain.assign(text=["XY 95 Call", "XY 100 Put", "XY 105 Call"]), **given, type="call").table
+    assert table["status"].tolist() == ["ok", "refused", "ok"] and "'text'" in table["message"][1]
 
 
 @pytest.mark.parametrize(
@@ -405,17 +404,18 @@ def black(side, spot, strike, deviation=0.2):
 
 @pytest.mark.parametrize("spot", [0.02, 0.5, 1.5, 3, 9])
 @pytest.mark.parametrize("types", [("call", "put"), ("call",), ("put",)])
-def test_prices_in_coins_are_pointed_out_at_a_small_spot_too(spot, types):
-    def is_doubted(unit):
+def test_prices_in_coins_are_refused_at_a_small_spot(spot, types):
+    def read(unit):
         strikes = spot * np.linspace(0.6, 1.5, 10)
         rows = [(side, k, black(side, spot, k) / unit) for side in types for k in strikes]
         chain = pd.DataFrame(rows, columns=["type", "strike", "mid"]).assign(dte=73)
         quotes = read_quotes(chain, Reading())
         complete(quotes, COINS | {"spot": spot})
-        return any("coins" in warning for warning in quotes.warnings)
+        return quotes
 
-    assert is_doubted(unit=spot)
-    assert not is_doubted(unit=1)
+    with pytest.raises(nc.InputError, match="coins"):
+        read(unit=spot)
+    assert not any("coins" in warning for warning in read(unit=1).warnings)
 
 
 def test_only_the_selected_quotes_count_as_replaced():
@@ -423,3 +423,80 @@ def test_only_the_selected_quotes_count_as_replaced():
     assert any(
         "spot replaces the file's in 3 of 3" in text for text in solve(chain, **DATED, type="call").warnings
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "cause"),
+    [
+        ("years_as_days.csv", LONG_PUTS, "maturity=expiry_days' or --rename 'maturity=expiry_years"),
+        ("names.csv", {"rate": "3%"}, "not used: 'PBid', 'PAsk'.*--rename NAME=bid"),
+        ("wrong_cause.csv", LONG_PUTS, "17 cells and the header 16"),
+        ("zipped.zip", {"rate": "5%"}, "is compressed. Unpack it first"),
+    ],
+)
+def test_a_refusal_names_its_true_cause(name, given, cause):
+    with pytest.raises(nc.InputError, match=cause):
+        solve(name, **given)
+
+
+def test_a_chains_spans_may_be_written_as_a_books():
+    chain = pd.read_csv(FILES / "years_column.csv").replace({"expiry": {0.25: "3M", 0.5: "6m", 1.5: "1.5Y"}})
+    table = solve(chain, **NEW_YEAR, rate="3%", spot=100).table
+    assert table["implied_vol"].to_numpy() == pytest.approx(0.2, abs=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_the_vendors_volatility_may_be_in_either_unit(unit):
+    solved = solve(pd.read_csv(FILES / "vendor_vol_unit.csv").assign(impliedvol=3.4 * unit), rate="4%")
+    assert solved.table["implied_vol"].to_numpy() == pytest.approx(3.4, abs=0.005) and not solved.warnings
+
+
+def test_a_chains_other_columns_are_carried():
+    assert solve("ticker_dropped.csv", rate="5%").table["ticker"].tolist() == ["AAA", "BBB"]
+    given = DATED | {"expiry_date": "2025-04-12"}
+    rows = [["007", 0.7, 6.6, 6.7, 95, 1.3, 1.4, -0.3], ["008", 0.5, 3.5, 3.7, 100, 3.2, 3.3, -0.5]]
+    repeated = ["id", "delta", "Bid", "Ask", "Strike", "Bid", "Ask", "delta"]
+    named = ["id", "C_delta", "C_Bid", "C_Ask", "Strike", "P_Bid", "P_Ask", "P_delta"]
+    for names in (repeated, named):
+        table = solve(pd.DataFrame(rows, columns=names), **given).table
+        carried = {"id": ["007", "007", "008", "008"], "delta_input": [0.7, -0.3, 0.5, -0.5]}
+        assert table.iloc[:, -2:].to_dict("list") == carried
+
+
+def test_a_put_is_never_priced_as_a_call():
+    with pytest.raises(nc.InputError, match="missing: type"):
+        nc.price_book(FILES / "puts_as_calls.csv")
+    assert nc.price_book(FILES / "puts_as_calls.csv", type="call")["status"].tolist() == ["refused", "ok"]
+    assert nc.price_book(FILES / "puts_as_calls.csv", type="put")["price"][0] == pytest.approx(
+        3.4001, abs=2e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "cause", "price"),
+    [
+        ("heston_names.csv", "v0 is given.*Set model to heston", 5.1784),
+        ("heston_other_names.csv", "missing: theta_v.*'theta', 'sigma', 'rho'.*--rename", 2.7311),
+    ],
+)
+def test_hestons_greek_letters_are_asked_about(name, cause, price):
+    assert re.search(cause, nc.price_book(FILES / name)["message"][0])
+    rename = {"theta": "theta_v", "sigma": "vol_of_vol", "rho": "correlation"}
+    priced = nc.price_book(FILES / name, rename=rename, model="heston", greeks=False, tol=1e-3)
+    assert priced["price"][0] == pytest.approx(price, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [],
+        [("Date,AAA,,Date,BBB", "Day A,AAA,,Day B,BBB")],
+        [(",,", ",")],
+        [(r"(?m)^(.*),(.*),,(.*),(.*)$", r"\2,\1,\4,\3")],
+    ],
+)
+def test_each_series_takes_the_dates_of_its_own_block(tmp_path, changes):
+    path = edited(tmp_path, "paired_dates.csv", *changes)
+    for column, ends in {"AAA": ["2021-01-04", "2021-05-07"], "BBB": ["2023-06-01", "2023-09-06"]}.items():
+        found = nc.fit(path, column=column).to_dict()
+        assert [found["first_date"], found["last_date"]] == ends

@@ -164,11 +164,8 @@ def test_strikes_in_other_units_than_the_spot_get_a_warning():
         ({"r": 0.5}, {"rate": None}, "taken as 50% a year"),
         ({}, {"rate": "0.5"}, "taken as 50% a year"),
         ({"spot": [100, *["#REF!"] * 8]}, {}, None),
-        ({"dividendRate": 0.2}, {}, "'dividendRate' is not used"),
         ({"Dividend": 0.2}, {"dividend_yield": 0}, None),
         ({"Dividend": 0.0}, {}, None),
-        ({"tau": 0.1}, {}, "'tau' is not used"),
-        ({"Barrier Level": 70}, {}, "plain call or put"),
     ],
 )
 def test_a_market_column_is_read_in_its_unit_or_warned_of(recwarn, column, given, warning):
@@ -178,6 +175,24 @@ def test_a_market_column_is_read_in_its_unit_or_warned_of(recwarn, column, given
     else:
         assert not solved.warnings
         assert solved.table["implied_vol"].to_numpy() == pytest.approx(0.2, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "advice"),
+    [
+        ("dividendRate", 0.2, "--dividend-yield"),
+        ("tau", 0.1, "--tau"),
+        ("Barrier Level", 70, "No such term"),
+        ("Borrow", "2%", "dividend_yield"),
+        ("note", "American style", "exercise"),
+    ],
+)
+def test_a_term_that_is_not_read_refuses_its_quotes(name, cell, advice):
+    chain = european_chain(0.2).assign(**{name: [cell, *[None] * 8]})
+    table = nc.implied_chain(chain, **TERMS).table
+    assert table["status"].tolist() == ["refused"] * 2 + ["ok"] * 16
+    assert advice in table["message"][0] and f"{name}=ignore" in table["message"][0]
+    assert set(nc.implied_chain(chain, **TERMS, rename={name: "ignore"}).table["status"]) == {"ok"}
 
 
 @pytest.mark.parametrize(

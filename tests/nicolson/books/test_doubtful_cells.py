@@ -38,23 +38,25 @@ def test_ordinary_labels_are_carried_without_a_word(cells):
 @pytest.mark.parametrize(
     ("cell", "mend"),
     [
-        ("American", "--exercise"),
-        ("Mar 65 bermudan call", "--exercise"),
-        ("down-and-out", "--barrier-type"),
-        ("Cash or nothing", "--payoff"),
-        ("Asian option", "--average"),
-        ("Geometric", "No such option"),
+        ("American", "exercise"),
+        ("Mar 65 bermudan call", "exercise"),
+        ("down-and-out", "barrier_type"),
+        ("Cash or nothing", "payoff"),
+        ("Asian option", "average"),
+        ("Snowball", "No such term"),
     ],
 )
-def test_a_carried_cell_that_names_another_option_gets_a_remark_and_a_price(cell, mend):
+def test_a_carried_cell_that_names_another_option_refuses_its_row(cell, mend):
     row = priced({"label": cell})
-    assert (row["price"], row["status"]) == (HAUG, "ok")
-    assert cell in row["message"] and mend in row["message"]
+    assert row["status"] == "refused" and "'label'" in row["message"] and mend in row["message"]
 
 
-def test_a_put_in_an_unknown_column_is_pointed_out_unless_the_type_is_given():
-    assert "'side' says 'Put'" in priced({"side": "Put"}, without=["type"])["message"]
-    assert priced({"side": "Put"}, without=["type"], type="call")["message"] == ""
+def test_the_type_has_no_default_and_a_given_one_must_fit_the_other_cells():
+    with pytest.raises(nc.InputError, match=r"missing: type.*--type.*'side'.*--rename NAME=type"):
+        priced({"side": "Put"}, without=["type"])
+    assert "type is blank" in priced({"type": None})["message"]
+    assert priced({"side": "Put"}, without=["type"], type="call")["status"] == "refused"
+    assert priced({"side": "Buy"}, without=["type"], type="call")["price"] == HAUG
 
 
 @pytest.mark.parametrize(

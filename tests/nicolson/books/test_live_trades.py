@@ -62,7 +62,6 @@ def test_a_rate_curve_costs_a_european_no_steps_and_no_accuracy(black_scholes):
     [
         ({"rate": "7:2%;30:3%"}, "For days write 30d."),
         ({"dividends": "0.5:1;90:1"}, "For days write 90d."),
-        ({"dividends": "0.2:1", "proportional_dividends": "0.4:0.03"}, "in dividends, as in 0.4:3%."),
     ],
 )
 def test_a_curve_or_a_dividend_that_may_be_misread_gets_a_remark(cells, remark):
@@ -186,9 +185,10 @@ def test_one_file_is_priced_day_after_day(black_scholes):
 
 def test_times_of_day_count_only_when_both_ends_have_one():
     now, close = "2025-06-01 10:00", "2025-06-01 16:00"
-    ends = [(now, close), (now, "2025-06-02"), ("2025-05-31", close)]
-    _, (batch,) = read(*({"valuation_date": start, "expiry": end} for start, end in ends))
-    assert batch.contract.expiry * 365 == pytest.approx([0.25, 1, 1])
+    ends = [(now, close), (now, "2025-06-02"), ("2025-05-31", close), (now, "2025-07-01")]
+    book, (batch,) = read(*({"valuation_date": start, "expiry": end} for start, end in ends))
+    assert batch.contract.expiry * 365 == pytest.approx([0.25, 30])
+    assert list(book.refusals) == [1, 2] and "--expiry-time" in book.refusals[1]
     last_day = UP_OUT | {"valuation_date": now, "expiry": close}
     for _, (batch,) in read(last_day | {"window_end": "2025-06-01"}), read(last_day, window_end="2025-06-01"):
         assert batch.contract.barrier.window_end == batch.contract.expiry

@@ -71,12 +71,6 @@ def test_a_row_too_small_to_have_a_tolerance_does_not_stop_the_book(random_book)
     assert nc.price_book(random_book(2).assign(strike=[1e-320, 100]))["status"].tolist() == ["refused", "ok"]
 
 
-def test_a_blank_type_is_a_call_and_says_so(random_book):
-    book = random_book(1)
-    priced = nc.price_book(book.drop(columns="type"))
-    assert priced["price"][0] == nc.price_book(book)["price"][0] and "call" in priced["message"][0]
-
-
 def test_a_vol_that_looks_like_a_percentage_is_priced_and_pointed_out(random_book):
     bare, signed = nc.price_book(random_book(2).assign(vol=["4", "400%"], expiry=0.1))["message"]
     assert "taken as 400%" in bare and signed == ""

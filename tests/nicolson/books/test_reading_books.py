@@ -152,7 +152,7 @@ def test_dividends_are_times_and_amounts(dividends):
         ({"tau": 0.1, "velocity": 0, "model": "ou"}, "velocity is given"),
         ({"model": "ou"}, "tau is blank"),
         ({"daily_correlation": -0.1}, "use MA"),
-        ({"betas": 0.1}, "lag is blank"),
+        ({"betas": 0.1}, "missing: lag"),
         ({"lag": 0.1}, "lag is given"),
         ({"betas": "0.1;;0.2", "lag": 0.1}, "entry is missing"),
         ({"exercise": "bermudan"}, "needs its dates"),
@@ -217,8 +217,7 @@ def test_lists_may_have_decimal_commas_in_a_book_that_does():
     ["dividend_yeild", "excercise", "tua", "barier", "beta", "Shout", "div", "Knock-out level", "anchr"],
 )
 def test_a_misspelt_column_is_never_passed_over(name):
-    with pytest.raises(nc.InputError, match="looks like"):
-        meanings(pd.DataFrame([BASE | {name: "1"}]))
+    assert f"the column {name!r} is not read" in meaning(**{name: "1"})
 
 
 def test_two_columns_for_one_thing_are_refused_unless_one_has_the_exact_name():
@@ -240,9 +239,9 @@ def test_the_columns_of_a_model_that_is_not_named_are_only_carried(cells):
     assert not read_book(read_table(pd.DataFrame([BASE | cells])), {}).notes
 
 
-def test_parameters_that_wait_for_a_model_or_an_average_are_pointed_out():
-    assert "set model to" in read_book(read_table(pd.DataFrame([BASE | MERTON])), {}).notes[0]
-    assert "takes average" in read_book(read_table(pd.DataFrame([BASE | {"average_count": 4}])), {}).notes[0]
+def test_parameters_that_wait_for_a_model_or_an_average_refuse_their_row():
+    assert "Set model to merton" in meaning(**MERTON)
+    assert "Set average to arithmetic" in meaning(average_count=4)
     heston = pd.DataFrame([BASE | HESTON]).drop(columns="vol")
     assert meanings(heston, model="heston") == [Batch(CALL, SMILE, MARKET)]
     with pytest.raises(nc.InputError, match="--model"):
@@ -280,7 +279,7 @@ def test_a_given_date_is_counted_from_each_rows_valuation_date():
 
 def test_rows_that_differ_only_in_numbers_share_one_batch(random_book):
     frame = random_book(100, dividend_yield=[None, 0.02] * 50, anchor=["inception", None] * 50)
-    frame["model"], frame["type"] = ["BS", None] * 50, ["C", "call", None, "Call"] * 25
+    frame["model"], frame["type"] = ["BS", None] * 50, ["C", "call", "CE", "Call"] * 25
     ((rows, _),) = plan_batches(read_book(read_table(frame), {}))
     assert len(rows) == 100
 

@@ -4,7 +4,7 @@ import pytest
 
 from nicolson.cli import run
 
-CALL = "--spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%"
+CALL = "--type call --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%"
 BLACK_SCHOLES_CALL = 10.450583572185565
 
 

@@ -88,7 +88,7 @@ def test_any_output_can_be_priced_again(price, suffix):
 
 
 def test_units_under_the_names_survive_into_the_output(price):
-    price("--out", "out.csv", book="spot,strike,expiry,rate,vol\n,,months,%,%\n60,65,3,8,30\n")
+    price("--out", "out.csv", book="type,spot,strike,expiry,rate,vol\n,,,months,%,%\nC,60,65,3,8,30\n")
     assert pd.read_csv(io.StringIO(price("out.csv")[1]))["price"][0] == HAUG
 
 
@@ -104,7 +104,7 @@ def test_a_book_may_come_from_standard_input(price, monkeypatch):
 
 
 def test_a_book_with_two_readings_is_priced_once_a_flag_settles_it(price):
-    book = "spot;strike;expiry;rate;vol\n6.000;6.500;3m;8%;30%\n"
+    book = "type;spot;strike;expiry;rate;vol\nC;6.000;6.500;3m;8%;30%\n"
     status, _, messages = price(book=book)
     assert status == 2 and "--decimal" in messages
     price("--decimal", ",", "--out", "out.csv", book=book)
@@ -127,8 +127,8 @@ def test_a_book_with_two_readings_is_priced_once_a_flag_settles_it(price):
         (["--tau", "soon"], HEADER + ROW, "tau is soon"),
         ([], "", "is empty"),
         ([], HEADER, "no options"),
-        ([], "Dear reader,\nthis is a letter.\n", "not a book"),
-        ([], HEADER.replace("strike", "strke") + ROW, "looks like strike"),
+        ([], "Dear reader,\nthis is a letter.\n", "missing: type, strike, spot"),
+        ([], HEADER.replace("strike", "strke") + ROW, "'strke'. To read one"),
     ],
 )
 def test_a_mistake_gets_a_message_status_2_and_no_file(price, tmp_path, arguments, book, reason):
@@ -143,10 +143,10 @@ def test_a_book_with_no_sound_row_has_status_2_and_its_reasons(price):
 
 
 def test_only_unread_numbers_that_may_be_inputs_are_named(price):
-    book = HEADER.replace("id", "Trade ID,qty,comment,carry") + ROW.replace("a,", "17,5,hedge,0.02,", 1)
+    book = HEADER.replace("id", "Trade ID,qty,comment,b") + ROW.replace("a,", "17,5,hedge,0.02,", 1)
     status, out, err = price(book=book)
     assert status == 0 and pd.read_csv(io.StringIO(out))["price"][0] == HAUG
-    assert "do not affect the price: 'carry'." in err
+    assert "do not affect the price: 'b'." in err
 
 
 @pytest.mark.parametrize(("title", "is_named"), [("American calls", True), ("American Express desk", False)])

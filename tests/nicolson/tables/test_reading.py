@@ -199,7 +199,8 @@ def test_a_workbook_too_large_to_hold_is_refused_before_it_is_loaded(tmp_path, m
 def test_a_table_read_whole_has_a_limit_on_rows(saved, monkeypatch):
     monkeypatch.setattr(limits, "MAX_ROWS_AT_ONCE", 10)
     with pytest.raises(InputError, match="more than 10 rows"):
-        read_table(saved("a,b\n" + "1,2\n" * 11))
+        read_table(saved("a,b\n" + '1,"2\n' + "1,2\n" * 10))  # refused before its open quote is read
+    assert len(read_table(saved("a,b\n" + "1,2\n" * 10))) == 10
 
 
 def read_every_way(path):

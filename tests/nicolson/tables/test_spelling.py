@@ -1,6 +1,6 @@
 """Numbers and dates as people write them."""
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
@@ -106,7 +106,9 @@ def test_the_order_of_day_and_month_holds_for_a_whole_column():
 
 
 def test_a_date_in_a_title_takes_its_order_from_the_table():
-    assert column("06/21/21").date_in("as of 05-04-2021 08:41pm CDT") == datetime(2021, 5, 4, 20, 41)
+    assert column("06/21/21").date_in("as of 05-04-2021 08:41pm CDT") == datetime(
+        2021, 5, 5, 1, 41, tzinfo=UTC
+    )
 
 
 def test_names_match_in_any_case_and_best_synonym_first():
