@@ -10,6 +10,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable
 from contextvars import ContextVar
+from copy import copy
 from typing import Any, NamedTuple, Self
 from weakref import WeakValueDictionary
 
@@ -64,10 +65,9 @@ class Answers:
     def require_unchanged(self) -> None:
         if self._kept is None:
             return
-        with Answers():  # an enclosing solve should not keep these calls as its own
-            for question in (*self._kept.first, *self._kept.later):
-                if _checksum(question.ask(**question.arguments)) != question.checksum:
-                    raise InputError(CHANGED.format(question.name))
+        for question in (*self._kept.first, *self._kept.later):
+            if _checksum(_answer(question.ask, question.arguments)) != question.checksum:
+                raise InputError(CHANGED.format(question.name))
 
 
 _listening: ContextVar[Answers | None] = ContextVar("answers", default=None)
@@ -76,7 +76,7 @@ _listening: ContextVar[Answers | None] = ContextVar("answers", default=None)
 def remember(name: str, ask: Callable[..., Any], answer: Any = None, /, **arguments: Any) -> None:
     """Note that `ask(**arguments)` gives the numbers `answer`. Without them it is asked, if that is needed.
 
-    `ask` must leave its arguments as they are, and read nothing of ours that changes later.
+    `ask` must call the user's code each time, with no cache, and read nothing of ours that changes later.
     """
     if (answers := _listening.get()) is None:
         return
@@ -103,8 +103,7 @@ class _Kept:
         if not is_first and rank >= self._share:
             return
         if answer is None:
-            with Answers():
-                answer = ask(**arguments)
+            answer = _answer(ask, arguments)
         copies = {key: self._copy(value) for key, value in arguments.items()}
         size = NUMBERS_A_CALL + sum(getattr(each, "size", 0) for each in (answer, *copies.values()))
         question = _Question(name, ask, copies, _checksum(answer), size, rank)
@@ -122,11 +121,17 @@ class _Kept:
         """The solver may reuse its arrays. Many calls are on one mesh, and share one copy of it."""
         if not isinstance(value, np.ndarray):
             return value
-        copy = value.copy()
-        known = self._arrays.setdefault((copy.shape, zlib.crc32(copy.data)), copy)
-        if known is copy or np.array_equal(known, copy):
+        own = value.copy()
+        known = self._arrays.setdefault((own.shape, zlib.crc32(own.data)), own)
+        if known is own or np.array_equal(known, own):
             return known
-        return copy
+        return own
+
+
+def _answer(ask: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    """The user's code may spoil its arrays, and an enclosing solve should not keep this call as its own."""
+    with Answers():
+        return ask(**{key: copy(value) for key, value in arguments.items()})
 
 
 def _checksum(answer: Any) -> int:

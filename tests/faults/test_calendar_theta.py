@@ -1,5 +1,7 @@
 """As a day passes, whatever depends on time stays on its dates."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -33,3 +35,22 @@ def test_the_martingale_drift_stays_on_its_dates(vol, tau, velocity):
         return black(mean + variance / 2, variance, np.exp(-0.05 * left))
 
     assert_is_slope_of(value_at, nc.price(CALL, nc.OUVelocity(vol, tau, velocity), MARKET))
+
+
+def test_a_diffusions_own_drift_and_rate_count():
+    @dataclass(frozen=True)
+    class Drifting(nc.Diffusion):
+        def spot_vol(self, spot, t):
+            return 0.2
+
+        def spot_drift(self, spot, t):
+            return 0.1 - 0.1 * t
+
+        def extra_rate(self, spot, t):
+            return 0.02
+
+    def value_at(time):
+        left = 1 - time
+        return black(np.log(100) + 0.07 * left + 0.05 * left**2, 0.04 * left, np.exp(-0.07 * left))
+
+    assert_is_slope_of(value_at, nc.price(CALL, Drifting(), MARKET))

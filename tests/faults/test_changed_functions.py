@@ -46,6 +46,17 @@ class Mutable(nc.VarianceModel):
         return 0.04 * self.knob.x * span
 
 
+@dataclass(frozen=True)
+class Drifting(nc.Diffusion):
+    knob: SimpleNamespace
+
+    def spot_vol(self, spot, t):
+        return 0.2
+
+    def spot_drift(self, spot, t):
+        return 0.1 * self.knob.x
+
+
 def with_event(event):
     return nc.Put(100, 1.0, nc.American(), events=[event])
 
@@ -63,6 +74,7 @@ OPTIONS = {
     "one day's volatility": lambda knob: (PUT, one_day(knob)),
     "variance function": lambda knob: (PUT, nc.TotalVariance(lambda u: 0.04 * knob.x * u)),
     "own model": lambda knob: (PUT, Mutable(knob)),
+    "diffusion": lambda knob: (PUT, Drifting(knob)),
     "under jumps": lambda knob: (PUT, nc.JumpDiffusion(Mutable(knob), nc.MertonJumps(0.1, 0, 0.1))),
 }
 LATE = ("vega", "rho", "volga", "calendar_theta", "surface", "exercise_boundary", "early_exercise_premium")
@@ -151,6 +163,22 @@ def test_a_solution_notices_a_change_in_any_term(term):
             operator.matrix()
     knob.x = 1.0
     assert solution(0.0) == pytest.approx(solution.value, abs=2e-3)
+
+
+def test_a_solution_notices_a_change_in_an_event_of_a_whole_system():
+    def apply(x, values):
+        values *= knob.x  # in place, which must not disturb the check
+        return values[::-1]
+
+    knob = SimpleNamespace(x=2.0)
+    heat = nc.Equation(diffusion=0.1, terminal=np.cos, domain=(-3, 3), expiry=1.0)
+    events = [SimpleNamespace(time=0.5, apply=apply)]
+    solution = nc.solve(nc.System([heat, heat], coupling=[[-1, 1], [1, -1]], events=events), 0.0, 1e-3)
+    knob.x = 2.01
+    with pytest.raises(nc.InputError, match=CHANGED):
+        solution(0.0)
+    knob.x = 2.0
+    assert solution(0.0) == pytest.approx(2 * np.exp(-0.1), abs=2e-3)
 
 
 def test_a_solution_in_two_dimensions_notices_a_change():

@@ -20,6 +20,7 @@ from boundary.payoff import FunctionPayoff, split_at
 from boundary.piecewise import Piecewise, Sampled, Smoother
 from boundary.step import DateContext, Order, StepCondition, apply_in_order
 from grids.sampling import refuse_points
+from grids.support.answers import remember
 from grids.support.columns import Floats
 from grids.support.errors import require
 from grids.time import TimeMesh
@@ -159,6 +160,7 @@ class EquationStepper:
         def line(number: int, spots: Floats, _: Floats) -> Floats:
             if (key := spots.tobytes()) not in answers:
                 after = np.hstack([value.at(spots[:, None]) for value in values]).T
+                remember("the system's event", partial(_values_before, event), x=self._x(spots), after=after)
                 answers[key] = _values_before(event, self._x(spots), after)
             return answers[key][number]
 
