@@ -1,16 +1,13 @@
-"""Time three local volatilities and the calibrations, each beside a yardstick in the same run.
+"""Time three local volatilities, each beside a yardstick in the same run.
 
-    python3 run.py python benchmarks/local_volatility.py [--chain FILE RATE] ...
+    python3 run.py python benchmarks/local_volatility.py
 
 Times are the processor's, on one thread, and the least of several turns. The first run compiles the release.
 """
 
-import argparse
 import os
 import time
-import warnings
 from functools import partial
-from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -100,25 +97,7 @@ def table():
         )
 
 
-def calibration(path, rate):
-    solve = partial(nc.implied_chain, path, rate=rate, exercise="american")
-    chain = solve()
-    for model in (nc.Heston, nc.VolatilitySurface):
-        fit = partial(nc.calibrate, chain, model)
-        implied, fitting = least_times(solve, fit, turns=2)
-        print(
-            f"{Path(path).name} to {model.__name__}: {fitting:.2f} s,",
-            f"{fitting / implied:.1f}× its implied volatilities. {fit().summary()}",
-        )
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--chain", nargs=2, action="append", metavar=("FILE", "RATE"), help="American quotes")
-    chains = parser.parse_args().chain or [(Path(__file__).parents[1] / "examples" / "chain.csv", "5%")]
     ssvi()
     benchop()
     table()
-    with warnings.catch_warnings(action="ignore"):
-        for path, rate in chains:
-            calibration(path, rate)

@@ -7,7 +7,8 @@ from boundary.conditions import Robin as Robin
 from boundary.step import StepCondition as StepCondition
 from grids.support.errors import InputError as InputError
 from nicolson.books.pricing import price_book as price_book
-from nicolson.calibration import calibrate as calibrate
+from nicolson.calibration.fit import calibrate as calibrate
+from nicolson.calibration.saved import load_fit as load_fit
 from nicolson.discretizing import discretize as discretize
 from nicolson.equations import solve as solve
 from nicolson.fitting import fit as fit

@@ -6,7 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from grids.support.errors import InputError, positive, require
 from nicolson.books.batches import plan_batches
 from nicolson.books.book import Book
 from nicolson.books.columns import COLUMNS, SYNONYMS
+from nicolson.books.from_fit import fill_from_fit, with_date_of
 from nicolson.books.output import PricedChunk, assemble
 from nicolson.books.parsing import parse_book
 from nicolson.books.pieces import Outcome, Request, cut_into_pieces
@@ -26,6 +27,9 @@ from nicolson.tables import Reading, Table, find_columns, read_chunks, read_tabl
 from nicolson.tables.names import listed
 from pde.market import Curve
 from pde.pricing.batch import Batch
+
+if TYPE_CHECKING:
+    from nicolson.calibration.saved import Fit
 
 SAMPLE_ROWS = 200
 _NUMBER = re.compile(r" *[-+]?[\d.,]+(e[-+]?\d+)? ?%? *")
@@ -43,6 +47,7 @@ def price_book(
     jobs: int | None = None,
     client: Any = None,
     *,
+    fit: "Fit | None" = None,
     greek_errors: bool = False,
     greek_tol: float | None = None,
     decimal: str | None = None,
@@ -63,6 +68,7 @@ def price_book(
         greeks: False leaves theta, vega and rho blank, which saves their extra solves.
         jobs: How many threads to use; by default one a core.
         client: A Dask client, to run on its cluster instead.
+        fit: What `calibrate` or `load_fit` returns: the model, and the market where a row gives none.
         greek_errors: Add `delta_error` and so on, each an estimate of that Greek's absolute error.
         greek_tol: The relative error to which the Greeks are refined; a row that misses it is `inexact`.
             Without it they are refined to 1% as far as that is cheap, and otherwise named in `message`.
@@ -95,7 +101,7 @@ def price_book(
     fill = check_fill(fill | {"tol": tol})
     with workers_for(jobs, client) as workers:
         remarks, frames = Remarks(fill), []
-        for chunk in price_chunks(tables, fill, request, workers):
+        for chunk in price_chunks(tables, fill, request, workers, fit=fit):
             remarks.hear(chunk)
             frames.append(chunk.frame)
     for remark in remarks.all():
@@ -120,8 +126,10 @@ def check_fill(fill: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fill.items() if value is not None}
 
 
-def read_book(table: Table, fill: Mapping[str, Any]) -> Book:
-    book = parse_book(table, fill)
+def read_book(table: Table, fill: Mapping[str, Any], fit: "Fit | None" = None) -> Book:
+    book = parse_book(table, with_date_of(fit, fill))
+    if fit is not None:
+        fill_from_fit(book, fit)
     apply_rules(book, table)
     return book
 
@@ -152,6 +160,7 @@ def price_chunks(
     request: Request,
     workers: Threads,
     report: Callable[[float], None] = lambda share: None,
+    fit: "Fit | None" = None,
 ) -> Iterator[PricedChunk]:
     """The tables priced, in order. `report` hears what share of the file is done."""
     begun: deque[tuple[Table, Book, list[Future[Outcome]]]] = deque()
@@ -169,7 +178,7 @@ def price_chunks(
 
     # One chunk is solved while the next is read and the last is written; no more are held.
     for table in tables:
-        book = read_book(table, fill)
+        book = read_book(table, fill, fit)
         begun.append((table, book, [workers.start(p) for p in cut_into_pieces(book, request, workers.size)]))
         if len(begun) > 1:
             yield finish_first()

@@ -1,9 +1,12 @@
-"""Fitting a model to an option chain.
+"""Fitting a model to an option chain, and keeping the fit.
 
-In reading order: `quotes` turns a chain into forwards and European volatilities, `parametric` and `surface`
-fit those by least squares, `fit` joins the two, and `result` is what the user gets.
+In reading order:
+
+    vol_layouts, vol_quotes     a table of volatilities becomes a chain
+    flat, parity, quotes        a chain becomes a market, and a volatility for each strike
+    surface                     least squares for a surface
+    parametric, search          least squares for a model's parameters, on the prices of `europeans`
+    corrections                 what early exercise and cash dividends add to those prices
+    fit                         the rounds that join these
+    result, saved, fit_file     what the user gets, and its stored format
 """
-
-from nicolson.calibration.fit import calibrate
-
-__all__ = ["calibrate"]

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from grids.support.columns import Floats, Ints
+from grids.support.columns import Bools, Floats, Ints
+from nicolson.calibration.europeans import has_formula
 from nicolson.calibration.flat import batches, flat_prices, flat_vols, needs_solver
 from nicolson.calibration.quotes import Smiles
 from pde.market import Market
 from pde.models import Model
+from pde.models.volatility_surface import VolatilitySurface
 from pde.pricing.prices import price_batch
 
 MAX_HALVINGS = 5  # so at most 33 strikes of one expiry and type are priced
@@ -23,7 +25,7 @@ CAUTION = 4  # about how many times too large the solver's estimate of its error
 def corrections(model: Model, smiles: Smiles, formula_vols: Floats, tol: float) -> Floats:
     """For each quote, the implied volatility of the model's price less `formula_vols`, to about `tol`."""
     strikes = smiles.column("strike")
-    runs = list(_runs(smiles, tol))
+    runs = _runs(smiles, _may_differ(model, smiles, tol))
     gaps = np.full(len(strikes), np.nan)
 
     def solve(places: list[int]) -> None:
@@ -51,14 +53,19 @@ def corrections(model: Model, smiles: Smiles, formula_vols: Floats, tol: float) 
     return found
 
 
-def _runs(smiles: Smiles, tol: float) -> list[tuple[Ints, Ints]]:
-    """The places of quotes that differ only in their strikes, and among them the first at each strike.
+def _may_differ(model: Model, smiles: Smiles, tol: float) -> Bools:
+    """The quotes whose gap may be worth a solve."""
+    quotes, market = smiles.quotes, smiles.market
+    if has_formula(model) or isinstance(model, VolatilitySurface):
+        # Here the spot is a martingale, so what hardly moves a flat volatility hardly moves the model's.
+        effects = np.abs(smiles.black.vols(smiles.column("quote")) - smiles.column("implied_vol"))
+        return needs_solver(quotes, market) & ~(effects < tol / 2)
+    return needs_solver(quotes, market) | bool(market.proportional_dividends)
 
-    Quotes are left out if early exercise and cash dividends hardly move a flat volatility either.
-    """
+
+def _runs(smiles: Smiles, matters: Bools) -> list[tuple[Ints, Ints]]:
+    """The places of quotes that differ only in their strikes, and among them the first at each strike."""
     quotes = smiles.quotes
-    effects = np.abs(smiles.black.vols(smiles.column("quote")) - smiles.column("implied_vol"))
-    matters = needs_solver(quotes, smiles.market) & ~(effects < tol / 2)
     runs = []
     for places in quotes.groupby(["years", "type", "exercise"]).indices.values():
         if matters[places].any():

@@ -4,9 +4,10 @@ They are taken in a market with the same forwards and no cash dividends; `correc
 """
 
 import numpy as np
+import pandas as pd
 
 from grids.support.columns import Floats
-from nicolson.calibration.flat import deviations_of
+from nicolson.calibration.flat import batches, deviations_of
 from nicolson.calibration.quotes import Smiles
 from pde.contracts import Call
 from pde.market import Curve, Market
@@ -29,20 +30,24 @@ def european_vols(model: Model, smiles: Smiles) -> Floats:
     black = smiles.black
     if isinstance(model, VarianceModel):
         return np.sqrt(model.variance(black.years) / black.years)
-    strikes = np.exp(black.moneyness)
     if has_formula(model):
+        strikes = np.exp(black.moneyness)
         calls = fourier_prices(Batch(Call(strikes, black.years), model, Market(1.0, 0.0), len(strikes))).value
+        time_values = calls - np.maximum(1 - strikes, 0.0)
     else:
-        calls = solved_calls(model, smiles.column("strike"), black.years, _without_dates(smiles))
-        calls = calls / (black.discount * black.forward)
+        prices = solved_europeans(model, smiles.quotes, _without_dates(smiles))
+        time_values = (prices - black.intrinsic) / (black.discount * black.forward)
     root = np.sqrt(black.years)
-    time_values = calls - np.maximum(1 - strikes, 0.0)
     return deviations_of(black.moneyness, time_values, smiles.column("implied_vol") * root) / root
 
 
-def solved_calls(model: Model, strikes: Floats, years: Floats, market: Market) -> Floats:
-    """The European calls of a model with no formula, in a market with no dividends on dates."""
-    return price_batch(Batch(Call(strikes, years), model, market, len(strikes))).value
+def solved_europeans(model: Model, quotes: pd.DataFrame, market: Market) -> Floats:
+    """The price of each `type`, `strike` and `years`, in a market with no dividends on dates."""
+    prices = np.empty(len(quotes))
+    europeans = quotes.assign(exercise="european")
+    for places, batch in batches(europeans, np.ones(len(quotes), bool), model, market):
+        prices[places] = price_batch(batch).value
+    return prices
 
 
 def _without_dates(smiles: Smiles) -> Market:

@@ -1,12 +1,15 @@
 """`calibrate`: the model that best gives a chain's implied volatilities."""
 
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Mapping
+from inspect import signature
 from typing import Any
 from warnings import warn
 
 import numpy as np
+import pandas as pd
 
-from grids.support.columns import Floats
+from grids.support.columns import Floats, field_names
 from grids.support.errors import one_of, require
 from nicolson.calibration.corrections import corrections
 from nicolson.calibration.europeans import european_vols
@@ -15,7 +18,9 @@ from nicolson.calibration.parity import borrow
 from nicolson.calibration.quotes import KEPT, Smiles, smiles_of
 from nicolson.calibration.result import Calibration
 from nicolson.calibration.surface import fit_surface, surface_vols, within_reach
-from nicolson.implied.chain import ImpliedChain
+from nicolson.calibration.vol_quotes import quoted_vols
+from nicolson.implied.chain import ImpliedChain, implied_chain
+from nicolson.tables import Reading
 from pde.models import BlackScholes, Model, OUNoise
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, KouJumps, MertonJumps
@@ -36,30 +41,59 @@ SETTLED_SHARE = 0.1
 SETTLED_VOL = 3e-5
 
 
-def calibrate(chain: ImpliedChain, model: type | Model | str, *, fixed: Collection[str] = ()) -> Calibration:
-    """Fit a model to a chain's implied volatilities, on a forward for each expiry from put-call parity.
+def calibrate(
+    chain: Any, model: type | Model | str, *, fixed: Collection[str] = (), **terms: Any
+) -> Calibration:
+    """Fit a model to a chain's implied volatilities, with the borrow that put-call parity gives.
 
     Doubts, such as a parameter that ends on a bound or that the quotes cannot determine, are warnings.
 
     Args:
-        chain: What `implied_chain` returns.
+        chain: What `implied_chain` returns. Or a file or a DataFrame of prices, or of implied volatilities
+            as a list or as a grid of tenors by strikes.
         model: `VolatilitySurface`, `Heston`, `OUNoise`, `MertonJumps` or `KouJumps`; or a name: "surface",
             "heston", "ou", "merton", "kou" or "bates"; or any model to start from.
         fixed: The names of parameters that keep the values which that model has.
+        **terms: For a file or a DataFrame, the arguments of `implied_chain`, such as `rate` and `spot`.
 
     Example:
         >>> import nicolson as nc
-        >>> chain = nc.implied_chain("examples/chain.csv", rate=0.05, exercise="american")
-        >>> fit = nc.calibrate(chain, nc.VolatilitySurface)
+        >>> import pandas as pd
+        >>> vols = pd.DataFrame({90: [0.23, 0.22], 100: [0.2, 0.2], 110: [0.18, 0.185]}, index=["6M", "1Y"])
+        >>> fit = nc.calibrate(vols, nc.VolatilitySurface, spot=100, rate=0.03)
         >>> round(float(fit.model.implied_vol(90, 0.5)), 2), fit.rms < 0.005
-        (0.22, True)
+        (0.23, True)
     """
-    message = "chain is a {}. Give what implied_chain returns, as in calibrate(implied_chain(file), Heston)."
-    require(isinstance(chain, ImpliedChain), message, type(chain).__name__)
+    checked_model(model, fixed)
+    doubts: tuple[str, ...] = ()
+    if isinstance(chain, ImpliedChain):
+        require(
+            not terms, "{} is given, but the chain is solved. Give it to implied_chain.", ", ".join(terms)
+        )
+    else:
+        chain, doubts = _read(chain, terms)
     fit = fit_chain(chain, model, fixed)
-    for warning in fit.warnings:
+    for warning in filter(None, (*doubts, *fit.warnings, fit.fault)):
         warn(warning, stacklevel=2)
     return fit
+
+
+def _read(source: Any, terms: dict[str, Any]) -> tuple[ImpliedChain, tuple[str, ...]]:
+    """The chain, and the doubts about it that have not been warned of."""
+    message = "chain is a {}. Give what implied_chain returns, a file's path or a DataFrame."
+    require(isinstance(source, str | os.PathLike | pd.DataFrame), message, type(source).__name__)
+    of_a_model = {"chain", "model", "tau", "betas", "lag", "anchor"}
+    for name in terms:
+        one_of(
+            "an argument",
+            name,
+            [each for each in signature(implied_chain).parameters if each not in of_a_model],
+        )
+    on_reading = {name: terms[name] for name in field_names(Reading) if name in terms}
+    others = {name: value for name, value in terms.items() if name not in on_reading}
+    if vols := quoted_vols(source, others, Reading(**on_reading)):
+        return vols, vols.warnings
+    return implied_chain(source, **terms), ()
 
 
 def checked_model(model: Any, fixed: Collection[str] = ()) -> Model | str:
@@ -79,6 +113,8 @@ def checked_model(model: Any, fixed: Collection[str] = ()) -> Model | str:
         require(isinstance(model, Model) and bool(model.parameters()), message, kind.__name__)
         is_single = all(np.ndim(value) == 0 for value in model.parameters().values())
         require(is_single, "model holds arrays. Start from one with a single number for each parameter.")
+    is_list = isinstance(fixed, Collection) and not isinstance(fixed, str | Mapping)
+    require(is_list, "fixed is {!r}. Give a list of names, as in ['kappa'].", fixed)
     if len(fixed):
         require(not _is_surface(model), "fixed is given, but a surface has no parameters to hold.")
         message = "fixed holds parameters at the values of a model. Give one, in place of its name or class."
@@ -91,7 +127,6 @@ def checked_model(model: Any, fixed: Collection[str] = ()) -> Model | str:
 
 def fit_chain(chain: ImpliedChain, model: Any, fixed: Collection[str] = ()) -> Calibration:
     """Fit by the model's European formula, and correct that by the solver until the two agree."""
-    fixed = [fixed] if isinstance(fixed, str) else list(fixed)
     model = checked_model(model, fixed)
     smiles = smiles_of(chain)
     if _is_surface(model):
@@ -143,4 +178,6 @@ def _result(
             f"The spot is taken to be {market.spot:.6g}, from put-call parity, not {stated.spot:.10g}."
         )
     table = table[quotes["is_fitted"]].reset_index(drop=True)
-    return Calibration(model, market, table, (*warnings, *doubts))
+    rms = float(np.sqrt(np.mean(table["miss"] ** 2)))
+    day = next(iter(chain.table["valuation_date"][chain.table["implied_vol"].notna()].dropna()), None)
+    return Calibration(model, market, day, rms, table, (*warnings, *doubts))

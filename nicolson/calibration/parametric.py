@@ -1,8 +1,7 @@
 """Fitting a model of a few parameters by least squares in implied volatility."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from nicolson.calibration.search import QUOTE_NOISE, Found, minimize
 from pde.models import BlackScholes, Model, OUNoise
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, KouJumps, MertonJumps
+from pde.pricing.parameters import with_parameters
 from validation.formulas.refusal import NoClosedForm
 
 
@@ -121,7 +121,7 @@ class _Search:
     def model_at(self, point: Floats) -> Model:
         spans = self.ranges.items()
         values = {name: span.decode(number) for (name, span), number in zip(spans, point, strict=True)}
-        return _with_parameters(self.model, values)
+        return with_parameters(self.model, values)
 
     def misses(self, point: Floats) -> Floats:
         try:
@@ -148,14 +148,6 @@ def _kind(model: Model) -> tuple[type, ...]:
     if isinstance(model, JumpDiffusion):
         return type(model.diffusion), type(model.jumps)
     return (type(model),)
-
-
-def _with_parameters(model: Any, values: dict[str, float]) -> Any:
-    if not isinstance(model, JumpDiffusion):
-        return replace(model, **values)
-    jumps = {name.removeprefix("jump_"): value for name, value in values.items() if name.startswith("jump_")}
-    rest = {name: value for name, value in values.items() if not name.startswith("jump_")}
-    return JumpDiffusion(_with_parameters(model.diffusion, rest), _with_parameters(model.jumps, jumps))
 
 
 def _require_enough(names: list[str], smiles: Smiles) -> None:

@@ -5,18 +5,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from grids.support.columns import Floats, amend
+from grids.support.columns import Floats
 from grids.support.errors import require
 from nicolson.calibration.flat import Black, deviations_of, flat_vols
 from nicolson.calibration.parity import pairs_near_the_money, parity_market, zero_curve
 from nicolson.implied.chain import ImpliedChain
 from nicolson.implied.search import LEAST_VEGA
 from nicolson.implied.smile import SAME_SPOT
-from pde.market import Curve, Market
+from pde.market import Curve, Market, Rate, accrued
 from pde.models.pure_stock import forward
 
 KEPT = ["type", "strike", "expiry_date", "years", "exercise", "bid", "ask", "quote", "line"]
 NO_PAIRS = "No strike has both a call and a put, so the forwards come from the stated dividends."
+
+
+class QuotedVols(ImpliedChain):
+    """A chain whose prices were made from its volatilities, and so say nothing of its forwards."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -76,19 +80,25 @@ def smiles_of(chain: ImpliedChain) -> Smiles:
     # Parity also takes the quotes that were refused for their price alone, as a wrong forward makes many.
     is_priced = has_vol | table["message"].astype(str).str.startswith("the price ")
     table = table[is_priced & (table["quote"] > 0)]
-    stated = _stated_market(table, chain.market)
+    stated = stated_market(table, chain.market)
     rows = table[KEPT].assign(is_paired=pairs_near_the_money(table), correction=0.0)
     market = parity_market(rows[rows["is_paired"]], stated)
 
     # An option out of the money has the tighter spread, and the least to gain from early exercise.
     is_outside = (Black.of(rows, market).moneyness >= 0) == (rows["type"] == "call")
     rows["is_fitted"] = has_vol & (is_outside | ~has_twin)
+    wanted = rows["is_fitted"].sum()
     rows = _with_vols(rows[rows["is_fitted"] | rows["is_paired"]], market)
     # As in the chain itself, a price that hardly depends on the volatility does not fix one.
     least_vega = np.fmax(table["vega"].min() / 2, LEAST_VEGA * 1e-6 * rows["strike"])
     rows["is_fitted"] &= Black.of(rows, market).vegas(rows["implied_vol"].to_numpy()) >= least_vega
     require(rows["is_fitted"].any(), "no quote fixes a volatility on parity's forwards. Check the prices.")
-    return Smiles(rows, market, stated, () if rows["is_paired"].any() else (NO_PAIRS,))
+    warnings = []
+    if lost := wanted - rows["is_fitted"].sum():
+        warnings.append(f"Quotes whose price fixes no volatility on the forwards are left out: {lost:,}.")
+    if not rows["is_paired"].any() and not isinstance(chain, QuotedVols):
+        warnings.append(NO_PAIRS)
+    return Smiles(rows, market, stated, tuple(warnings))
 
 
 def _with_vols(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
@@ -106,26 +116,40 @@ def _with_vols(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     return rows
 
 
-def _stated_market(table: pd.DataFrame, given: Market | None) -> Market:
+def stated_market(table: pd.DataFrame, given: Market | None) -> Market:
     """The table's spot and rates, with the dividends and any curve that were `given`."""
     dates = table["valuation_date"].nunique()
     require(dates <= 1, "the chain has quotes of {} dates. Choose one with valuation_date.", dates)
-    if "forward" in table and table["forward"].equals(table["spot"]):
-        # One spot, which grows to the first forward, and yields that give the others.
-        first = table.nsmallest(1, "years").iloc[0]
-        spot = first["forward"] * np.exp(-first["rate"] * first["years"])
-        carry = np.log(table["forward"] / spot) / table["years"]
-        table = table.assign(spot=spot, dividend_yield=table["rate"] - carry)
-        given = given and amend(given, dividend_yield=0.0)
+    if "forward" in table and (table["forward"] == table["spot"]).all():
+        return _market_of_forwards(table, given)
     low, high = table["spot"].min(), table["spot"].max()
     message = "the chain has spots from {:g} to {:g}. Fit one underlying at a time, or give its spot."
     require(high <= low * (1 + SAME_SPOT), message, low, high)
 
-    market = replace(given or Market(1.0, 0.0), spot=float(table["spot"].median()))
-    for name in ("rate", "dividend_yield"):
-        if not isinstance(getattr(market, name), Curve):
-            market = amend(market, **{name: zero_curve(table.groupby("years")[name].median())})
+    rate, dividend_yield = (_stated_rate(table, given, name) for name in ("rate", "dividend_yield"))
+    spot = float(table["spot"].median())
+    market = replace(given or Market(spot, rate), spot=spot, rate=rate, dividend_yield=dividend_yield)
     last = table["years"].max()
     message = "the dividends of the first {:.3g} years are worth more than the spot. Check their amounts."
     require(forward(market, np.array(last)) > 0, message, last)
     return market
+
+
+def _stated_rate(table: pd.DataFrame, given: Market | None, name: str) -> Rate:
+    curve = getattr(given, name, None)
+    return curve if isinstance(curve, Curve) else zero_curve(table.groupby("years")[name].median())
+
+
+def _market_of_forwards(table: pd.DataFrame, given: Market | None) -> Market:
+    """With no spot but the forwards, they are followed back to today at their own mean rate of growth."""
+    spots = table.groupby("years")["spot"]
+    message = "one expiry has forwards that differ by {:.1%}. Fit one underlying at a time."
+    spread = (spots.max() / spots.min()).max() - 1
+    require(spread <= SAME_SPOT, message, spread)
+    forwards = spots.median()
+    years, logs = forwards.index.to_numpy(), np.log(forwards.to_numpy())
+    growth = (logs[-1] - logs[0]) / (years[-1] - years[0]) if len(years) > 1 else 0.0
+    log_spot = logs[0] - growth * years[0]
+    rate = _stated_rate(table, given, "rate")
+    yields = (accrued(rate, years) - (logs - log_spot)) / years
+    return Market(float(np.exp(log_spot)), rate, zero_curve(pd.Series(yields, years)))

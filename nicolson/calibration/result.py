@@ -6,46 +6,70 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pde.market import Market
-from pde.models import Model
+from nicolson.calibration.saved import Fit
 from pde.models.volatility_surface import VolatilitySurface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_EXPIRIES = 5
+# A fit is nonsense beyond this miss, as a share of the usual volatility, or beyond both of the next two.
+WORST_MISS = 0.25
+WORST_BORROW = 1.0  # a year
+WORST_FORWARD_GAP = 0.05  # the share by which that borrow moves a forward
 
 
 @dataclass(frozen=True, slots=True, repr=False, eq=False)
-class Calibration:
-    """A fitted model, with the market to price it in.
+class Calibration(Fit):
+    """A fit, with its quotes.
 
     Attributes:
-        market: The chain's rates, with the yields that give the forwards of put-call parity.
-        table: A row for each quote that was fitted. Its `miss` is `model_vol` less `implied_vol`.
+        table: A row for each quote that was fitted. Its `miss` is `model_vol` less `implied_vol`, and its
+            `borrow` is the zero rate that put-call parity added to the stated yield.
         warnings: The doubts and choices that concern the fit.
     """
 
-    model: Model
-    market: Market
     table: pd.DataFrame
     warnings: tuple[str, ...]
 
     @property
-    def rms(self) -> float:
-        """The root mean square of the misses in implied volatility, unweighted: 0.01 is one point."""
-        return float(np.sqrt(np.mean(self.table["miss"] ** 2)))
+    def fault(self) -> str:
+        """Why the fit is nonsense, if it is."""
+        table = self.table
+        # A few far wings cannot make this large, nor can a good middle hide a third of the quotes.
+        miss, vol = table["miss"].abs().quantile(2 / 3), table["implied_vol"].median()
+        if not miss <= WORST_MISS * vol:
+            return (
+                f"The fit is nonsense: it misses a third of the quotes by over {miss:.1%} in volatility, "
+                f"where the usual one is {vol:.1%}. Check the spot and the units, or fit another model."
+            )
+        size = table["borrow"].abs()
+        for quote in table[(size > WORST_BORROW) & (size * table["years"] > WORST_FORWARD_GAP)].itertuples():
+            return (
+                f"The fit is nonsense: put-call parity needs a borrow of {quote.borrow:.0%} a year until "
+                f"{quote.expiry_date}. Check the dividends, and that all quotes are of one underlying."
+            )
+        return ""
 
     def summary(self) -> str:
-        """How well the model fits."""
+        """How well the model fits, and the borrow that was found."""
         table = self.table
         count = table["years"].nunique()
         expiries = "one expiry" if count == 1 else f"{count} expiries"
         text = f"Fitted to {len(table):,} quotes of {expiries}. The RMS miss in volatility is {self.rms:.2%}"
-        if table["bid_vol"].isna().all():
+        if table["bid_vol"].notna().any():
+            inside = table["model_vol"].between(table["bid_vol"], table["ask_vol"])
+            text += f", and {inside.mean():.0%} are between bid and ask"
+        return f"{text}. {self._borrow_in_words()}"
+
+    def _borrow_in_words(self) -> str:
+        borrows = self.table["borrow"].round(4) + 0.0
+        if not borrows.any():
+            return "No borrow is added to the stated dividends."
+        text = f"Put-call parity adds a borrow of {borrows.iloc[-1]:.2%} a year to the stated dividends"
+        if borrows.nunique() == 1:
             return text + "."
-        inside = table["model_vol"].between(table["bid_vol"], table["ask_vol"])
-        return f"{text}, and {inside.mean():.0%} are between bid and ask."
+        return f"{text} by the last expiry; over all it is from {borrows.min():.2%} to {borrows.max():.2%}."
 
     def __repr__(self) -> str:
         if isinstance(self.model, VolatilitySurface):

@@ -42,6 +42,7 @@ ONE_COMPONENT = [(1.0, 1.0, 0.15, 0.4)]
 TWO_COMPONENTS = [(0.9, 0.9, 0.08, 0.2), (0.1, 2.0, 0.2, 0.6)]
 PULL = 0.1  # of the typical miss: what it costs to move an unknown by 1, so that none is left undetermined
 CLOSE_ENOUGH = 1e-4  # in volatility: such a miss needs no second component, and is in no doubt
+SPREAD = 1e-3  # in volatility: about the tightest in a market
 MAX_EVALUATIONS = 300
 NUDGE = 1e-7
 
@@ -138,23 +139,29 @@ class _Search:
             high[-1] = 1 - LEAST_WEIGHT
         first = np.clip(first, low + 1e-3, high - 1e-3)
 
-        latest: dict[bytes, tuple[Floats, Floats]] = {}
+        # The search ends when a step gains a small share of the cost. Without this constant in the cost, one
+        # that is nearly exact would go on for ever.
+        constant = SPREAD * np.sqrt(len(self.owner))
+        latest: dict[bytes, Floats] = {}
 
-        def equations(unknowns: Floats) -> tuple[Floats, Floats]:
+        def equations(unknowns: Floats) -> Floats:
             if unknowns.tobytes() not in latest:
+                pulls = pull * np.column_stack((np.eye(len(first)), unknowns - first))
                 latest.clear()
-                latest[unknowns.tobytes()] = self._equations(unknowns)
+                latest[unknowns.tobytes()] = _reduced(np.vstack((self._equations(unknowns), pulls)))
             return latest[unknowns.tobytes()]
 
         def misses(unknowns: Floats) -> Floats:
-            return np.append(equations(unknowns)[0], pull * (unknowns - first))
+            return np.append(equations(unknowns)[:, -1], constant)
 
         def jacobian(unknowns: Floats) -> Floats:
-            return np.vstack((equations(unknowns)[1], pull * np.eye(len(first))))
+            return np.vstack((equations(unknowns)[:, :-1], np.zeros(len(first))))
 
-        return least_squares(
+        found = least_squares(
             misses, first, jacobian, (low, high), ftol=1e-4, gtol=1e-14, max_nfev=MAX_EVALUATIONS
         )
+        found.cost = max(np.sum(found.fun[:-1] ** 2) / 2, 1e-30)
+        return found
 
     def guess(self, shapes: list[tuple[float, float, float, float]]) -> Floats:
         smiles = []
@@ -202,8 +209,8 @@ class _Search:
         log_values = log_mean_time_value(list(at_quotes[:, 0]), smiles, self.moneyness)
         return self.scales * (log_values - self.log_quotes)
 
-    def _equations(self, unknowns: Floats) -> tuple[Floats, Floats]:
-        """The misses and their Jacobian, both reduced. The chain rule goes through each expiry's numbers."""
+    def _equations(self, unknowns: Floats) -> Floats:
+        """The Jacobian and then the misses, reduced. The chain rule goes through each expiry's slice."""
         nudged = self._mixture(unknowns + NUDGE * np.eye(len(unknowns))) @ self.shares
         mixture = self._mixture(unknowns) @ self.shares
         inner = ((nudged - mixture) / NUDGE).reshape(len(unknowns), -1, len(self.expiries))
@@ -217,9 +224,15 @@ class _Search:
             columns.append((self._misses(moved) - misses) / steps[self.owner])
         outer = np.column_stack((*columns, misses))
 
-        reduced = [np.asarray(np.linalg.qr(outer[its], mode="r")) for its in self.expiries]
-        jacobian = np.vstack([rows[:, :-1] @ inner[..., at].T for at, rows in enumerate(reduced)])
-        return np.vstack(reduced)[:, -1], jacobian
+        reduced = [_reduced(outer[its]) for its in self.expiries]
+        chained = zip(reduced, np.ascontiguousarray(inner.T), strict=True)
+        jacobian = np.vstack([rows[:, :-1] @ its_inner for rows, its_inner in chained])
+        return np.column_stack((jacobian, np.vstack(reduced)[:, -1]))
+
+
+def _reduced(equations: Floats) -> Floats:
+    """At most as many rows as columns, which give any combination of the columns the same sum of squares."""
+    return np.asarray(np.linalg.qr(equations, mode="r"))
 
 
 def _common_start(first: Floats) -> tuple[float, Floats]:

@@ -35,6 +35,7 @@ def command(
         Path | None, typer.Argument(help="A CSV, TSV, xlsx or Parquet file; - for standard input.")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Write to this .csv, .tsv, .xlsx or .parquet.")] = None,
+    fit: Annotated[Path | None, typer.Option(help="The model and market that calibrate saved.")] = None,
     tol: Tol = None,
     jobs: Jobs = None,
     no_greeks: Annotated[bool, typer.Option("--no-greeks", help="Skip theta, vega and rho.")] = False,
@@ -50,12 +51,17 @@ def command(
     from nicolson.books.pieces import Request
     from nicolson.books.pricing import Remarks, check_fill, one_row, price_chunks
     from nicolson.books.workers import connect, workers_for
+    from nicolson.calibration.saved import load_fit
     from nicolson.tables import read_chunks
 
     require(book is not None or bool(cells), "give a book, or one option as in: {}", _EXAMPLE)
     reads_a_file = reading.sheet or reading.encoding or reading.rename
     require(book is not None or not reads_a_file, "--sheet, --encoding and --rename need a book.")
     fill = check_fill({**cells, "tol": tol})
+    require(fit is None or not is_same_file(fit, out), "--out is the fit itself. Give another name.")
+    saved = None if fit is None else load_fit(fit)
+    if saved and saved.valuation_date and "valuation_date" not in cells:
+        say(f"note: a row with no valuation_date is valued on the fit's, {saved.valuation_date}.")
     request = Request(not no_greeks, greek_errors, greek_tol)
     remarks = Remarks(fill if book else {})
     tally = _Tally()
@@ -66,7 +72,7 @@ def command(
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
         workers = stack.enter_context(workers_for(jobs, client))
         report = stack.enter_context(progress_bar("Pricing"))
-        for chunk in price_chunks(tables, fill, request, workers, report):
+        for chunk in price_chunks(tables, fill, request, workers, report, saved):
             if book is None and chunk.book.refusals:
                 raise InputError(chunk.book.refusals[0])
             remarks.hear(chunk)

@@ -208,6 +208,20 @@ def test_a_search_that_cannot_move_has_not_converged():
     assert "did not converge" in fit.warnings[0]
 
 
+def test_a_model_with_no_formula_is_fitted_by_the_solver():
+    @dataclass(frozen=True)
+    class Rising(nc.Diffusion):
+        vol: float
+        tau: float
+
+        def spot_vol(self, spot, t):
+            return self.vol * np.sqrt(-np.expm1(-t / self.tau))
+
+    quotes = quotes_of(ou_calls, [91, 365]).query("strike == 100")
+    fit = nc.calibrate(chain_of(quotes), Rising(0.3, 0.05), fixed=["tau"])
+    assert fit.model.vol == pytest.approx(0.25, abs=1e-4)
+
+
 def test_fixed_parameters_keep_their_values():
     chain = chain_of(quotes_of(heston_calls))
     fit = nc.calibrate(chain, nc.Heston(0.1, 1.8, 0.1, 0.3, -0.65), fixed=["kappa", "correlation"])
