@@ -66,8 +66,20 @@ class Mean(Fixings):
         """Of the whole average, once `count` of the fixings to come have been made."""
         return self.past_share + (1 - self.past_share) * count / len(self.times)
 
+    def share_fixed_with(self, years_left: Number) -> Number:
+        """The same for a continuous average, so long before expiry."""
+        assert self.period is not None
+        return 1 - (1 - self.past_share) * years_left / self.period
+
+    def share_of(self, number: int) -> Number:
+        """That of one fixing in the mean so far."""
+        return 1 - self.share_fixed(number) / self.share_fixed(number + 1)
+
     def moved(self, number: int, spots: Any, states: Any) -> Any:
-        share = 1 - self.share_fixed(number) / self.share_fixed(number + 1)
+        return self.mixed(self.share_of(number), spots, states)
+
+    def mixed(self, share: Number, spots: Any, states: Any) -> Any:
+        """The mean in which the spots have this share, and the states the rest."""
         if self.is_geometric:
             return states ** (1 - share) * spots**share
         return states + share * (spots - states)
@@ -98,13 +110,13 @@ class StatePayoff:
 
     def at(self, spots: Any, states: Any) -> Any:
         if self.strike is None:
-            return self._struck_at(states).at_expiry().at(spots)
-        return self._struck_at(self.strike).at_expiry().at(states) + 0 * spots
+            return self.struck_at(states).at_expiry().at(spots)
+        return self.struck_at(self.strike).at_expiry().at(states) + 0 * spots
 
     def given(self, state: Number) -> Payoff:
         """The payoff as a function of the spot alone."""
         if self.strike is None:
-            return self._struck_at(state)
+            return self.struck_at(state)
         return LinearPayoff(Line(self.at(0.0, state)))
 
     def at_expiry(self, allow_undershoot: bool = True) -> Piecewise:
@@ -116,7 +128,7 @@ class StatePayoff:
     def obstacle(self) -> Piece:
         return self.given(self.state).obstacle()
 
-    def _struck_at(self, strike: Number) -> StrikePayoff:
+    def struck_at(self, strike: Number) -> StrikePayoff:
         if not self.is_digital:
             return StrikePayoff.vanilla(self.sign, strike)
         paid = Line(0.0, 1.0) if self.cash is None else Line(self.cash)

@@ -132,6 +132,13 @@ class Problem:
         jumps = ((condition.times, condition.spot_jump()) for condition in self.top.conditions)
         return [(time, jump) for times, jump in jumps if jump is not None for time in times]
 
+    def has_cash_dividend(self) -> Flag:
+        """Whether one is still to come, which keeps the value from scaling with the spot."""
+        found: Flag = False
+        for time, jump in self.spot_jumps():
+            found = found | ((jump.constant != 0) & self.is_ahead(time))
+        return found
+
     def part(self, rows: Rows) -> "Problem":
         if rows is ALL:
             return self

@@ -11,7 +11,7 @@ import numpy as np
 
 from grids.interpolation import STENCIL, cell_of, polynomial
 from grids.regions import ExerciseRegion
-from grids.support.columns import Floats, Ints
+from grids.support.columns import Floats, Ints, Number
 from grids.support.compilation import compiled, inlined
 from pde.engines.one_factor.stepper import OneFactorStepper
 from pde.kernels.layout import Schedule
@@ -53,10 +53,15 @@ def read_today(stepper: OneFactorStepper) -> PointValues:
     solved = Solved(
         nodes, top.values, top.span, system.schedule, system.shape, system.region, system.shape is nodes
     )
-    spots, result = np.empty(nodes.shape[1]), blank_point_values(nodes.shape[1])
-    spots[:] = stepper.problem.spot
+    return read_solved(solved, stepper.problem.spot, times.shift, times.growth, stepper.family.gauges)
+
+
+def read_solved(solved: Solved, spot: Number, shifts: Floats, growths: Floats, gauges: Floats) -> PointValues:
+    rows = solved.nodes.shape[1]
+    spots, result = np.empty(rows), blank_point_values(rows)
+    spots[:] = spot
     knots, heights = np.empty(STENCIL), np.empty(STENCIL)
-    _read(solved, spots, times.shift, times.growth, stepper.family.gauges, knots, heights, result)
+    _read(solved, spots, shifts, growths, gauges, knots, heights, result)
     return result
 
 

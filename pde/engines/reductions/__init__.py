@@ -1,28 +1,66 @@
-"""Asians and lookbacks whose state a change of variables removes."""
+"""Asians and lookbacks whose state a change of variables removes.
 
-from boundary.memory import Mean, StatePayoff
-from grids.support.columns import anywhere
-from pde.engines.reductions.vecer import plans
+vecer            an arithmetic mean of a lognormal spot, without early exercise
+geometric        a geometric one, likewise
+ratio            a floating strike or a lookback on dates, under any model that scales with the spot
+continuous       the same, watching a lognormal spot continuously
+substitution     the chain rule, from the simpler problem's figures to the contract's
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+from boundary.memory import Extreme, Mean
+from grids.support.columns import Flag, Number, Rows, anywhere
+from pde import engines
+from pde.engines import one_factor
+from pde.engines.plan import PricingPlan
+from pde.engines.reductions import continuous, geometric, ratio, vecer
+from pde.engines.reductions.substitution import Planner, substituted_plans
+from pde.engines.reductions.terms import terms_of
 from pde.equation import Dynamics
 from pde.problem import Problem
-
-__all__ = ["hindrance", "plans"]
 
 
 def hindrance(problem: Problem, dynamics: Dynamics) -> str | None:
     """What keeps the state from being removed, in words for the user; None if nothing does."""
-    memory, payoff = problem.memory, problem.layers[0].payoff
+    found = _reduction(problem, dynamics)
+    return found if isinstance(found, str) else None
+
+
+def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, PricingPlan]]:
+    planner = _reduction(problem, dynamics)
+    assert not isinstance(planner, str)
+    return planner(problem, dynamics, tol)
+
+
+def _reduction(problem: Problem, dynamics: Dynamics) -> Planner | str:
     if len(problem.layers) > 1 or problem.top.levels():
         return "a barrier"
-    if dynamics.variance is None or dynamics.jumps is not None:
-        return "a local volatility, jumps or a second factor"
-    if any(anywhere((jump.constant != 0) & problem.is_ahead(time)) for time, jump in problem.spot_jumps()):
+    if anywhere(problem.has_cash_dividend()):
         return "a cash dividend"
-    if problem.top.exercise is not None:
-        return "early exercise"
-    assert isinstance(payoff, StatePayoff)
-    if payoff.strike is None or payoff.is_digital:
-        return "a floating strike or a digital payoff"
-    if not isinstance(memory, Mean) or memory.is_geometric or anywhere(memory.past_share > 0):
-        return "anything but a new arithmetic mean"
-    return None
+    if not dynamics.scales_with_spot:
+        return "a model whose returns depend on the spot"
+
+    memory, payoff = terms_of(problem)
+    is_lognormal = dynamics.variance is not None and dynamics.jumps is None
+    is_european = problem.top.exercise is None
+    is_floating = payoff.strike is None
+    if isinstance(memory, Mean) and is_lognormal and is_european:
+        if memory.is_geometric and not (is_floating and payoff.cash is not None):
+            return partial(substituted_plans, geometric.substitute, one_factor.plans)
+        if not payoff.is_digital:
+            return vecer.plans
+    if payoff.is_digital:
+        return "a digital payoff"
+    if not is_floating:
+        if not is_european:
+            return "early exercise at a fixed strike"
+        # A lookback's strike is split off as a bond, which must be discounted at the market's rate.
+        if isinstance(memory, Mean) or not dynamics.is_martingale:
+            return "a fixed strike under this model"
+    if not memory.is_continuous:
+        return partial(ratio.plans, engines.plans)
+    if is_lognormal:
+        return partial(substituted_plans, continuous.substitute, continuous.plans)
+    return "this model"

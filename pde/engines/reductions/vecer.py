@@ -9,6 +9,10 @@ and A − K = E[A]·M·(1 − y) at expiry. So the value is e^(−∫r)·E[A]·u
 
     u_t + ½·v(t)·(y − p(t))²·u_yy = 0,      u = the payoff of an average of 1 at the strike y.
 
+A past share of the average only lowers the strike. A floating strike has the same equation, in
+y = E[A]/(the forward to expiry), both given the path so far; p is then the unfixed part of y, and u a payoff
+of the spot at the strike y.
+
 (Večeř, A new PDE approach for pricing arithmetic average Asian options, Journal of Computational Finance 4,
 2001, whose z is 1 − y.) A fixing only changes p, so the march runs straight through all of them. It needs
 returns whose law is the same at every spot, and so no local volatility and no cash dividend.
@@ -21,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from boundary.memory import Fixings, StatePayoff
+from boundary.memory import Fixings, Mean
 from boundary.payoff import StrikePayoff
 from boundary.piecewise import Smoother
 from grids.interpolation import interpolate, whole_span
@@ -47,6 +51,7 @@ from pde.engines.one_factor.plan import chunk_rows, solve_in_chunks
 from pde.engines.one_factor.scales import Scales, scales_of
 from pde.engines.one_factor.time_steps import LEAST_SMOOTHING, LONGEST_LEAD, SMOOTH_POWER
 from pde.engines.plan import SMOOTH_BUMP
+from pde.engines.reductions.terms import terms_of
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
@@ -72,6 +77,7 @@ STEPS_A_CELL = 0.4
 LONG_PERIOD = 0.05  # a variance between two fixings in which y can come close to p
 NARROWEST = 1e-9  # in ln y; less is lost in rounding
 LOWEST = -28.0  # ln y. Below it u is straight to within y, and weights as large as 1/y² overflow the sweep
+LEAST_TO_COME = 1e-14  # the share that stands in for none, since y is measured in it
 ESTIMATOR = ErrorEstimator()
 
 
@@ -81,48 +87,67 @@ class Averaging(NamedTuple):
     left: Floats  # years before expiry
     forwards: Floats  # over today's spot, at the late end of each interval, before that date's dividends
     unfixed: Floats  # the part of E[A]/S that is fixed on or after each interval's late end
-    growth: Floats  # [row]: E[A]/S
-    period: Number | None  # of a continuous average
+    growth: Floats  # [row]: the part of E[A]/S that is not in the past
+    forward: Floats  # [row]: to expiry, over today's spot
+    period: Number | None  # of a continuous average, with its past
+    is_floating: bool
 
     @classmethod
     def of(cls, problem: Problem, dynamics: Dynamics, timeline: Timeline) -> "Averaging":
         left = timeline.time_left(problem, dynamics.kinks())
         carry = dynamics.rates.carry(problem.expiry - left)
         is_fixing, kept = np.zeros((len(left), 1)), np.ones(left.shape)
-        period = None
+        memory, payoff = terms_of(problem)
+        assert isinstance(memory, Mean)
+        to_come = maximum(1 - memory.past_share, LEAST_TO_COME)
         for number, date in enumerate(timeline.dates):
             for _, index in date.conditions:
                 condition = problem.top.conditions[index]
                 if isinstance(condition, Fixings):
                     is_fixing[number] = 1.0
-                    period = condition.period
                 elif number < len(left) - 1:  # a dividend of today's has left the spot already
                     jump = condition.spot_jump()
                     assert jump is not None
                     kept[number] *= jump.slope
         after = np.exp(carry) * np.cumprod(kept[::-1], axis=0)[::-1]
         forwards = (after / kept)[:-1]
-        if period is not None:
+        is_floating = payoff.strike is None
+        if memory.period is not None:
+            period = memory.period / to_come
             years = left[1:] - left[:-1]
             parts = forwards * years * _mean_growth(np.diff(carry, axis=0)) / period
             total = np.cumsum(parts, axis=0)
-            elapsed = 1 - problem.expiry / period  # for theta: that moment was fixed at today's spot
-            return cls(left, forwards, total - parts, total[-1] + elapsed, period)
-        total = np.cumsum(after * (is_fixing / is_fixing.sum()), axis=0)
-        return cls(left, forwards, total[:-1], total[-1], None)
+            elapsed = to_come - problem.expiry / period  # for theta: that moment was fixed at today's spot
+            return cls(left, forwards, total - parts, total[-1] + elapsed, after[0], period, is_floating)
+        total = np.cumsum(after * to_come * (is_fixing / is_fixing.sum()), axis=0)
+        return cls(left, forwards, total[:-1], total[-1], after[0], None, is_floating)
 
     @property
     def is_continuous(self) -> bool:
         return self.period is not None
 
-    def share_to_come(self, dynamics: Dynamics, intervals: Rows, left: Floats) -> Floats:
+    def gap_at_kink(self, dynamics: Dynamics, intervals: Rows, left: Floats) -> Floats:
         """1 − p at the times `left`, each within the given interval."""
         unfixed = self.unfixed[intervals]
         if self.period is not None:
             ends, rates, expiry = self.left[:-1][intervals], dynamics.rates, dynamics.expiry
             fall = rates.carry(expiry - left) - rates.carry(expiry - ends)
             unfixed = unfixed + self.forwards[intervals] * (left - ends) * _mean_growth(fall) / self.period
-        return unfixed / self.growth
+        return 1 - unfixed / self.forward if self.is_floating else unfixed / self.growth
+
+    @property
+    def numeraire(self) -> Floats:
+        """What u is a multiple of at expiry, as expected today, over today's spot."""
+        return self.forward if self.is_floating else self.growth
+
+    def start(self, problem: Problem) -> tuple[Floats, Floats]:
+        """(a, b) such that y = a + b/S today."""
+        memory, payoff = terms_of(problem)
+        assert isinstance(memory, Mean)
+        past = memory.past_share * memory.start
+        if payoff.strike is None:
+            return self.growth / self.forward, past / self.forward
+        return np.zeros_like(self.growth), (payoff.strike - past) / self.growth
 
 
 def _mean_growth(logs: Number) -> Floats:
@@ -170,15 +195,18 @@ class AsianPlan:
             return solve_in_chunks(self, grid)
         nodes, values = self._march(grid)
         deviation, least_error = self.columns.gauges
-        spots = self.problem.spot * np.exp(np.array(PROBE_OFFSETS)[:, None] * deviation)
-        y = self._spot_times_y() / spots
-        u, slope, curvature = interpolate(nodes, values, y)
+        moves = np.exp(np.array(PROBE_OFFSETS)[:, None] * deviation)
+        spots = self.problem.spot * moves
+        constant, multiple = self.averaging.start(self.problem)
+        moving = multiple / spots  # the part of y that moves with the spot
+        y = constant / moves + moving
+        u, slope, curvature = self._read(nodes, values, y)
         worth = self._worth()
         figures = blank_point_values(self.problem.size)
         figures[Figure.VALUE, :NOISE] = worth * spots * u
-        figures[Figure.DELTA, :NOISE] = worth * (u - y * slope)
-        figures[Figure.GAMMA, :NOISE] = worth * y * y * curvature / spots
-        rounding = 2e-16 * grid.nodes * worth * spots[SPOT] * (1 + y[SPOT])
+        figures[Figure.DELTA, :NOISE] = worth * (u - moving * slope)
+        figures[Figure.GAMMA, :NOISE] = worth * moving * moving * curvature / spots
+        rounding = 2e-16 * grid.nodes * worth * spots[SPOT] * (1 + np.abs(y[SPOT]))
         length = spots[SPOT] * deviation / 4
         figures[Figure.VALUE, NOISE] = least_error + rounding
         figures[Figure.DELTA, NOISE] = (least_error + rounding) / length
@@ -191,8 +219,13 @@ class AsianPlan:
     def surface(self, grid: Grid) -> Surface:
         """Today's values only, since later ones depend on the average so far."""
         nodes, values = self._march(grid)
-        spots = self._spot_times_y() / nodes[::-1].T
-        return Surface(np.zeros(1), spots, self._worth() * spots * values[::-1].T)
+        constant, multiple = self.averaging.start(self.problem)
+        if multiple.item() > 0:
+            spots = multiple / (nodes[nodes > constant][::-1, None] - constant)
+        else:  # the value is a straight line
+            spots = self.problem.spot * np.geomspace(0.1, 10, 101)[:, None]
+        u = self._read(nodes, values, constant + multiple / spots)[0]
+        return Surface(np.zeros(1), spots.T, (self._worth() * spots * u).T)
 
     def operator(self, grid: Grid) -> None:
         """Its equation is not in the spot."""
@@ -208,12 +241,17 @@ class AsianPlan:
         averaging = Averaging.of(problem, dynamics, self.timeline)
         return amend(self, problem=problem, dynamics=dynamics, averaging=averaging)
 
-    def _spot_times_y(self) -> Floats:
-        return np.asarray(_strike(self.problem) / self.averaging.growth)
+    def _read(self, nodes: Floats, values: Floats, y: Floats) -> Floats:
+        """u and its two derivatives. Where y ≤ 0 the past alone has reached the strike, and u = the payoff."""
+        found = interpolate(nodes, values, np.where(y > 0, y, nodes[0]))
+        is_call = float(terms_of(self.problem)[1].sign > 0)
+        return np.where(y > 0, found, is_call * np.stack((1 - y, -np.ones_like(y), np.zeros_like(y))))
 
     def _worth(self) -> Floats:
-        """Today's worth of the average, for each unit of the spot."""
-        return np.asarray(self.averaging.growth * np.exp(-self.dynamics.rates.interest(self.problem.expiry)))
+        """Today's worth of the numeraire, for each unit of the spot."""
+        return np.asarray(
+            self.averaging.numeraire * np.exp(-self.dynamics.rates.interest(self.problem.expiry))
+        )
 
     def _march(self, grid: Grid) -> tuple[Floats, Floats]:
         """y and u today, as [node, row]."""
@@ -222,12 +260,12 @@ class AsianPlan:
         schedule = np.zeros((2, *left.shape))
         schedule[layout.Schedule.VARIANCE] = self.dynamics.variance_left(left)
         middles = (left[1:] + left[:-1]) / 2
-        schedule[layout.Schedule.DRIFT, 1:] = 1 - self.averaging.share_to_come(
+        schedule[layout.Schedule.DRIFT, 1:] = 1 - self.averaging.gap_at_kink(
             self.dynamics, mesh.interval[1:], middles
         )
 
         nodes = np.exp(space.nodes(grid.nodes - 1, self.cells)[0])
-        in_y = StrikePayoff.vanilla(-_payoff(self.problem).sign, 1.0)
+        in_y = StrikePayoff.vanilla(-terms_of(self.problem)[1].sign, 1.0)
         values = Smoother(nodes, grid.smoothing).join(in_y.at_expiry())
         march_average(nodes, values, whole_span(*nodes.shape), mesh.explicit, schedule)
         return nodes, values
@@ -249,32 +287,22 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
             yield within(rows, same), plan.part(same)
 
 
-def _payoff(problem: Problem) -> StatePayoff:
-    payoff = problem.top.payoff
-    assert isinstance(payoff, StatePayoff)
-    return payoff
-
-
-def _strike(problem: Problem) -> Number:
-    strike = _payoff(problem).strike
-    assert strike is not None
-    return strike
-
-
 def _design(
     problem: Problem, dynamics: Dynamics, averaging: Averaging, scales: Scales
 ) -> tuple[Columns, Floats]:
     """With the cells of level 0, and then its steps in each interval, as [1 + interval, row]."""
     left = averaging.left
     variances = np.maximum(np.diff(dynamics.variance_left(left), axis=0), 0.0)
-    late, early = (averaging.share_to_come(dynamics, ALL, ends) for ends in (left[:-1], left[1:]))
+    late, early = (averaging.gap_at_kink(dynamics, ALL, ends) for ends in (left[:-1], left[1:]))
     at_kink = variances * (late * late + late * early + early * early) / 3  # ∫(1 − p)² dW
     so_far = np.cumsum(at_kink, axis=0)
 
     # A kink that is too far away to matter needs no narrow mesh, in which rounding would spoil gamma.
-    start = np.log(_strike(problem) / (problem.spot * averaging.growth))
+    constant, multiple = averaging.start(problem)
+    y = constant + multiple / problem.spot
+    start = np.log(np.where(y > 0, y, 1.0))
     deviation = np.maximum(np.sqrt(so_far[-1]), np.clip(np.abs(start) / 20, NARROWEST, 0.01))
-    mesh = _space_mesh(start, deviation, scales, variances * (late > 0), late, averaging.is_continuous)
+    mesh = _space_mesh(start, deviation, scales, variances * (late != 0), late, averaging.is_continuous)
     demand = scales.demand * deviation / maximum(scales.deviation, NARROWEST)
     cells = usual_cells(mesh.length()) * SMOOTH.fineness(demand) // 4
 
@@ -285,15 +313,15 @@ def _design(
     )
     leads[1:] = np.where(at_kink[1:] > 0, leads[1:], LONGEST_LEAD)
     spread = (np.sqrt(so_far) - np.sqrt(before)) / deviation
-    shares = np.maximum(spread, (late + early > 0) * variances / (variances.sum(axis=0) + 1e-300))
+    shares = np.maximum(spread, (late + early != 0) * variances / (variances.sum(axis=0) + 1e-300))
     if averaging.is_continuous:  # p moves on, even where there is little variance
-        shares = np.maximum(shares, early - late)
+        shares = np.maximum(shares, np.abs(early - late))
     # The two damped steps of a restart must lie in its own interval, or level 0 is not like the others.
     steps = np.maximum(np.rint(STEPS_A_CELL * cells * shares), 1 + (leads == 0))
     powers = np.full(left.shape, SMOOTH_POWER)
     powers[-1] = 1.0
-    if averaging.is_continuous:  # the diffusion at the kink starts from nothing, which grades the steps
-        powers[0] = 1.0
+    if averaging.is_continuous and not averaging.is_floating:
+        powers[0] = 1.0  # the diffusion at the kink starts from nothing, which grades the steps
     gauges = stack(problem.size, deviation, scales.least_error)
     return Columns(mesh, powers, leads, gauges), np.vstack((cells, steps)).astype(np.int64)
 

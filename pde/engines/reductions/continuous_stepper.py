@@ -1,0 +1,127 @@
+"""One solve of the equation in `pde.engines.reductions.continuous`, by the usual sweep with a table of weights.
+
+The values are held in shares at expiry, u = U·e^(∫q), which removes the decay. The sweep wants a given
+value at each end, so each gets one more node, to which no weight points.
+"""
+
+import numpy as np
+
+from boundary.memory import Extreme, Mean
+from boundary.piecewise import Line, Piecewise, Sampled, Smoother
+from boundary.step import Sampler
+from grids.interpolation import whole_span
+from grids.regions import ExerciseRegion
+from grids.stencils import three_point_weights
+from grids.support.columns import Floats
+from grids.time import Interval
+from pde.engines.one_factor.readout import Solved, read_solved
+from pde.engines.surface import Surface
+from pde.equation import Dynamics
+from pde.grid import Grid
+from pde.kernels import layout
+from pde.kernels.coefficients import require_room
+from pde.kernels.layout import LaneSystem, Schedule
+from pde.kernels.march import march
+from pde.problem import Problem
+from pde.refinement import PointValues
+
+GRADING = 2.0  # of the steps after a kink, which spreads as the root of the time
+
+
+class RatioStepper:
+    """A `Stepper` for one row. `dates` are in years before expiry."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        dynamics: Dynamics,
+        grid: Grid,
+        ratios: Floats,
+        dates: Floats,
+        intervals: tuple[Interval, ...],
+        region: ExerciseRegion,
+    ) -> None:
+        self.problem, self.grid, self.ratios = problem, grid, ratios
+        self.mesh = grid.time_mesh(intervals)
+        powers = [GRADING if interval.restarts and grid.grading else 1.0 for interval in intervals]
+        left = self.mesh.times(dates, np.array([*powers, 1.0])[:, None])
+        interest, carry = dynamics.rates.last_years(left, problem.expiry)
+        self.growth = np.exp(interest - carry)
+
+        schedule = np.zeros((layout.SCHEDULE_LINES, *left.shape))
+        schedule[Schedule.VARIANCE] = left
+        schedule[Schedule.CONSTANT] = layout.NO_OBSTACLE
+        if problem.top.obstacle is not None:
+            floor = problem.top.obstacle.floor(0.0, 1.0)
+            assert isinstance(floor, Line)
+            schedule[Schedule.CONSTANT] = floor.constant * self.growth
+            schedule[Schedule.SLOPE] = floor.slope * self.growth
+        nodes = np.vstack((ratios[0] ** 2 / ratios[1], ratios, ratios[-1] ** 2 / ratios[-2]))
+        table = _table(problem, dynamics, ratios[:, 0], left[:, 0], self.mesh.explicit)
+        no_nodes, no_trace = np.empty((0, 1), np.int64), np.empty((len(left), 0, 1))
+        self.system = LaneSystem(
+            nodes, self.mesh.explicit, schedule, table, nodes, int(region), False, False, no_nodes, no_trace
+        )
+        self.padded = np.zeros(nodes.shape)
+
+    def sampler(self, date: int) -> Smoother:
+        return Smoother(self.ratios, self.grid.smoothing)
+
+    def allows_undershoot(self, layer: int) -> bool:
+        return not self.problem.has_obstacle
+
+    def values(self, date: int, mesh: Sampler) -> list[Piecewise]:
+        return [Piecewise((Sampled(self.ratios, self.padded[1:-1] / self.growth[self.mesh.ends[date]]),))]
+
+    def restart(self, date: int, mesh: Sampler, values: list[Piecewise]) -> None:
+        self.padded[1:-1] = mesh.join(values[0]) * self.growth[self.mesh.ends[date]]
+
+    def advance(self, interval: int) -> None:
+        if (period := self.mesh.periods.get(interval)) is not None:
+            march(self.system, self.padded, whole_span(*self.padded.shape), *period)
+
+    def point_values(self, gauges: Floats) -> PointValues:
+        ratios, system = self.ratios, self.system
+        span = whole_span(*ratios.shape)
+        solved = Solved(ratios, self.padded[1:-1], span, system.schedule, ratios, system.region, True)
+        return read_solved(solved, self.problem.spot, np.ones_like(self.growth), self.growth, gauges)
+
+    def surface(self) -> Surface:
+        return Surface(np.zeros(1), self.ratios.T, (self.padded[1:-1] / self.growth[-1]).T)
+
+
+def _table(problem: Problem, dynamics: Dynamics, ratios: Floats, left: Floats, explicit: Floats) -> Floats:
+    """A point's weights serve the implicit part of one stage and the explicit part of the next."""
+    require_room(len(ratios), len(left))
+    spans = np.concatenate((left[:1], left[:-1] + explicit[1:] * np.diff(left), left[-1:]))
+    years = np.maximum(np.diff(spans), 1e-100)
+    memory = problem.memory
+
+    # Each term is a rate in time, times weights in z.
+    rates = [np.diff(dynamics.variance_left(spans)) / years]
+    weights = [_weights(ratios, ratios**2 / 2, 0 * ratios)]
+    rates.append(np.diff(dynamics.rates.last_years(spans, problem.expiry)[1]) / years)
+    weights.append(_weights(ratios, 0 * ratios, -ratios))
+    if isinstance(memory, Mean):
+        fixed = memory.share_fixed_with((spans[1:] + spans[:-1]) / 2)
+        rates.append((1 - memory.past_share) / (memory.period * np.maximum(fixed, 1e-100)))
+        pull = -ratios * np.log(ratios) if memory.is_geometric else 1 - ratios
+        weights.append(_weights(ratios, 0 * ratios, pull))
+    else:
+        assert isinstance(memory, Extreme)
+        # The mirror image of the node inside gives U_z = 0, and U_zz = 2·(U_inside − U)/h².
+        edge, inside, towards = (0, 1, 1) if memory.side > 0 else (-1, -2, 0)
+        weights[0][towards, edge] = 1 / (ratios[inside] - ratios[edge]) ** 2
+        weights[1][towards, edge] = 0.0
+
+    padded = np.pad(weights, ((0, 0), (0, 0), (1, 1)))
+    return np.tensordot(np.transpose(rates), padded, axes=1)[..., None]
+
+
+def _weights(ratios: Floats, diffusion: Floats, convection: Floats) -> Floats:
+    """[lower or upper, node]. At each end the solution is taken to be straight."""
+    weights = np.zeros((2, len(ratios)))
+    weights[:, 1:-1] = three_point_weights(ratios, diffusion, convection)
+    weights[1, 0] = convection[0] / (ratios[1] - ratios[0])
+    weights[0, -1] = -convection[-1] / (ratios[-1] - ratios[-2])
+    return weights
