@@ -8,6 +8,7 @@ import numpy as np
 from grids.support.columns import Floats, Number, amend
 from pde.contracts import American, Barrier, Bermudan, Call, Ladder, Put, ResetDates
 from pde.contracts.average import Average
+from pde.contracts.lookback import Lookback
 from pde.market import Market
 from pde.models import BlackScholes, MovingAverage, OUNoise, OUVelocity, VarianceModel
 from pde.models.heston import Heston
@@ -86,6 +87,15 @@ def continuous_asians(solver: Solver) -> Check:
     ).T.copy()
     batch = Batch(Call(2.0, expiry, average=Average()), BlackScholes(vol), Market(spot, rate), len(known))
     return largest("Continuous Asians", "error", solver(batch, 1e-6).value - known, 1e-6, batch)
+
+
+def published_lookbacks(solver: Solver) -> Check:
+    """Floating puts, from Broadie, Glasserman and Kou (Finance and Stochastics 3, 1999), to five decimals."""
+    model, market, checks = BlackScholes(0.3), Market(100.0, 0.1), []
+    for count, known in ((5, 10.06425), (160, 14.26104), (None, 15.35256)):
+        batch = Batch(Put("floating", 0.5, lookback=Lookback(count)), model, market)
+        checks.append(largest("Published lookbacks", "error", solver(batch, TOL).value - known, TOL, batch))
+    return _pooled(checks)
 
 
 def jump_exercise_and_barriers(solver: Solver) -> Check:

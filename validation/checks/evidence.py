@@ -38,7 +38,8 @@ def gather_evidence(
     samples = list(accuracy.against_exact_answers(solver))
     exact = [sample.check for sample in samples]
     exact += [accuracy.americans(solver), accuracy.heston_americans(solver)]
-    exact += [accuracy.continuous_asians(solver), accuracy.coverage(samples), *accuracy.greeks(solver)]
+    exact += [accuracy.continuous_asians(solver), accuracy.published_lookbacks(solver)]
+    exact += [accuracy.coverage(samples), *accuracy.greeks(solver)]
     progress(0.25)
     crosswise = [accuracy.between_solvers(solver), accuracy.two_factor_exercise(solver)]
     crosswise.append(accuracy.jump_exercise_and_barriers(solver))

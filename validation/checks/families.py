@@ -8,6 +8,7 @@ import numpy as np
 from grids.support.columns import Floats, amend
 from pde.contracts import American, Barrier, Bermudan, Call, Cash, Contract, Ladder, Put, ResetDates
 from pde.contracts.average import Average
+from pde.contracts.lookback import Lookback
 from pde.market import Curve, Market
 from pde.models import BlackScholes, Model, MovingAverage, OUNoise, OUVelocity, VolatilityCurve
 from pde.models.heston import Heston
@@ -197,6 +198,32 @@ def asians() -> Iterator[Batch]:
         yield from (draw.batch(contract, model) for model in draw.correlated_models())
 
 
+def geometric_asians() -> Iterator[Batch]:
+    draw = Draw(3, 82)
+    begun: dict[str, Any] = {
+        "past_share": draw.between(0.1, 0.8),
+        "past_mean": draw.level(draw.between(-1, 1)),
+    }
+    for side, strike in ((Call, draw.strike), (Put, "floating")):
+        for average in (Average(kind="geometric"), Average(12, kind="geometric", **begun)):
+            contract = side(strike, draw.expiry, average=average)
+            yield draw.batch(contract)
+            yield from (draw.batch(contract, model) for model in draw.correlated_models())
+
+
+def lookbacks() -> Iterator[Batch]:
+    draw = Draw(3, 83)
+    for side, strike, so_far in (
+        (Call, "floating", draw.lower),
+        (Put, "floating", None),
+        (Call, draw.strike, draw.upper),
+        (Put, draw.strike, None),
+    ):
+        contract = side(strike, draw.expiry, lookback=Lookback(so_far=so_far))
+        yield draw.batch(contract)
+        yield from (draw.batch(contract, model, carry=False) for model in draw.correlated_models())
+
+
 WITH_A_FORMULA: dict[str, Callable[[], Iterator[Batch]]] = {
     "European calls and puts": europeans,
     "European digitals": digitals,
@@ -208,5 +235,7 @@ WITH_A_FORMULA: dict[str, Callable[[], Iterator[Batch]]] = {
     "Barriers under OU and MA, r = q": barriers_on_a_changed_clock,
     "Resets on dates": resets,
     "Ladders": ladders,
+    "Geometric Asians": geometric_asians,
+    "Continuous lookbacks": lookbacks,
     "Merton and Kou Europeans": jump_europeans,
 }

@@ -7,11 +7,13 @@ from math import factorial
 import numpy as np
 from numpy.polynomial import polynomial
 
-from grids.support.columns import amend
+from grids.support.columns import Number, amend
 from grids.support.errors import one_of, require
 from pde.contracts import Contract, Ladder, Monitoring, ResetDates, StrikeOption
+from pde.contracts.average import Average
 from pde.pricing.batch import Batch
 from validation.formulas.laws import law, with_more_vol
+from validation.formulas.lookbacks import extreme_side, level_to_beat
 from validation.formulas.refusal import NoClosedForm
 from validation.formulas.values import value_of
 
@@ -73,7 +75,9 @@ def in_time(batch: Batch) -> float:
         return np.nan
     first = min(date for date in _dates(contract) if date > 0)
     return derivative(
-        lambda time: value_of(amend(batch, contract=_aged(contract, time))), first / 200, below=0
+        lambda time: value_of(amend(batch, contract=_aged(contract, time, batch.market.spot))),
+        first / 200,
+        below=0,
     )
 
 
@@ -142,6 +146,12 @@ def _live_levels(contract: Contract) -> tuple[list[float], list[float]]:
         floors, ceilings = ([float(x)] if live and x else [] for x in (barrier.floor, barrier.ceiling))
         return floors, ceilings
     assert isinstance(contract, StrikeOption)
+    if contract.average is not None:
+        return [], []
+    if contract.lookback is not None:  # a spot on the extreme has not yet passed it
+        side = extreme_side(contract)
+        level = level_to_beat(contract) * (1 + side * 1e-12)
+        return ([], [level]) if side > 0 else ([level], [])
     if reset is None:  # an American digital
         return ([], [float(contract.strike)]) if contract.sign > 0 else ([float(contract.strike)], [])
     levels = [float(x) for x in reset.levels] if isinstance(reset, Ladder) and reset.window_start == 0 else []
@@ -149,6 +159,10 @@ def _live_levels(contract: Contract) -> tuple[list[float], list[float]]:
 
 
 def _dates(contract: Contract) -> list[float]:
+    if contract.average is not None:
+        return [float(date) for date in contract.average.schedule(contract.expiry)[0]] + [
+            float(contract.expiry)
+        ]
     feature = contract.barrier or contract.reset
     dates = (
         feature.window(contract.expiry) if isinstance(feature, Monitoring) else getattr(feature, "times", ())
@@ -156,8 +170,11 @@ def _dates(contract: Contract) -> list[float]:
     return [float(date) for date in (contract.expiry, *dates)]
 
 
-def _aged(contract: Contract, time: float) -> Contract:
+def _aged(contract: Contract, time: float, spot: Number) -> Contract:
     """The contract with all its dates closer by `time`. An open window stays open."""
+    if contract.average is not None:
+        average = _aged_average(contract.average, float(contract.expiry), time, spot)
+        return amend(contract, expiry=contract.expiry - time, average=average)
     name = "barrier" if contract.barrier else "reset"
     feature = getattr(contract, name)
     if isinstance(feature, Monitoring):
@@ -166,3 +183,14 @@ def _aged(contract: Contract, time: float) -> Contract:
     elif isinstance(feature, ResetDates):
         feature = amend(feature, times=tuple(date - time for date in feature.times))
     return amend(contract, expiry=contract.expiry - time, **{name: feature})
+
+
+def _aged_average(average: Average, expiry: float, time: float, spot: Number) -> Average:
+    """A continuous geometric mean has meanwhile taken in the spot. A fixing of today's stays today."""
+    dates, period = average.schedule(expiry)
+    if period is None:
+        return amend(average, count=None, times=tuple(np.maximum(np.array(dates) - time, 0.0)))
+    added = (1 - average.past_share) * time / expiry
+    share = average.past_share + added
+    earlier = average.past_mean or spot
+    return amend(average, past_share=share, past_mean=earlier * (spot / earlier) ** (added / (share or 1.0)))

@@ -4,13 +4,15 @@ import numpy as np
 
 from grids.support.columns import anywhere
 from pde.contracts import European, Ladder, Option, ResetDates, StrikeOption, is_touch, remembers
-from pde.models import OUVelocity
+from pde.models import OUVelocity, VarianceModel
 from pde.pricing.batch import Batch
+from validation.formulas.averages import geometric_value
 from validation.formulas.barriers import barrier_value, first_touch_value, ladder_as_knock_outs
 from validation.formulas.clock import Clock
 from validation.formulas.european import black
 from validation.formulas.fourier import FourierModel, fourier_prices
 from validation.formulas.laws import GaussianModel, law
+from validation.formulas.lookbacks import lookback_value
 from validation.formulas.refusal import NoClosedForm
 from validation.formulas.resets import reset_value
 
@@ -18,7 +20,8 @@ from validation.formulas.resets import reset_value
 def is_plain(batch: Batch) -> bool:
     """Whether only the spot at expiry matters."""
     contract = batch.contract
-    return isinstance(contract.exercise, European) and contract.barrier is None and contract.reset is None
+    has_feature = contract.barrier is not None or contract.reset is not None or remembers(contract)
+    return isinstance(contract.exercise, European) and not has_feature
 
 
 def refuse_without_formula(batch: Batch) -> None:
@@ -26,7 +29,7 @@ def refuse_without_formula(batch: Batch) -> None:
     if not isinstance(batch.model, GaussianModel | FourierModel):
         raise NoClosedForm("a local volatility, or another model whose returns are not normal")
     if remembers(contract):
-        raise NoClosedForm("an average or a lookback")
+        _refuse_memory_without_formula(batch)
     if isinstance(contract, Option) or contract.events:
         raise NoClosedForm("a payoff or an event of your own")
     if any(anywhere((time <= contract.expiry) & (amount > 0)) for time, amount in batch.market.dividends):
@@ -45,6 +48,20 @@ def refuse_without_formula(batch: Batch) -> None:
         raise NoClosedForm(f"a barrier, a touch or a reset under {type(batch.model).__name__}")
 
 
+def _refuse_memory_without_formula(batch: Batch) -> None:
+    contract = batch.contract
+    if contract.average is not None and contract.average.kind != "geometric":
+        raise NoClosedForm("an arithmetic average")
+    if contract.lookback is not None and (contract.lookback.count or contract.lookback.times):
+        raise NoClosedForm("a lookback on dates")
+    if contract.lookback is not None and getattr(contract, "payoff", "") != "vanilla":
+        raise NoClosedForm("a digital lookback")
+    if contract.barrier is not None:
+        raise NoClosedForm("an average or a lookback with a barrier")
+    if not isinstance(batch.model, VarianceModel):
+        raise NoClosedForm(f"an average or a lookback under {type(batch.model).__name__}")
+
+
 def value_of(batch: Batch) -> float:
     """The value of one row that `refuse_without_formula` lets through."""
     contract, model, market = batch.contract, batch.model, batch.market
@@ -57,6 +74,10 @@ def value_of(batch: Batch) -> float:
     if contract.barrier is not None:
         return barrier_value(contract, contract.barrier, clock)
     assert isinstance(contract, StrikeOption)
+    if contract.average is not None:
+        return geometric_value(contract, contract.average, clock)
+    if contract.lookback is not None:
+        return lookback_value(contract, clock)
     if isinstance(contract.reset, ResetDates):
         return reset_value(contract, contract.reset, clock)
     if isinstance(contract.reset, Ladder):

@@ -10,8 +10,8 @@ substitution     the chain rule, from the simpler problem's figures to the contr
 from collections.abc import Iterator
 from functools import partial
 
-from boundary.memory import Extreme, Mean
-from grids.support.columns import Flag, Number, Rows, anywhere
+from boundary.memory import Mean
+from grids.support.columns import Number, Rows, anywhere
 from pde import engines
 from pde.engines import one_factor
 from pde.engines.plan import PricingPlan
@@ -20,6 +20,8 @@ from pde.engines.reductions.substitution import Planner, substituted_plans
 from pde.engines.reductions.terms import terms_of
 from pde.equation import Dynamics
 from pde.problem import Problem
+
+UNRESOLVABLE = 1e-9  # a smaller standard deviation is lost in the rounding of a mesh's nodes
 
 
 def hindrance(problem: Problem, dynamics: Dynamics) -> str | None:
@@ -60,6 +62,8 @@ def _reduction(problem: Problem, dynamics: Dynamics) -> Planner | str:
         if isinstance(memory, Mean) or not dynamics.is_martingale:
             return "a fixed strike under this model"
     if not memory.is_continuous:
+        if (deviation := dynamics.deviation()) is not None and anywhere(deviation < UNRESOLVABLE):
+            return "no volatility"
         return partial(ratio.plans, engines.plans)
     if is_lognormal:
         return partial(substituted_plans, continuous.substitute, continuous.plans)

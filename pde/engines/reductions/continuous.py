@@ -26,7 +26,6 @@ from grids.space import SpaceMesh
 from grids.support.columns import Floats, Number, Rows, amend, take
 from grids.time import LIGHT_DAMPING, Interval
 from pde.engines.one_factor.grid_family import level_grid, usual_cells
-from pde.engines.one_factor.plan import MAX_TABULATED_WORK
 from pde.engines.one_factor.scales import scales_of
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
 from pde.engines.reductions.continuous_stepper import RatioStepper
@@ -39,6 +38,8 @@ from pde.problem import Problem
 from pde.refinement import ErrorEstimator, Estimate, PointValues
 from pde.rollback import roll_back
 from pde.timeline import Timeline, timelines
+
+MAX_WORK = 8e6  # node-steps of the finest level, whose table must fit in memory
 
 # These shape the grids only, so a wrong one costs time.
 WIDTH = 0.5  # of the mesh's concentration at z = 1, in standard deviations
@@ -126,7 +127,7 @@ class RatioPlan:
 
     @property
     def last_level(self) -> int:
-        return max(self.estimator.first_level, int(math.log(MAX_TABULATED_WORK / self.grid(0).work, 4)))
+        return max(self.estimator.first_level, int(math.log(MAX_WORK / self.grid(0).work, 4)))
 
     def grid(self, level: int) -> Grid:
         return level_grid(self.cells, self.intervals, level)

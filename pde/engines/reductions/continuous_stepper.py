@@ -1,7 +1,6 @@
-"""One solve of the equation in `pde.engines.reductions.continuous`, by the usual sweep with a table of weights.
+"""One solve of the equation in `continuous`, by the usual sweep with a table of weights.
 
-The values are held in shares at expiry, u = U·e^(∫q), which removes the decay. The sweep wants a given
-value at each end, so each gets one more node, to which no weight points.
+The values are held in shares at expiry, u = U·e^(∫q), which removes the decay.
 """
 
 import numpy as np
@@ -56,13 +55,12 @@ class RatioStepper:
             assert isinstance(floor, Line)
             schedule[Schedule.CONSTANT] = floor.constant * self.growth
             schedule[Schedule.SLOPE] = floor.slope * self.growth
-        nodes = np.vstack((ratios[0] ** 2 / ratios[1], ratios, ratios[-1] ** 2 / ratios[-2]))
         table = _table(problem, dynamics, ratios[:, 0], left[:, 0], self.mesh.explicit)
         no_nodes, no_trace = np.empty((0, 1), np.int64), np.empty((len(left), 0, 1))
         self.system = LaneSystem(
-            nodes, self.mesh.explicit, schedule, table, nodes, int(region), False, False, no_nodes, no_trace
+            ratios, self.mesh.explicit, schedule, table, ratios, int(region), False, False, no_nodes, no_trace
         )
-        self.padded = np.zeros(nodes.shape)
+        self.solution = np.zeros(ratios.shape)
 
     def sampler(self, date: int) -> Smoother:
         return Smoother(self.ratios, self.grid.smoothing)
@@ -71,23 +69,24 @@ class RatioStepper:
         return not self.problem.has_obstacle
 
     def values(self, date: int, mesh: Sampler) -> list[Piecewise]:
-        return [Piecewise((Sampled(self.ratios, self.padded[1:-1] / self.growth[self.mesh.ends[date]]),))]
+        return [Piecewise((Sampled(self.ratios, self.solution / self.growth[self.mesh.ends[date]]),))]
 
     def restart(self, date: int, mesh: Sampler, values: list[Piecewise]) -> None:
-        self.padded[1:-1] = mesh.join(values[0]) * self.growth[self.mesh.ends[date]]
+        self.solution[:] = mesh.join(values[0]) * self.growth[self.mesh.ends[date]]
 
     def advance(self, interval: int) -> None:
         if (period := self.mesh.periods.get(interval)) is not None:
-            march(self.system, self.padded, whole_span(*self.padded.shape), *period)
+            no_edges = np.array([[-1], [len(self.ratios)]])
+            march(self.system, self.solution, no_edges, *period)
 
     def point_values(self, gauges: Floats) -> PointValues:
         ratios, system = self.ratios, self.system
-        span = whole_span(*ratios.shape)
-        solved = Solved(ratios, self.padded[1:-1], span, system.schedule, ratios, system.region, True)
+        span = whole_span(len(ratios), 1)
+        solved = Solved(ratios, self.solution, span, system.schedule, ratios, system.region, True)
         return read_solved(solved, self.problem.spot, np.ones_like(self.growth), self.growth, gauges)
 
     def surface(self) -> Surface:
-        return Surface(np.zeros(1), self.ratios.T, (self.padded[1:-1] / self.growth[-1]).T)
+        return Surface(np.zeros(1), self.ratios.T, (self.solution / self.growth[-1]).T)
 
 
 def _table(problem: Problem, dynamics: Dynamics, ratios: Floats, left: Floats, explicit: Floats) -> Floats:
@@ -114,8 +113,7 @@ def _table(problem: Problem, dynamics: Dynamics, ratios: Floats, left: Floats, e
         weights[0][towards, edge] = 1 / (ratios[inside] - ratios[edge]) ** 2
         weights[1][towards, edge] = 0.0
 
-    padded = np.pad(weights, ((0, 0), (0, 0), (1, 1)))
-    return np.tensordot(np.transpose(rates), padded, axes=1)[..., None]
+    return np.tensordot(np.transpose(rates), np.array(weights), axes=1)[..., None]
 
 
 def _weights(ratios: Floats, diffusion: Floats, convection: Floats) -> Floats:

@@ -109,14 +109,14 @@ def _rows(problem: Problem) -> slice | int:
 def _log_mean(problem: Problem, dynamics: Dynamics, memory: Mean, spacing: float) -> _LogMean:
     """Var(Σ aᵢ·B(tᵢ)) = 2·Σ aᵢ·cᵢ·w(tᵢ), where cᵢ is the weight after tᵢ and half of that on it."""
     expiry = problem.expiry
-    if memory.is_continuous:
+    if memory.period is not None:
         times, years = _quadrature(problem, dynamics, spacing)
         weights = years * (1 - memory.past_share) / memory.period
         later = 1 - memory.share_fixed_with(expiry - times)
     else:
         times = stack(problem.size, *memory.times)
         weights = np.ones_like(times) * (1 - memory.past_share) / len(times)
-        later = 1 - memory.share_fixed(np.arange(len(times))[:, None] + 0.5)
+        later = 1 - memory.share_fixed(np.arange(0.5, len(times), dtype=np.float64)[:, None])
     variances = dynamics.variance_left(expiry) - dynamics.variance_left(np.maximum(expiry - times, 0.0))
     drifts = dynamics.rates.carry(times) + _log_kept(problem, times) - variances / 2
     return _LogMean(*((weights * each).sum(axis=0) for each in (drifts, 2 * later * variances, variances)))

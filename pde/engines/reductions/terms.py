@@ -23,7 +23,7 @@ def state_today(problem: Problem) -> Jet:
     is_seen: Flag = memory.is_continuous or np.logical_not(problem.is_ahead(memory.times[0]))
     if isinstance(memory, Extreme):
         is_record = is_seen & (memory.side * (spot - memory.start) > 0)
-        return Jet(either(is_record, spot, memory.start), 1.0 * is_record)
+        return Jet(either(is_record, spot, memory.start), either(is_record, 1.0, 0.0))
     assert isinstance(memory, Mean)
     if memory.is_continuous:  # any time that has passed, for theta, was fixed at today's spot
         fixed = memory.share_fixed_with(problem.expiry)

@@ -242,7 +242,7 @@ class AsianPlan:
         return amend(self, problem=problem, dynamics=dynamics, averaging=averaging)
 
     def _read(self, nodes: Floats, values: Floats, y: Floats) -> Floats:
-        """u and its two derivatives. Where y ≤ 0 the past alone has reached the strike, and u = the payoff."""
+        """u and its two derivatives. Where y ≤ 0 the past alone has reached the strike."""
         found = interpolate(nodes, values, np.where(y > 0, y, nodes[0]))
         is_call = float(terms_of(self.problem)[1].sign > 0)
         return np.where(y > 0, found, is_call * np.stack((1 - y, -np.ones_like(y), np.zeros_like(y))))
