@@ -58,7 +58,7 @@ def _reduction(problem: Problem, dynamics: Dynamics) -> Planner | str:
     if not is_floating:
         if not is_european:
             return "early exercise at a fixed strike"
-        # A lookback's strike is split off as a bond, which must be discounted at the market's rate.
+        # A lookback's strike is split off as a forward, whose worth must be the market's.
         if isinstance(memory, Mean) or not dynamics.is_martingale:
             return "a fixed strike under this model"
     if not memory.is_continuous:

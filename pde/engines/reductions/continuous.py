@@ -24,7 +24,7 @@ from boundary.step import DateContext, Order, StepCondition
 from grids.regions import ExerciseRegion
 from grids.space import SpaceMesh
 from grids.support.columns import Floats, Number, Rows, amend, take
-from grids.time import LIGHT_DAMPING, Interval
+from grids.time import HEAVY_DAMPING, Interval
 from pde.engines.one_factor.grid_family import level_grid, usual_cells
 from pde.engines.one_factor.scales import scales_of
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
@@ -43,6 +43,7 @@ MAX_WORK = 8e6  # node-steps of the finest level, whose table must fit in memory
 
 # These shape the grids only, so a wrong one costs time.
 WIDTH = 0.5  # of the mesh's concentration at z = 1, in standard deviations
+GRADING = 2.0  # of the steps after a kink, which spreads as the root of the time
 STEPS_A_CELL = 0.6
 FEWEST_CELLS = 24
 
@@ -77,10 +78,8 @@ def substitute(problem: Problem, dynamics: Dynamics) -> Substitution:
     problem, offset = with_strike_as_extreme(problem, dynamics)
     memory, payoff = terms_of(problem)
     paid: Payoff = StrikePayoff.vanilla(-payoff.sign, 1.0)
-    if payoff.strike is not None:
-        paid = LinearPayoff(Line(0.0, payoff.sign))
-    elif isinstance(memory, Extreme):  # it is always in the money
-        paid = LinearPayoff(Line(payoff.sign, -payoff.sign))
+    if isinstance(memory, Extreme):  # it is always in the money
+        paid = LinearPayoff(Line(-memory.side, memory.side))
 
     is_minimum = isinstance(memory, Extreme) and memory.side < 0
     conditions = []
@@ -108,6 +107,7 @@ class RatioPlan:
     cells: int  # on level 0
     intervals: tuple[Interval, ...]
     gauges: Floats  # as a `GridFamily`'s
+    powers: Floats  # as `TimeMesh.times` takes them
 
     doubling = 1
     grid_options = ()
@@ -153,7 +153,9 @@ class RatioPlan:
     def _march(self, grid: Grid) -> RatioStepper:
         ratios = np.exp(self.mesh.nodes(grid.nodes - 1, self.cells)[0])
         dates = self.timeline.time_left(self.problem, self.dynamics.kinks())
-        stepper = RatioStepper(self.problem, self.dynamics, grid, ratios, dates, self.intervals, self.region)
+        steps = grid.time_mesh(self.intervals)
+        left = steps.times(dates, self.powers if grid.grading else np.ones_like(self.powers))
+        stepper = RatioStepper(self.problem, self.dynamics, grid, ratios, steps, left, self.region)
         roll_back(self.problem, self.timeline, stepper)
         return stepper
 
@@ -179,16 +181,21 @@ def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> RatioPlan:
     cells = max(int(usual_cells(mesh.length().item())), FEWEST_CELLS)
 
     # A date's kink spreads as the root of the time, so a short interval takes more than its share of steps.
-    lengths = np.diff(timeline.time_left(problem, dynamics.kinks())[:, 0]) / problem.expiry
+    left = timeline.time_left(problem, dynamics.kinks())[:, 0]
+    lengths = np.maximum(np.diff(left) / problem.expiry, np.diff(dynamics.variance_left(left)) / deviation**2)
     intervals = []
     for number, length in enumerate(lengths.tolist()):
         restarts = number == 0 or timeline.dates[number].eventful
         steps = max(round(STEPS_A_CELL * cells * length**0.75), 1 + restarts)
         intervals.append(Interval(steps, restarts))
-    intervals[-1] = intervals[-1]._replace(final_damping=LIGHT_DAMPING)
+    intervals[-1] = intervals[-1]._replace(final_damping=HEAVY_DAMPING)
+    # Where the variance's rate changes quickly towards today, so does the layer at z = 1.
+    assert dynamics.variance is not None
+    is_gradual = dynamics.variance.anchor == "inception" and not dynamics.variance.is_piecewise_linear
+    powers = GRADING ** np.array([*(interval.restarts for interval in intervals), is_gradual])[:, None]
     gauges = np.array([[width], [deviation], [float(scales.least_error)]])
     region = _exercise_region(problem, dynamics)
-    return RatioPlan(problem, dynamics, timeline, region, mesh, cells, tuple(intervals), gauges)
+    return RatioPlan(problem, dynamics, timeline, region, mesh, cells, tuple(intervals), gauges, powers)
 
 
 def _exercise_region(problem: Problem, dynamics: Dynamics) -> ExerciseRegion:

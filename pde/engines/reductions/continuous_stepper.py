@@ -11,8 +11,8 @@ from boundary.step import Sampler
 from grids.interpolation import whole_span
 from grids.regions import ExerciseRegion
 from grids.stencils import three_point_weights
-from grids.support.columns import Floats
-from grids.time import Interval
+from grids.support.columns import Floats, Number
+from grids.time import TimeMesh
 from pde.engines.one_factor.readout import Solved, read_solved
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
@@ -24,11 +24,11 @@ from pde.kernels.march import march
 from pde.problem import Problem
 from pde.refinement import PointValues
 
-GRADING = 2.0  # of the steps after a kink, which spreads as the root of the time
+LEAST_TICK = 1e-3  # of the variance: how much the clock runs for time alone
 
 
 class RatioStepper:
-    """A `Stepper` for one row. `dates` are in years before expiry."""
+    """A `Stepper` for one row. `left` has the years before expiry at each point of the `mesh`."""
 
     def __init__(
         self,
@@ -36,19 +36,17 @@ class RatioStepper:
         dynamics: Dynamics,
         grid: Grid,
         ratios: Floats,
-        dates: Floats,
-        intervals: tuple[Interval, ...],
+        mesh: TimeMesh,
+        left: Floats,
         region: ExerciseRegion,
     ) -> None:
         self.problem, self.grid, self.ratios = problem, grid, ratios
-        self.mesh = grid.time_mesh(intervals)
-        powers = [GRADING if interval.restarts and grid.grading else 1.0 for interval in intervals]
-        left = self.mesh.times(dates, np.array([*powers, 1.0])[:, None])
+        self.mesh = mesh
         interest, carry = dynamics.rates.last_years(left, problem.expiry)
         self.growth = np.exp(interest - carry)
 
         schedule = np.zeros((layout.SCHEDULE_LINES, *left.shape))
-        schedule[Schedule.VARIANCE] = left
+        schedule[Schedule.VARIANCE] = _clock(dynamics, left)
         schedule[Schedule.CONSTANT] = layout.NO_OBSTACLE
         if problem.top.obstacle is not None:
             floor = problem.top.obstacle.floor(0.0, 1.0)
@@ -89,21 +87,36 @@ class RatioStepper:
         return Surface(np.zeros(1), self.ratios.T, (self.solution / self.growth[-1]).T)
 
 
+def _clock(dynamics: Dynamics, left: Floats) -> Floats:
+    """What the sweep takes its steps in. It follows the variance, unless the drift matters as much."""
+    variance, expiry = dynamics.variance_left(left), dynamics.expiry
+    whole = dynamics.variance_left(expiry)
+    drift = np.abs(dynamics.rates.carry(expiry)) * np.sqrt(whole)
+    return np.asarray(variance + (drift + LEAST_TICK * whole) * left / expiry)
+
+
 def _table(problem: Problem, dynamics: Dynamics, ratios: Floats, left: Floats, explicit: Floats) -> Floats:
     """A point's weights serve the implicit part of one stage and the explicit part of the next."""
     require_room(len(ratios), len(left))
-    spans = np.concatenate((left[:1], left[:-1] + explicit[1:] * np.diff(left), left[-1:]))
-    years = np.maximum(np.diff(spans), 1e-100)
+
+    def span_ends(total: Number) -> Floats:
+        total = np.asarray(total)
+        return np.concatenate((total[:1], total[:-1] + explicit[1:] * np.diff(total), total[-1:]))
+
+    def over_spans(total: Number) -> Floats:
+        return np.diff(span_ends(total))
+
+    ticks = np.maximum(over_spans(_clock(dynamics, left)), 1e-100)
     memory = problem.memory
 
-    # Each term is a rate in time, times weights in z.
-    rates = [np.diff(dynamics.variance_left(spans)) / years]
+    # Each term is an increment over the span, times weights in z.
+    increments = [over_spans(dynamics.variance_left(left))]
     weights = [_weights(ratios, ratios**2 / 2, 0 * ratios)]
-    rates.append(np.diff(dynamics.rates.last_years(spans, problem.expiry)[1]) / years)
+    increments.append(over_spans(dynamics.rates.last_years(left, problem.expiry)[1]))
     weights.append(_weights(ratios, 0 * ratios, -ratios))
     if isinstance(memory, Mean):
-        fixed = memory.share_fixed_with((spans[1:] + spans[:-1]) / 2)
-        rates.append((1 - memory.past_share) / (memory.period * np.maximum(fixed, 1e-100)))
+        fixed = span_ends(memory.share_fixed_with(left))
+        increments.append(-2 * np.diff(fixed) / np.maximum(fixed[1:] + fixed[:-1], 1e-100))
         pull = -ratios * np.log(ratios) if memory.is_geometric else 1 - ratios
         weights.append(_weights(ratios, 0 * ratios, pull))
     else:
@@ -113,7 +126,7 @@ def _table(problem: Problem, dynamics: Dynamics, ratios: Floats, left: Floats, e
         weights[0][towards, edge] = 1 / (ratios[inside] - ratios[edge]) ** 2
         weights[1][towards, edge] = 0.0
 
-    return np.tensordot(np.transpose(rates), np.array(weights), axes=1)[..., None]
+    return np.tensordot(np.transpose(increments / ticks), np.array(weights), axes=1)[..., None]
 
 
 def _weights(ratios: Floats, diffusion: Floats, convection: Floats) -> Floats:

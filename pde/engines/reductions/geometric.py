@@ -17,10 +17,10 @@ import numpy as np
 from boundary.memory import Mean
 from grids.support.columns import Floats, Number, amend, stack, take
 from pde.engines.reductions.substitution import Jet, Substitution
-from pde.engines.reductions.terms import terms_of
+from pde.engines.reductions.terms import log_growth, terms_of
 from pde.equation import Dynamics
 from pde.market import Rates
-from pde.problem import SAME_DATE, Layer, Problem
+from pde.problem import Layer, Problem
 
 UNREACHABLE = 20.0  # standard deviations, beyond which the strike is never met
 NARROWEST = 1e-9  # a smaller standard deviation is lost in rounding
@@ -82,7 +82,7 @@ def substitute(problem: Problem, dynamics: Dynamics) -> Substitution:
     strike, variance = payoff.strike, law.variance
     if strike is None:
         strike = memory.start
-        growth = np.exp(rates.carry(expiry) + _log_kept(problem, stack(problem.size, expiry))[0])
+        growth = np.exp(log_growth(problem, dynamics, expiry))
         factor = argument.times(1 / strike)
         argument = Jet(spot, 1.0).times(growth).over(factor)
         variance = np.maximum(variance - 2 * law.covariance + dynamics.variance_left(expiry), 0.0)
@@ -118,17 +118,8 @@ def _log_mean(problem: Problem, dynamics: Dynamics, memory: Mean, spacing: float
         weights = np.ones_like(times) * (1 - memory.past_share) / len(times)
         later = 1 - memory.share_fixed(np.arange(0.5, len(times), dtype=np.float64)[:, None])
     variances = dynamics.variance_left(expiry) - dynamics.variance_left(np.maximum(expiry - times, 0.0))
-    drifts = dynamics.rates.carry(times) + _log_kept(problem, times) - variances / 2
+    drifts = log_growth(problem, dynamics, times) - variances / 2
     return _LogMean(*((weights * each).sum(axis=0) for each in (drifts, 2 * later * variances, variances)))
-
-
-def _log_kept(problem: Problem, times: Floats) -> Floats:
-    """What the proportional dividends until these times take from the log spot."""
-    total = np.zeros(times.shape)
-    for time, jump in problem.spot_jumps():
-        is_paid = problem.is_ahead(time) & (times >= time - SAME_DATE * problem.expiry)
-        total += is_paid * np.log(jump.slope)
-    return total
 
 
 def _quadrature(problem: Problem, dynamics: Dynamics, spacing: float) -> tuple[Floats, Floats]:

@@ -96,7 +96,7 @@ def _ordinary(problem: Problem) -> Problem:
     strike = memory.start
     paid: Payoff = StrikePayoff.vanilla(payoff.sign, strike)
     if payoff.strike is not None:
-        paid = LinearPayoff(Line(payoff.sign * strike))
+        paid = LinearPayoff(Line(payoff.sign * strike, -payoff.sign))
     others = tuple(each for each in problem.top.conditions if not isinstance(each, Fixings))
     layer = paying(amend(problem.top, conditions=others), paid, strike)
     if isinstance(memory, Extreme):

@@ -1,6 +1,6 @@
 """A plan for a problem whose value follows from that of a simpler one, U, by a change of variables:
 
-    V(S) = α(S)·U(β(S)) + γ
+    V(S) = α(S)·U(β(S)) + γ(S)
 
 Delta and gamma follow by the chain rule. For any other Greek the change is made again, on the same meshes.
 """
@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from boundary.piecewise import ZERO, Line
 from grids.support.columns import ALL, Number, Rows, amend, stack, take
 from pde.engines.plan import PricingPlan
 from pde.engines.surface import Surface
@@ -51,7 +52,7 @@ class Substitution(NamedTuple):
     dynamics: Dynamics
     argument: Jet
     factor: Jet = Jet(1.0)
-    offset: Number = 0.0
+    offset: Line = ZERO
     doubt: Number = 0.0
 
 
@@ -118,7 +119,8 @@ class SubstitutedPlan:
         for (figure, source), multiple in chain_rule.items():
             figures[figure, :NOISE] += multiple * simpler[source, :NOISE]
             figures[figure, NOISE] += np.abs(multiple) * simpler[source, NOISE]
-        figures[Figure.VALUE, :NOISE] += self.change.offset
+        figures[Figure.VALUE, :NOISE] += self.change.offset.at(self.problem.spot)
+        figures[Figure.DELTA, :NOISE] += self.change.offset.slope
         figures[Figure.VALUE, NOISE] += self.change.doubt
         return figures
 
@@ -132,7 +134,7 @@ class SubstitutedPlan:
         problem, dynamics = self.problem.row(0), take(self.dynamics, 0)
         spots = spot * np.exp(SURFACE_SPOTS * max(dynamics.typical_deviation(spot), 0.01))
         change = self.substitute(amend(problem, spot=spots, size=len(spots)), dynamics)
-        table = stack(len(spots), spots, change.argument.value, change.factor.value, change.offset)
+        table = stack(len(spots), spots, change.argument.value, change.factor.value, change.offset.at(spots))
 
         today = simpler.spots[:1] if simpler.velocities is None else simpler.spots
         is_covered = (today[:, 0].max() <= table[1]) & (table[1] <= today[:, -1].min())

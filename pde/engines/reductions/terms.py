@@ -5,10 +5,11 @@ import numpy as np
 from boundary.exercise import Exercise
 from boundary.memory import Extreme, Fixings, Mean, StatePayoff
 from boundary.payoff import Payoff
+from boundary.piecewise import ZERO, Line
 from grids.support.columns import Flag, Number, amend, either
 from pde.engines.reductions.substitution import Jet
 from pde.equation import Dynamics
-from pde.problem import Layer, Problem
+from pde.problem import SAME_DATE, Layer, Problem
 
 
 def terms_of(problem: Problem) -> tuple[Fixings, StatePayoff]:
@@ -34,18 +35,22 @@ def state_today(problem: Problem) -> Jet:
     return Jet.power(state, share, spot) if memory.is_geometric else Jet(state, share)
 
 
-def with_strike_as_extreme(problem: Problem, dynamics: Dynamics) -> tuple[Problem, Number]:
-    """A lookback with a strike is the extreme, started no worse than the strike, less a bond.
+def with_strike_as_extreme(problem: Problem, dynamics: Dynamics) -> tuple[Problem, Line]:
+    """A lookback with a strike is a floating one that starts no worse than the strike, and a forward.
 
-    For a call, max(M − K, 0) = max(M, K) − K. Returns the problem with that start, and the bond's worth.
+    For a call, max(M − K, 0) = (max(M, K) − S) + (S − K). Returns the problem with that start, and the
+    forward's worth as a line in today's spot.
     """
     memory, payoff = terms_of(problem)
     if payoff.strike is None:
-        return problem, 0.0
+        return problem, ZERO
     started = amend(memory, start=memory.moved(0, payoff.strike, memory.start))
     conditions = tuple(started if each is memory else each for each in problem.top.conditions)
-    bond = payoff.strike * np.exp(-dynamics.rates.interest(problem.expiry))
-    return amend(problem, layers=(amend(problem.top, conditions=conditions),)), -payoff.sign * bond
+    discount = payoff.sign * np.exp(-dynamics.rates.interest(problem.expiry))
+    forward = Line(
+        -payoff.strike * discount, np.exp(log_growth(problem, dynamics, problem.expiry)) * discount
+    )
+    return amend(problem, layers=(amend(problem.top, conditions=conditions),)), forward
 
 
 def paying(layer: Layer, payoff: Payoff, strike: Number) -> Layer:
@@ -55,3 +60,12 @@ def paying(layer: Layer, payoff: Payoff, strike: Number) -> Layer:
     )
     obstacle = layer.obstacle and amend(layer.obstacle, payoff=payoff)
     return amend(layer, payoff=payoff, strike=strike, obstacle=obstacle, conditions=conditions)
+
+
+def log_growth(problem: Problem, dynamics: Dynamics, times: Number) -> Number:
+    """ln(forward/spot), with the proportional dividends until these times."""
+    total = dynamics.rates.carry(times)
+    for time, jump in problem.spot_jumps():
+        is_paid = problem.is_ahead(time) & (times >= time - SAME_DATE * problem.expiry)
+        total = total + either(is_paid, np.log(jump.slope), 0.0)
+    return total
