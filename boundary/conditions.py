@@ -1,10 +1,12 @@
-"""Conditions at the two ends of a domain.
+"""Conditions at the edges of a domain, in one dimension or two. With x the coordinate across the edge,
 
     u = value (Dirichlet),    u_x = slope (Neumann),    a·u + b·u_x = value (Robin),    u_xx = 0 (linear)
 
 or none at all, which is right where diffusion vanishes and the drift does not lead out (Fichera's condition).
-Windcliff, Forsyth and Vetzal (Journal of Computational Finance 8, 2004) analyse the linear one. For an
-`Equation`, each fills in its own row of the weights. An option's mesh ends in the `far_field`.
+Windcliff, Forsyth and Vetzal (Journal of Computational Finance 8, 2004) analyse the linear one.
+
+Each condition rewrites the equation's coefficients on its edge, where every solver then takes u_x from
+inside, and u_xx as 2·(u₁ − u₀)/h², by a mirror node outside. An option's mesh ends in the `far_field`.
 """
 
 from collections.abc import Callable
@@ -13,25 +15,48 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from grids.sampling import require_arguments, sample
+from grids.sampling import require_arguments
 from grids.support.columns import Floats
 from grids.support.compilation import compiled
 from grids.support.errors import InputError, number, require, settle
 
 InTime: TypeAlias = float | Callable[..., Any]  # a function takes t, or (x, y, t) on the edge of a plane
 
+EDGE_NAMES = (("left", "right"), ("bottom", "top"))  # by axis and side
+ROUNDING = 1e-12  # of a coefficient's largest value
+MAX_GROWTH = 2.0  # in the logarithm of the slope beyond an open edge, over the whole life
+
 
 class End(NamedTuple):
-    """One end of the mesh. Arrays are [time, node], counted inwards, and are filled in place."""
+    """The coefficients across one edge, to be changed in place. Arrays are [time, node inwards, …]."""
 
-    times: Floats
-    nodes: Floats
+    name: str
+    cell: float  # the outermost, which is negative at the high end
     diffusion: Floats
     convection: Floats
-    inward: Floats  # the weight of the next node inwards, less this one
+    mixed: Floats
     decay: Floats
     source: Floats
-    upwind: Floats  # convection that is to be differenced on the side from which its values come
+    read: Callable[[InTime], Floats]  # a number or a function of the condition, on the edge
+    along: Callable[[Floats], Floats]  # the derivative along the edge
+    far_slope: Callable[[int], Floats]  # of the line beyond an open edge, at so many outer nodes
+
+    def give_slope(self, slope: Floats) -> Floats:
+        """Put a known u_x into the source. Returns the weight that it has there."""
+        # Convection that carries values in from the mesh does not feel the edge, unless diffusion does.
+        diffusion = np.maximum(self.diffusion[:, 0], self.convection[:, 0] * self.cell / 2)
+        weight = self.convection[:, 0] - 2 * diffusion / self.cell
+        self.source[:, 0] += weight * slope + self.mixed[:, 0] * self.along(slope)
+        self.diffusion[:, 0] = diffusion
+        self.convection[:, 0] = self.mixed[:, 0] = 0.0
+        return np.asarray(weight)
+
+    def has_diffusion(self) -> bool:
+        return bool(self.diffusion[:, 0].max() > ROUNDING * self.diffusion.max())
+
+    def leads_out(self) -> bool:
+        inwards = np.sign(self.cell) * self.convection[:, 0]
+        return bool(inwards.min() < -ROUNDING * np.abs(self.convection).max())
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,18 +64,16 @@ class Dirichlet:
     """u = `value`, a number or a function of t.
 
     Example:
-        >>> Dirichlet(lambda t: 100 - t).values(np.array([0.0, 1.0]))
-        array([100.,  99.])
+        >>> Dirichlet(lambda t: 100 - t).value(1.0)
+        99.0
     """
 
     value: InTime = 0.0
 
-    def values(self, times: Floats) -> Floats:
-        return in_time("the Dirichlet value", self.value, times)
-
     def fill(self, end: End) -> None:
-        """The march holds this node at its value, so its row is empty."""
-        end.decay[:, 0] = end.source[:, 0] = 0.0
+        """The march holds these nodes at their values, so their rows are empty."""
+        for coefficient in (end.diffusion, end.convection, end.mixed, end.decay, end.source):
+            coefficient[:, 0] = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +88,7 @@ class Neumann:
     slope: InTime = 0.0
 
     def fill(self, end: End) -> None:
-        end.source[:, 0] += _mirror(end) * in_time("the Neumann slope", self.slope, end.times)
+        end.give_slope(end.read(self.slope))
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,36 +111,23 @@ class Robin:
 
     def simplified(self) -> "Robin | Dirichlet":
         """Without its slope it is a Dirichlet condition."""
+
+        def at(given: InTime, time: float) -> Any:
+            return given(time) if callable(given) else given
+
         if self.b != 0:
             return self
-        return Dirichlet(
-            lambda t: float(np.divide(*(self._part(n, np.array([t])) for n in ("value", "a")))[0])
-        )
+        return Dirichlet(lambda t: np.divide(at(self.value, t), at(self.a, t)))
 
     def fill(self, end: End) -> None:
-        a, b, value = (self._part(name, end.times) for name in ("a", "b", "value"))
-        message = "Robin's b is 0 at t = {:g}. It must be 0 always or never."
-        require(bool(b.all()), message, end.times[np.abs(b).argmin()])
-        weight = _mirror(end) / b
-        end.source[:, 0] += weight * value
-        end.decay[:, 0] += weight * a
-
-    def _part(self, name: str, times: Floats) -> Floats:
-        return in_time(f"Robin's {name}", getattr(self, name), times)
-
-
-def _mirror(end: End) -> Floats:
-    """Fill in the diffusion by a mirror node outside. Returns the weight that the edge's u_x then has."""
-    step = end.nodes[1] - end.nodes[0]
-    # Convection that carries values in from the mesh does not feel the edge, unless diffusion does.
-    diffusion = np.maximum(end.diffusion[:, 0], end.convection[:, 0] * step / 2)
-    end.inward[:, 0] = 2 * diffusion / step**2
-    return np.asarray(end.convection[:, 0] - 2 * diffusion / step)
+        a, b, value = map(end.read, (self.a, self.b, self.value))
+        require(bool(b.all()), "Robin's b is 0 at some times. It must be 0 always or never.")
+        end.decay[:, 0] += end.give_slope(value / b) * a / b
 
 
 @dataclass(frozen=True, slots=True)
 class Linear:
-    """u_xx = 0: the usual far field.
+    """u_xx = 0. Where convection leads out of the domain, or there is a mixed term, it can be unstable.
 
     Example:
         >>> Linear()
@@ -125,7 +135,7 @@ class Linear:
     """
 
     def fill(self, end: End) -> None:
-        end.inward[:, 0] = end.convection[:, 0] / (end.nodes[1] - end.nodes[0])
+        end.diffusion[:, 0] = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,18 +148,69 @@ class Degenerate:
     """
 
     def fill(self, end: End) -> None:
-        diffusion = end.diffusion[:, 0]
-        drift = end.convection[:, 0]
-        inwards = np.sign(end.nodes[1] - end.nodes[0])
-        where = f"at the Degenerate edge x = {end.nodes[0]:g}"
-        message = "diffusion is {:g} {}, not 0. Give that edge a condition."
-        require(diffusion.max() <= 1e-12 * end.diffusion.max(), message, diffusion.max(), where)
-        leads_out = (drift * inwards).min() < -1e-12 * np.abs(end.convection).max()
-        require(not leads_out, "convection leads out of the domain {}. Give that edge a condition.", where)
-        end.upwind[:, 0] = np.where(drift * inwards > 0, drift, 0.0)
+        message = "diffusion is {:g} at the Degenerate edge {}, not 0. Give that edge a condition."
+        require(not end.has_diffusion(), message, end.diffusion[:, 0].max(), end.name)
+        message = "convection leads out of the domain at the Degenerate edge {}. Give it a condition."
+        require(not end.leads_out(), message, end.name)
 
 
-Edge: TypeAlias = Dirichlet | Neumann | Robin | Linear | Degenerate
+@dataclass(frozen=True, slots=True)
+class Centre:
+    """The centre of a ball, where convection is infinite and u_x = 0. Convection was read `offset` inside.
+
+    By l'Hôpital's rule their product is a multiple of u_xx.
+    """
+
+    offset: float
+
+    def fill(self, end: End) -> None:
+        end.diffusion[:, 0] += end.convection[:, 0] * self.offset
+        end.convection[:, 0] = 0.0
+        message = (
+            "convection is infinite at the {} edge, and draws values out. Give that edge a Dirichlet value."
+        )
+        require(bool((end.diffusion[:, 0] > 0).all()), message, end.name)
+
+
+@dataclass(frozen=True, slots=True)
+class Open:
+    """An edge that the user did not state: u goes on as a straight line, over so many outer `nodes` too.
+
+    Where convection leads out, values arrive from beyond the edge. Their slope is then that of the line,
+    and not the mesh's own, which would feed on itself. So no weight is negative, and nothing explodes.
+    """
+
+    nodes: int = 1
+
+    def fill(self, end: End) -> None:
+        outer = slice(self.nodes)
+        convection = end.convection[:, outer]
+        outwards = np.where(convection * end.cell < 0, convection, 0.0)
+        if outwards.any():
+            end.source[:, outer] += outwards * end.far_slope(self.nodes)
+        convection -= outwards
+        end.diffusion[:, outer] = end.mixed[:, outer] = 0.0
+
+
+def line_slopes(first: Floats, growth: Floats, gain: Floats, years: Floats, life: float) -> Floats:
+    """[time, …]: the slope β of a straight solution after the rising `years`, from the `first`.
+
+        β_τ = growth·β + gain,      growth = convection_x − decay,      gain = source_x
+
+    Rapid growth would only magnify what little slope a bounded solution has at the edge, so it is capped.
+    """
+    years = years.reshape(-1, *[1] * first.ndim)
+
+    def integral(rates: Floats) -> Floats:
+        rates = np.broadcast_to(rates, (len(years), *first.shape))
+        areas = np.diff(years, axis=0) * (rates[1:] + rates[:-1]) / 2
+        return np.concatenate((0 * areas[:1], np.cumsum(areas, axis=0)))
+
+    factors = np.exp(np.maximum(integral(np.minimum(growth, MAX_GROWTH / life)), -50.0))
+    return factors * (first + integral(gain / factors))
+
+
+Edge: TypeAlias = Dirichlet | Neumann | Robin | Linear | Degenerate | Centre | Open
 
 
 def number_or_function(name: str, given: Any, *arguments: str) -> Any:
@@ -161,12 +222,6 @@ def number_or_function(name: str, given: Any, *arguments: str) -> Any:
         return number(name, given)
     require_arguments(name, given, arguments, form)
     return given
-
-
-def in_time(name: str, given: InTime, times: Floats) -> Floats:
-    if not callable(given):
-        return np.full(len(times), number(name, given))
-    return np.array([sample(name, given, t=time) for time in times.tolist()])
 
 
 @compiled

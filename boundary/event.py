@@ -162,3 +162,34 @@ class UserCondition(StepCondition):
 
     def spot_jump(self) -> Line | None:
         return self.own[0].spot_jump()
+
+
+@dataclass(frozen=True, slots=True)
+class JointEvent(StepCondition):
+    """An event of all layers at once: `function(spots, values[layer, spot])` gives the same shape."""
+
+    function: Callable[[Floats, Floats], Floats]
+    times: tuple[Number]
+    breaks: tuple[float, ...]
+
+    order = 1000  # after any event of a single layer
+    needs_mesh = True
+
+    def apply_to_layers(self, at: DateContext) -> list[Piecewise]:
+        """Each layer takes its line of the answer as an event of its own, which smooths it."""
+        answers: dict[bytes, Floats] = {}
+
+        def line(layer: int, spots: Floats, _: Floats) -> Floats:
+            if (key := spots.tobytes()) not in answers:
+                after = np.hstack([each.at(spots[:, None]) for each in at.layers]).T
+                remember("the system's event", self._answer, spots=spots, after=after)
+                answers[key] = self.function(spots, after)
+            return answers[key][layer]
+
+        events = (
+            ArrayEvent(partial(line, layer), self.times, self.breaks) for layer in range(len(at.layers))
+        )
+        return [event.apply(value, at) for event, value in zip(events, at.layers, strict=True)]
+
+    def _answer(self, spots: Floats, after: Floats) -> Floats:
+        return self.function(spots, after.copy())

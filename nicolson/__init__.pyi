@@ -46,10 +46,10 @@ from pde.contracts import ResetRights as ResetRights
 from pde.contracts import Shouts as Shouts
 from pde.contracts.average import Average as Average
 from pde.contracts.lookback import Lookback as Lookback
-from pde.engines.equation import Equation as Equation
-from pde.engines.equation import System as System
 from pde.engines.surface import FreeBoundary as FreeBoundary
-from pde.equations.two_dimensions import Equation2D as Equation2D
+from pde.equations import Equation as Equation
+from pde.equations import Equation2D as Equation2D
+from pde.equations import System as System
 from pde.grid import Grid as Grid
 from pde.market import Curve as Curve
 from pde.market import Market as Market

@@ -9,9 +9,8 @@ import numpy as np
 
 from grids.support.answers import Answers
 from grids.support.errors import InputError, require
-from pde.engines.equation import Equation, EquationPlan, System
-from pde.engines.equation_2d.plan import PlanePlan
-from pde.equations.two_dimensions import Equation2D
+from pde.engines import plan_for_equation
+from pde.equations import Equation, Equation2D, System
 from pde.grid import require_own_grid
 from pde.matrices.discretized import Operator
 from pde.pricing.batch import single_batch
@@ -49,9 +48,8 @@ def _operator(problem: Any, model: Any, market: Any, grid: Any, at: Any) -> Oper
         require(model is None and market is None, "an Equation takes no model or market. Give only the grid.")
         require_own_grid(grid, None)
         at = np.mean(problem.domain, axis=-1) if at is None else at
-        if isinstance(problem, Equation2D):
-            return PlanePlan.of(problem, at).operator(grid)
-        return EquationPlan.of(problem, at).operator(grid)
+        found: Operator = plan_for_equation(*problem.lowered(at)).operator(grid)
+        return found
     require(at is None, "at is for an Equation. An option's mesh is drawn around its spot.")
     batch = single_batch(problem, model, market)
     require_own_grid(grid, None)

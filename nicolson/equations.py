@@ -1,33 +1,47 @@
-"""Solving an equation of the user's own."""
+"""Solving a user's equation: it is refined, any doubt is warned of, and the figures are shaped."""
 
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
+from boundary.bounds import CEILING, OBSTACLE
 from grids.support.answers import Answers
-from grids.support.errors import positive, single
+from grids.support.columns import Floats, Number
+from grids.support.errors import broadcast, floats, number, positive, require, single
 from nicolson.pricing import InexactWarning
 from nicolson.surface import Surface
-from pde.engines.equation import Equation, EquationPlan, System
+from pde.engines import plan_for_equation
+from pde.engines.equation_plan import EquationPlan
+from pde.engines.surface import FreeBoundary, Later
+from pde.equations import Equation, Equation2D, System
 from pde.grid import Grid, require_own_grid
 from pde.matrices.stability import instability
-from pde.refinement import FIGURES, OUT_OF_REACH, SPOT, Figure, Tolerance, refine
+from pde.refinement import NOISE, OUT_OF_REACH, SPOT, Figure, Tolerance, refine
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from nicolson.equations_2d import Solution2D
-    from pde.equations.two_dimensions import Equation2D
+    from pde.engines.plain.plan import PlainPlan
+    from pde.engines.plane.plan import Plane, PlanePlan
 
 DEFAULT_TOL = 1e-6
-DEFAULT_TOL_WITH_CONTROLS = 1e-4
+LOOSER_TOL = 1e-4  # with controls, or in two dimensions
+NEGLIGIBLE = 0.1  # of the tolerance: an edge with a smaller error is not looked at closely
 MAX_SURFACE_WORK = 2e7  # node-steps, all of which are kept in memory; beyond it the level before is shown
+TOO_NARROW = (
+    "the error is {:.2g}: the domain is too narrow for tol {:.2g}. "
+    "Move {} further out, or give a condition there"
+)
+UNSTABLE = (
+    "the solve is unstable: u has left the bounds that its data imply. "
+    "Take more steps or another scheme, and drop any Linear edge."
+)
 
 
 class Errors(NamedTuple):
@@ -49,12 +63,14 @@ class Solution:
     errors: Errors = field(repr=False)
     grid: Grid = field(repr=False)
     _surface_grids: tuple[Grid, ...] = field(repr=False)  # the finest first, and then any to extrapolate from
-    _plan: EquationPlan = field(repr=False)
+    _plan: PlainPlan = field(repr=False)
     _is_system: bool = field(repr=False)
-    _answers: Answers = field(default_factory=Answers, repr=False)  # checked before any later solve
+    _answers: Answers = field(repr=False)  # checked before any later solve
 
     def __call__(self, x: Any, t: Any = 0.0) -> Any:
         """u anywhere in the domain; arrays broadcast. `error` was measured only near `at`, and at t = 0."""
+        if self._plan.is_stationary:
+            t = 0 * floats("t", t)
         values = np.array([surface(x, t) for surface in self._surfaces])
         if self._coarser_surfaces:
             values += (values - np.array([surface(x, t) for surface in self._coarser_surfaces])) / 3
@@ -92,10 +108,12 @@ class Solution:
         from nicolson.plots.axes import axes_or_new
 
         ax = axes_or_new(ax)
-        for number, surface in enumerate(self._surfaces):
-            for share in (0.0,) if self._is_system else (1.0, 0.75, 0.5, 0.25, 0.0):
+        for index, surface in enumerate(self._surfaces):
+            for share in (
+                (0.0,) if self._is_system or self._plan.is_stationary else (1.0, 0.75, 0.5, 0.25, 0.0)
+            ):
                 point = int(np.abs(surface.times - share * surface.times[-1]).argmin())
-                label = f"equation {number}" if self._is_system else f"t = {surface.times[point]:.2g}"
+                label = f"equation {index}" if self._is_system else f"t = {surface.times[point]:.2g}"
                 ax.plot(surface.spots[point], surface.values[point], label=label)
         ax.set(xlabel="x", ylabel="u(x, 0)" if self._is_system else "u(x, t)")
         ax.legend()
@@ -116,6 +134,85 @@ class Solution:
 
     def _each(self, things: tuple[Any, ...]) -> Any:
         return things if self._is_system else things[0]
+
+
+@dataclass(frozen=True)
+class Solution2D:
+    """u, its `slope` (u_x, u_y) and its `curvature` (u_xx, u_yy, u_xy) at t = 0, for each point of `at`.
+
+    The whole solution is that on `grid`, without extrapolation.
+    """
+
+    value: Any
+    error: Any
+    slope: tuple[Any, ...]
+    curvature: tuple[Any, ...]
+    errors: Errors = field(repr=False)
+    grid: Grid = field(repr=False)
+    _plan: PlanePlan = field(repr=False)
+    _equation: Equation2D = field(repr=False)
+    _answers: Answers = field(repr=False)  # checked before any later solve
+
+    @cached_property
+    def surface(self) -> Plane:
+        """Today's nodes `x` and `y`, and `values`, `on_obstacle` and `on_ceiling` over [x, y]."""
+        self._answers.require_unchanged()
+        return self._plan.plane(self.grid)
+
+    def __call__(self, x: Any, y: Any, t: float = 0.0) -> Number:
+        """u at points that broadcast, and one time."""
+        x, y = broadcast(x=number("x", x), y=number("y", y))
+        self._equation.require_inside("(x, y)", x.ravel(), y.ravel())
+        return self._at_time(t).read(x.ravel(), y.ravel())[0].reshape(x.shape)[()]
+
+    @property
+    def free_boundary(self) -> FreeBoundary | None:
+        """For each y, which it calls `velocities`, the x between which u lies on the obstacle today."""
+        return self._boundary(OBSTACLE, 0.0)
+
+    @property
+    def ceiling_boundary(self) -> FreeBoundary | None:
+        """Likewise for the ceiling."""
+        return self._boundary(CEILING, 0.0)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each node of `surface`: `x`, `y`, `value` and `on_obstacle`."""
+        import pandas as pd
+
+        plane = self.surface
+        x, y = np.meshgrid(plane.x, plane.y, indexing="ij")
+        columns = {"x": x, "y": y, "value": plane.values, "on_obstacle": plane.on_obstacle}
+        return pd.DataFrame({name: column.ravel() for name, column in columns.items()})
+
+    def plot(self, ax: Axes | None = None, t: float = 0.0) -> Axes:
+        """Draw the contours of u at a time, hatched where it rests on the obstacle. Returns the axes."""
+        from nicolson.plots.axes import axes_or_new
+
+        ax, plane = axes_or_new(ax), self._at_time(t)
+        ax.figure.colorbar(ax.contourf(plane.x, plane.y, plane.values.T, levels=20), ax=ax, label="u")
+        if plane.on_obstacle.any():
+            rests = 1.0 * plane.on_obstacle.T
+            ax.contourf(plane.x, plane.y, rests, levels=[0.5, 1.5], colors="none", hatches=["//"])
+            ax.contour(plane.x, plane.y, rests, levels=[0.5], colors="white")
+        title = f"u at t = {t:g}" + ", hatched where it rests on the obstacle" * bool(plane.on_obstacle.any())
+        ax.set(xlabel="x", ylabel="y", title=title)
+        return ax
+
+    def _at_time(self, t: float) -> Plane:
+        require(np.ndim(t) == 0, "t is {!r}. Give one time.", t)
+        time, expiry = float(number("t", t)), self._equation.expiry
+        require(0 <= time <= expiry, "t is {:g}, outside 0 to {:g}.", time, expiry)
+        if time == 0:
+            return self.surface
+        self._answers.require_unchanged()
+        return self._plan.plane(self.grid, time)
+
+    def _boundary(self, side: int, time: float) -> Any:
+        plane = self._at_time(time)
+        if side not in plane.bounds:
+            return None
+        later = Later(self._equation.expiry, partial(self._boundary, side))
+        return FreeBoundary(np.array([time]), *plane.regions(side), plane.y, factor="y", _later=later)
 
 
 @overload
@@ -144,41 +241,74 @@ def solve(equation: Any, at: Any, tol: float | None = None, *, grid: Grid | None
         >>> solution.value.round(4), round(solution(2.0, t=0.25), 4)  # x² + 2·(expiry − t)
         (array([1., 2.]), 4.5)
     """
+    message = "equation is {!r}. Give an Equation, a System or an Equation2D; for an option, use price."
+    require(isinstance(equation, Equation | System | Equation2D), message, equation)
     with Answers() as answers:
-        solution = _solve(equation, at, tol, grid)
-    return replace(solution, _answers=answers)
+        plan = plan_for_equation(*equation.lowered(at))
+        figures, errors, grids, doubt = _refined(plan, tol) if grid is None else _on_own_grid(plan, grid, tol)
+    if doubt:
+        warnings.warn(doubt, InexactWarning, 2)
 
-
-def _solve(equation: Any, at: Any, tol: float | None, grid: Grid | None) -> Any:
-    if not isinstance(equation, Equation | System):
-        from nicolson.equations_2d import solve_plane  # a user of one dimension never imports it
-
-        return solve_plane(equation, at, tol, grid)
-    plan = EquationPlan.of(equation, at)
-    figures, errors = np.full((2, FIGURES, len(plan.rows)), np.nan)
-    if grid is None:
-        default = DEFAULT_TOL_WITH_CONTROLS if plan.system.has_controls else DEFAULT_TOL
-        tol = default if tol is None else single("tol", tol, positive)
-        for rows, levels, estimate in refine(plan, Tolerance(np.full(len(plan.rows), tol))):
-            figures[:, rows], errors[:, rows] = estimate
-            level = len(levels) - 1
-        grid = plan.grid(level)
-        if grid.work * len(plan.system.equations) > MAX_SURFACE_WORK:
-            level -= 1
-        shown: tuple[Grid, ...] = (plan.grid(level), plan.grid(level - 1))
-        if (worst := errors[Figure.VALUE].max()) > tol:
-            warnings.warn(OUT_OF_REACH.format(worst, tol), InexactWarning, 3)
-    else:
-        require_own_grid(grid, tol)
-        figures = plan.solve(grid)[:, SPOT]
-        shown = (grid,)
-        if note := instability(plan, grid):
-            warnings.warn(note, InexactWarning, 3)
+    if isinstance(equation, Equation2D):
+        found, its_errors = (_of_plane(table, np.shape(at)[:-1]) for table in (figures, errors))
+        return Solution2D(
+            found.value, its_errors.value, *found[1:], its_errors, grids[0], plan, equation, answers
+        )
     is_system = isinstance(equation, System)
     shape = (-1, *np.shape(at)) if is_system else np.shape(at)
-    value, slope, curvature = (_plain(line.reshape(shape)) for line in figures[: Figure.GAMMA + 1])
-    its_errors = Errors(*(_plain(line.reshape(shape)) for line in errors[: Figure.GAMMA + 1]))
-    return Solution(value, its_errors.value, slope, curvature, its_errors, grid, shown, plan, is_system)
+    found, its_errors = (
+        Errors(*(_plain(line.reshape(shape)) for line in table[:3])) for table in (figures, errors)
+    )
+    is_large = len(grids) > 1 and grids[0].work * len(plan.problem.layers) > MAX_SURFACE_WORK
+    shown = grids[1:] if is_large else grids[:2]
+    return Solution(
+        found.value, its_errors.value, *found[1:], its_errors, grids[0], shown, plan, is_system, answers
+    )
+
+
+class _Solved(NamedTuple):
+    figures: Floats  # [figure, row]
+    errors: Floats
+    grids: tuple[Grid, ...]  # the finest, and the two before it if there are levels
+    doubt: str  # what to warn of
+
+
+def _refined(plan: EquationPlan, tol: float | None) -> _Solved:
+    if tol is None:
+        tol = LOOSER_TOL if plan.dynamics.has_controls or len(plan.axes) > 1 else DEFAULT_TOL
+    tol = single("tol", tol, positive)
+    of_edges = plan.cut_off(NEGLIGIBLE * tol)
+    cut_off = sum((each[Figure.VALUE] for each in of_edges.values()), np.zeros(len(plan.rows)))
+    # The grids get what the edges leave of the tolerance. If that is too little, no grid can make up for it.
+    is_wide_enough = cut_off < (1 - NEGLIGIBLE) * tol
+    parts = list(refine(plan, Tolerance(np.where(is_wide_enough, tol - cut_off, tol))))
+    figures, errors = np.empty((2, len(parts[0].estimate.figures), len(plan.rows)))
+    for rows, _, estimate in parts:
+        figures[:, rows], errors[:, rows] = estimate
+    require(not np.isinf(errors[Figure.VALUE]).any(), UNSTABLE)
+    errors += sum(of_edges.values())
+
+    doubt = ""
+    if (worst := errors[Figure.VALUE].max()) > tol:
+        doubt = OUT_OF_REACH.format(worst, tol)
+        near = [name for name, each in of_edges.items() if each[Figure.VALUE].max() > cut_off.max() / 5]
+        if not is_wide_enough.all():
+            doubt = TOO_NARROW.format(worst, tol, " and ".join(f"the {name} edge" for name in near))
+    level = len(parts[-1].levels) - 1
+    return _Solved(figures, errors, tuple(plan.grid(level - back) for back in range(3)), doubt)
+
+
+def _on_own_grid(plan: EquationPlan, grid: Grid, tol: float | None) -> _Solved:
+    require_own_grid(grid, tol)
+    doubt = instability(plan, grid)
+    solved = plan.solve(grid)
+    require(bool(doubt) or not np.isinf(solved[Figure.VALUE, NOISE]).any(), UNSTABLE)
+    return _Solved(solved[:, SPOT], np.full_like(solved[:, SPOT], np.nan), (grid,), doubt)
+
+
+def _of_plane(table: Floats, shape: tuple[int, ...]) -> Errors:
+    u, u_x, u_xx, u_y, u_yy, u_xy = (_plain(line.reshape(shape)) for line in table)
+    return Errors(u, (u_x, u_y), (u_xx, u_yy, u_xy))
 
 
 def _plain(values: Any) -> Any:

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from boundary.barrier import AbsorbingBarrier
+from boundary.bounds import Bound
+from boundary.conditions import Edge
 from boundary.exercise import ContinuousExercise, Exercise, Obstacle
 from boundary.memory import Fixings
 from boundary.payoff import FunctionPayoff, Payoff
@@ -33,6 +35,10 @@ class Layer:
     barriers: tuple[AbsorbingBarrier, ...] = ()
     conditions: tuple[StepCondition, ...] = ()
     note: str = ""  # for the user, if today's spot has already turned the contract into this layer
+    bounds: tuple[Bound, ...] = ()  # an equation's obstacle and ceiling, which may change with time
+    edges: tuple[
+        tuple[Edge, Edge], ...
+    ] = ()  # an equation's, by axis and side. An option's are the engine's.
 
     def adding(self, *conditions: StepCondition) -> "Layer":
         barriers = tuple(each for each in conditions if isinstance(each, AbsorbingBarrier))

@@ -56,6 +56,10 @@ class Timeline:
         """The eventful dates strictly between expiry and today."""
         return [index for index in range(1, len(self.dates) - 1) if self.dates[index].eventful]
 
+    def times(self, problem: Problem, kinks: tuple[Number, ...]) -> Floats:
+        """[date], in years from today, for a problem of one row. A user's own dates come back exactly."""
+        return np.array(_times(problem, kinks))[list(self.sources)]
+
     def time_left(self, problem: Problem, kinks: tuple[Number, ...]) -> Floats:
         """[date, row], in years before expiry."""
         if len(self.dates) == 2:

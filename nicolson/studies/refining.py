@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from grids.support.columns import field_names
 from grids.support.errors import one_of, require
@@ -13,8 +13,8 @@ from nicolson.result import InexactWarning
 from nicolson.studies.comparison import Comparison
 from nicolson.studies.study import Study
 from pde.contracts import Contract
-from pde.engines.equation import Equation, System
 from pde.engines.plain.exercise_methods import EXERCISE_METHODS
+from pde.equations import Equation, Equation2D, System
 from pde.market import Market
 from pde.models import Model
 from pde.pricing.batch import single_batch
@@ -30,9 +30,6 @@ from validation.convergence import (
     plane_subject,
     run_study,
 )
-
-if TYPE_CHECKING:
-    from pde.equations.two_dimensions import Equation2D
 
 Options = Mapping[str, Any]
 
@@ -109,13 +106,16 @@ def compare(
         >>> round(schemes["tr-bdf2"].order), round(schemes["implicit-euler"].order)
         (2, 1)
     """
-    has_mixed_term = _is_plane(contract) or getattr(model, "factor", None) not in (None, "velocity")
+    has_mixed_term = isinstance(contract, Equation2D) or getattr(model, "factor", None) not in (
+        None,
+        "velocity",
+    )
     if isinstance(variants, str) and variants == "schemes" and has_mixed_term:
         variants = list(ADI_SCHEMES)
     if (
         isinstance(variants, str)
         and variants == "exercise"
-        and (_is_plane(contract) or getattr(model, "factor", None))
+        and (isinstance(contract, Equation2D) or getattr(model, "factor", None))
     ):
         variants = ["policy-iteration", "splitting", "projection"]
     recipes = {}
@@ -151,19 +151,11 @@ def _subject(contract: Any, model: Any, market: Any, at: Any, exact: Any) -> Sub
         require(model is None and market is None, "an Equation takes no model or market. Give only at=x.")
         require(at is not None, "at is missing. Give the x at which to study the solution, as in at=0.5.")
         return equation_subject(contract, at, exact)
-    if _is_plane(contract):
+    if isinstance(contract, Equation2D):
         require(model is None and market is None, "an Equation2D takes no model or market. Give at=(x, y).")
         return plane_subject(contract, at, exact)
     require(at is None and exact is None, "at and exact are for an Equation. An option needs neither.")
     return option_subject(single_batch(contract, model, market))
-
-
-def _is_plane(subject: Any) -> bool:
-    if isinstance(subject, Contract | Equation | System):  # their users never import the second dimension
-        return False
-    from pde.equations.two_dimensions import Equation2D
-
-    return isinstance(subject, Equation2D)
 
 
 def _recipe(options: Options) -> Recipe:

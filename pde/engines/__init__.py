@@ -7,11 +7,15 @@ two_factor       the spot and a second factor, by alternating directions
 noiseless        no noise: the spot follows one path
 landings         where a jump ends, for both engines that have them
 jump_limits      what those two refuse, and how short their steps must be
-equation         a user's own `Equation`
-equation_2d      a user's own `Equation2D`
+plain            a user's equation in one dimension, and the textbook's ways to meet an obstacle
+plane            a user's equation in two, on the operator and the steps of `two_factor`
+equation_plan    what those two share: dates, scales, and the error of the edges that are left to us
+edges            their coefficients on a mesh, with the conditions on its edges
+cut_off          what it costs to cut a domain off
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 from grids.support.columns import Number, Rows
 from grids.support.errors import InputError
@@ -19,6 +23,7 @@ from pde.engines import one_factor
 from pde.engines.plan import PricingPlan
 from pde.equation import Dynamics
 from pde.problem import Problem
+from pde.terms import StatedDynamics
 
 NEEDS_DATES = "a continuous average or lookback is not supported with {}. Give it dates, as in count=252."
 
@@ -45,3 +50,14 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
 
         return jumps.plans(problem, dynamics, tol)
     return one_factor.plans(problem, dynamics, tol)
+
+
+def plan_for_equation(problem: Problem, dynamics: StatedDynamics) -> Any:
+    """The `EquationPlan` for a user's own equation."""
+    if len(dynamics.domain) == 2:
+        from pde.engines.plane.plan import PlanePlan
+
+        return PlanePlan.of(problem, dynamics)
+    from pde.engines.plain.plan import PlainPlan
+
+    return PlainPlan.of(problem, dynamics)

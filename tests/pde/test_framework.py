@@ -153,7 +153,7 @@ FAULTS = {
         nc.Put(100, 1, reset=nc.Shouts()), nc.LocalVolatility(lambda s, t: 0.2), MARKET
     ),
     r"diffusion is -.* at x = 2": lambda: heat(diffusion=lambda x, t: 2 - x),
-    r"at the Degenerate edge x = 0, not 0": lambda: heat(left=nc.Degenerate()),
+    r"at the Degenerate edge left, not 0": lambda: heat(left=nc.Degenerate()),
     r"nodes must rise": lambda: nc.price(
         AMERICAN_PUT, MODEL, MARKET, grid=nc.Grid(50, 9, mesh=lambda a, b, n: np.linspace(b, a, n))
     ),

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from grids.fields import shift_of
 from grids.support.columns import Floats
 from grids.support.errors import numbers, require
-from pde.engines.equation import Equation, EquationPlan, System
+from pde.engines import plan_for_equation
 from pde.engines.surface import FreeBoundary
+from pde.equations import Equation, Equation2D, System
 from pde.grid import Grid
 from pde.matrices.stability import instability
 from pde.refinement import PROBES, SPOT, Figure, Plan
@@ -20,11 +22,11 @@ DEFAULT_LEVELS = 5
 
 def equation_subject(equation: Equation | System, at: float, exact: object = None) -> Subject:
     """`exact` is (u, u_x, u_xx) at (`at`, 0), if they are known. Of a system, the first equation is read."""
-    plan = EquationPlan.of(equation, at)
-    require(len(plan.points) == 1, "at is {!r}. Give one x, or norm='max' for a range of them.", at)
+    plan = plan_for_equation(*equation.lowered(at))
+    require(plan.points.size == 1, "at is {!r}. Give one x, or norm='max' for a range of them.", at)
     low, high = equation.domain
-    values = np.array([each.final_values(np.linspace(low, high, 101)) for each in plan.system.equations])
-    has_bound = plan.system.has("obstacle") or plan.system.has("ceiling")
+    spots = np.linspace(low, high, 101) + shift_of(equation.domain)
+    values = np.array([layer.payoff.function(spots) for layer in plan.problem.layers])
 
     def boundary(grid: Grid) -> FreeBoundary | None:
         surface = plan.surfaces(grid)[0]
@@ -33,32 +35,30 @@ def equation_subject(equation: Equation | System, at: float, exact: object = Non
     return replace(
         subject_of(plan, exact, values, high - low),
         step_growth=plan.step_growth,
-        has_obstacle=has_bound,
+        has_obstacle=plan.has_bounds,
         axes=("x",),
-        point=(float(plan.points[0]),),
+        point=(float(plan.points[0, 0]),),
         ranges=(equation.domain,),
         values_at=lambda grid, x: plan.surfaces(grid)[0](x),
-        boundary=boundary if has_bound else None,
+        boundary=boundary if plan.has_bounds else None,
         instability=partial(instability, plan),
     )
 
 
-def plane_subject(equation: Any, at: Any, exact: object = None) -> Subject:
-    """The same for an `Equation2D`, which a user of one dimension never imports."""
-    from pde.engines.equation_2d.plan import PlanePlan, require_inside
-
-    plan = PlanePlan.of(equation, at)
+def plane_subject(equation: Equation2D, at: Any, exact: object = None) -> Subject:
+    """The same for an `Equation2D`."""
+    plan = plan_for_equation(*equation.lowered(at))
     require(plan.points.size == 2, "at is {!r}. Give one (x, y), or norm='max' for a range of them.", at)
     x, y = (np.linspace(low, high, 21) for low, high in equation.domain)
 
     def values_at(grid: Grid, x: Floats, y: Floats) -> Floats:
-        require_inside(equation, "a point of over", x, y)
+        equation.require_inside("a point of over", x, y)
         return np.asarray(plan.plane(grid).read(x, y)[Figure.VALUE])
 
     return replace(
-        subject_of(plan, exact, equation.final_values(x[:, None], y), x[-1] - x[0]),
+        subject_of(plan, exact, plan.problem.top.payoff.at((x, y)), x[-1] - x[0]),
         spare_levels=0,
-        has_obstacle=equation.obstacle is not None,
+        has_obstacle=plan.has_bounds,
         axes=("x", "y"),
         point=tuple(plan.points[:, 0].tolist()),
         ranges=equation.domain,

@@ -1,10 +1,7 @@
-"""An option's march in plain NumPy, for grids that name an exercise method or an explicit scheme.
+"""An option's march by the plain stage, for grids that name an exercise method or an explicit scheme.
 
-It takes the same `LaneSystem` as the compiled march, and solves
-
-    (I − θ·ΔL) uⁿ⁺¹ = (I + (1 − θ)·ΔL) uⁿ,      uⁿ⁺¹ ≥ obstacle,
-
-with three-point differences and nothing else: no compact stencil, and no free boundary between nodes.
+It takes the same `LaneSystem` as the compiled march, but three-point differences and nothing else: no compact
+stencil, and no free boundary between nodes.
 """
 
 from dataclasses import replace
@@ -16,12 +13,12 @@ from grids.regions import ExerciseRegion
 from grids.stencils import three_point_weights
 from grids.support.columns import Floats, Ints, Number
 from pde.engines.one_factor.grid_family import GridFamily
-from pde.engines.plain.exercise_methods import ObstacleProblem, method_named
+from pde.engines.plain.stage import March, Moment
+from pde.engines.plain.weights import Weights
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels.layout import LaneSystem, Schedule
 from pde.matrices.discretized import Operator
-from pde.matrices.stability import BLOWN_UP
 from pde.matrices.tridiagonal import Tridiagonal
 from pde.schemes import IMPLICIT_EULER
 
@@ -32,7 +29,6 @@ def march(
     system: LaneSystem, values: Floats, span: Ints, first: int, last: int, grid: Grid, left: Floats
 ) -> None:
     """As `pde.kernels.march.march`. `left[point, row]` is the time left."""
-    method = method_named(grid.exercise_method)
     for row in range(values.shape[1]):
         nodes = system.nodes[:, row]
         schedule = system.schedule[:, :, row]
@@ -42,36 +38,26 @@ def march(
         convection = _three_point(nodes, 0 * nodes, nodes)
         table = system.coefficient_table
 
-        u = values[:, row].copy()
-        multiplier = np.zeros(len(u))  # a year
+        on_mesh = [low >= 0, high < len(nodes)]
+        plain = March(grid, nodes, span[on_mesh, row], values[:, row].copy(), 0 * nodes, region=system.region)
         if first == 0:
-            system.trace[0, :, row] = u[system.recorded_nodes[:, row]]
+            system.trace[0, :, row] = plain.values[system.recorded_nodes[:, row]]
         for point in range(first + 1, last + 1):
-            variance, drift = (schedule[:, point] - schedule[:, point - 1])[: Schedule.DRIFT + 1]
-            if len(table):
-                lines = (table[min(each, len(table) - 1), :, :, 0] for each in (point - 1, point))
-                old, new = (_matrix(*(variance * free * weights)) for weights in lines)
-            else:
-                old = new = _matrix(*(free * (variance * diffusion + drift * convection)))
-            explicit = system.explicit[point]
-            known = u + explicit * (old @ u)
-            for node, edge in ((low, Schedule.LOW_EDGE), (high, Schedule.HIGH_EDGE)):
-                if 0 <= node < len(nodes):
-                    known[node] = schedule[edge, point]
-            matrix = new.implicit(1 - explicit)
-
-            if system.region == ExerciseRegion.NONE:
-                u = matrix.solve(known)
-            else:
-                constant, slope = schedule[Schedule.CONSTANT :, point]
-                obstacle = constant + slope * system.shape[:, row]
-                step = left[point, row] - left[point - 1, row]
-                solved = method(ObstacleProblem(matrix, known, obstacle, u, step * multiplier, system.region))
-                u = solved.values
-                multiplier = solved.multiplier / step if step > 0 else multiplier
-            u = np.clip(u, -BLOWN_UP, BLOWN_UP)
-            system.trace[point, :, row] = u[system.recorded_nodes[:, row]]
-        values[:, row] = u
+            if (step := left[point, row] - left[point - 1, row]) > 0:
+                variance, drift = (schedule[:, point] - schedule[:, point - 1])[: Schedule.DRIFT + 1] / step
+                if len(table):
+                    lines = (table[min(each, len(table) - 1), :, :, 0] for each in (point - 1, point))
+                    old, new = (Weights.of(_matrix(*(variance * free * weights))) for weights in lines)
+                else:
+                    old = new = Weights.of(_matrix(*(free * (variance * diffusion + drift * convection))))
+                edges = schedule[[Schedule.LOW_EDGE, Schedule.HIGH_EDGE], point][on_mesh]
+                obstacle = None
+                if system.region != ExerciseRegion.NONE:
+                    constant, slope = schedule[Schedule.CONSTANT :, point]
+                    obstacle = constant + slope * system.shape[:, row]
+                plain.stage(Moment(old, edges), Moment(new, edges, obstacle), step, system.explicit[point])
+            system.trace[point, :, row] = plain.values[system.recorded_nodes[:, row]]
+        values[:, row] = plain.values
 
 
 def operator_of(dynamics: Dynamics, family: GridFamily, grid: Grid) -> Operator:

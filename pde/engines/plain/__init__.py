@@ -1,1 +1,10 @@
-"""The march in one dimension in plain NumPy, with the textbook's ways to meet an obstacle."""
+"""The march in one dimension in plain NumPy: for users' equations, and for options on a textbook's grid.
+
+exercise_methods   the ways to meet an obstacle
+stage              one theta step between obstacle and ceiling, with controls and a reaction
+weights            the equation on a mesh: weights that are never negative, and the limiter
+moments            a user's equation at each point in time, with its edges and bounds
+stepper            the `Stepper` of a user's equation, and of its stationary problem
+plan               the nested grids that refinement asks for
+readout            values at points, the whole surface, and the free boundaries
+"""

@@ -6,14 +6,13 @@ out the market's discounting, which the stepper applies exactly.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Number
-from grids.support.errors import require
 from pde.engines.two_factor import differences, splitting
 from pde.engines.two_factor.jumps import JumpIntegral
 from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
@@ -84,10 +83,8 @@ class Discretization:
 
     @property
     def solver(self) -> Callable[..., Advanced]:
-        if (name := self.grid.exercise_method) in splitting.METHODS:
-            return partial(splitting.advance_then_lift, str(name))
-        message = "exercise_method is {!r}. In two dimensions give policy-iteration, splitting or projection."
-        require(name in (None, "policy-iteration"), message, name)
+        if (chosen := splitting.solver_for(self.grid.exercise_method)) is not None:
+            return chosen
         if self.method.is_unsplit:
             from pde.engines.two_factor.banded import (
                 advance_unsplit,

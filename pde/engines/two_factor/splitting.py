@@ -8,13 +8,27 @@ is the operator splitting of Ikonen and Toivanen (Applied Mathematics Letters 17
 in 't Hout apply it to ADI schemes (Applied Mathematical Finance 22, 2015). Projection keeps λ at zero.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from grids.support.columns import Bools, Floats
+from grids.support.errors import require
 from pde.engines.two_factor.operators import SplitOperator
 from pde.engines.two_factor.solver import Advanced, ExplicitTerm, FixedNodes, LowerBound, advance
 
 METHODS = ("splitting", "projection")
+
+
+def solver_for(method: Any) -> Callable[..., Advanced] | None:
+    """What a grid's `exercise_method` asks for; None for the compiled step's own way."""
+    if method in METHODS:
+        return partial(advance_then_lift, method)
+    message = "exercise_method is {!r}. In two dimensions give policy-iteration, splitting or projection."
+    require(method in (None, "policy-iteration"), message, method)
+    return None
 
 
 def advance_then_lift(

@@ -1,4 +1,4 @@
-"""Terminal values on a mesh, with kinks and jumps that may be oblique to it.
+"""A function of two variables on a mesh, with kinks and jumps that may be oblique to it.
 
 Sampling a kink leaves an error that depends on where it cuts each cell, and so spoils extrapolation. Each
 node therefore takes the mean of the function against the weight that cubic interpolation would give that
@@ -6,22 +6,19 @@ node, in both directions. That changes a smooth function only at fourth order (K
 Communications on Pure and Applied Mathematics 23, 1970).
 """
 
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from grids.interpolation import interpolate
-from grids.kinks import find_breaks
 from grids.support.columns import Floats, Ints
-from pde.equations.two_dimensions import Equation2D
 
 # So many cells for each node of the two axes get the fine rule. Kinks that cut more cells than that are
 # sampled less well, and converge less regularly.
 ROUGH_CELLS = 6
 CELLS_AT_ONCE = 500  # bounds the memory
-SEARCH_LINES = (np.arange(7) + 0.43) / 7  # shares of the other axis, at which lines are searched for breaks
 
 
 class Rule(NamedTuple):
@@ -53,16 +50,16 @@ def linear_weights(s: Floats) -> Floats:
     return np.stack([0 * s, 1 - s, s, 0 * s], axis=1)
 
 
-def smoothed_terminal(equation: Equation2D, x: Floats, y: Floats) -> Floats:
-    """[x, y]. The two outer nodes at each edge are left as they are."""
-    # Cubic weights undershoot a kink, and an obstacle would clip that.
-    weights = cubic_weights if equation.obstacle is None else linear_weights
+def cell_means(
+    function: Callable[[Floats, Floats], Floats], x: Floats, y: Floats, weights: Callable[[Floats], Floats]
+) -> Floats:
+    """[x, y], of a function that takes any points. The two outer nodes at each edge are left as they are."""
     shape = (len(x) - 1, len(y) - 1)
     across, up = _inside_cells(x, LOBATTO), _inside_cells(y, LOBATTO)
     totals = np.zeros((shape[0] + 3, shape[1] + 3))  # with one more node beyond each edge
     roughness = np.empty(shape)
     for cell in range(shape[0]):
-        samples = equation.final_values(across[cell][:, None], up[:, None, :])
+        samples = function(across[cell][:, None], up[:, None, :])
         roughness[cell] = np.abs(samples @ THIRD_DIFFERENCE).sum(axis=1)
         roughness[cell] += np.abs(THIRD_DIFFERENCE @ samples).sum(axis=1)
         roughness[cell] -= 1e-12 * np.abs(samples).max()
@@ -73,13 +70,28 @@ def smoothed_terminal(equation: Equation2D, x: Floats, y: Floats) -> Floats:
     fine_across, fine_up = _inside_cells(x, FINE[0]), _inside_cells(y, FINE[1])
     for start in range(0, len(roughest), CELLS_AT_ONCE):
         i, j = np.divmod(roughest[start : start + CELLS_AT_ONCE], shape[1])
-        coarse = equation.final_values(across[i, :, None], up[j, None, :])
-        fine = equation.final_values(fine_across[i, :, None], fine_up[j, None, :])
+        coarse = function(across[i, :, None], up[j, None, :])
+        fine = function(fine_across[i, :, None], fine_up[j, None, :])
         _share_out(totals, i, j, _moments(fine, weights, FINE) - _moments(coarse, weights))
 
-    values = equation.final_values(x[:, None], y)
+    values = function(x[:, None], y)
     values[2:-2, 2:-2] = totals[3:-3, 3:-3]
     return values
+
+
+def subdivided(nodes: Floats, parts: int, weights: Callable[[Floats], Floats]) -> tuple[Floats, csr_array]:
+    """The midpoints of so many parts of each cell, and the matrix from values there to the nodes' means.
+
+    This serves a function that must see a whole mesh at once. Its two outer rows at each end are empty.
+    """
+    rule = Rule((np.arange(parts) + 0.5) / parts, np.full(parts, 1 / parts))
+    cell, part, around = np.indices((len(nodes) - 1, parts, 4)).reshape(3, -1)
+    node = cell + around - 1
+    inner = (node >= 2) & (node < len(nodes) - 2)
+    shares = weights(rule.points)[part, around] / parts
+    shape = (len(nodes), (len(nodes) - 1) * parts)
+    means = csr_array((shares[inner], (node[inner], (cell * parts + part)[inner])), shape)
+    return _inside_cells(nodes, rule).ravel(), means
 
 
 def _inside_cells(nodes: Floats, rule: Rule) -> Floats:
@@ -100,22 +112,3 @@ def _moments(
 def _share_out(totals: Floats, i: Ints, j: Ints, moments: Floats) -> None:
     around = np.arange(4)
     np.add.at(totals, (i[:, None, None] + around[:, None], j[:, None, None] + around), moments)
-
-
-def straight_breaks(equation: Equation2D, axis: int) -> tuple[float, ...]:
-    """The places on an axis at which several lines across the terminal values have the same break."""
-    if equation.breaks is not None:
-        return tuple(sorted(set(equation.breaks[axis])))
-    (low, high), (other_low, other_high) = equation.domain[axis], equation.domain[1 - axis]
-    length = high - low
-    shift = length - low  # the search wants positive numbers
-    found: Counter[float] = Counter()
-    for other in other_low + (other_high - other_low) * SEARCH_LINES:
-
-        def along(places: Floats, other: float = other) -> Floats:
-            point = (places - shift, other) if axis == 0 else (other, places - shift)
-            return equation.final_values(*point)
-
-        found.update(round(place / length, 9) for place in find_breaks(along, length, 2 * length))
-    places = (share * length - shift for share, lines in found.items() if lines > 1)
-    return tuple(sorted(place for place in places if low < place < high))

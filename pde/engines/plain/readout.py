@@ -1,29 +1,30 @@
-"""Reading a solved system: u and its derivatives at points, the whole surface, and the free boundaries."""
+"""Reading a solved equation: u and its derivatives at points, the whole surface, and the free boundaries."""
 
 import numpy as np
 
+from boundary.bounds import CEILING, CROSSING, OBSTACLE
 from grids.interpolation import interpolate
 from grids.regions import as_arrays, stopping_regions
 from grids.support.columns import Floats
-from pde.engines.equation.features import Features
-from pde.engines.equation.stepper import EquationStepper, Snapshot
+from pde.engines.plain.moments import MeshEquation
+from pde.engines.plain.stepper import PlainStepper, Snapshot
 from pde.engines.surface import FreeBoundary, Surface
-from pde.equations.one_dimension import SIDES
 from pde.refinement import NOISE, SPOT, Figure, PointValues, blank_point_values
 
 NEARBY = 3  # nodes, within which a free boundary affects the polynomial that is read
 ON_BOUND = 1e-12  # of the largest value
+PRESSING = 1e-6  # likewise: what a bound of zero must hold back over the life, to count as binding
 
 
-def read_points(nodes: Floats, features: Features, today: Snapshot, points: Floats) -> PointValues:
-    """`points` is [probe, point]. The result's rows are [equation, point]."""
+def read_points(equation: MeshEquation, today: Snapshot, points: Floats) -> PointValues:
+    """`points` is [probe, point]. The result's rows are [layer, point]."""
     results = []
-    on_breaks = np.abs(nodes[:, None] - features.breaks).argmin(axis=0)
+    nodes, on_breaks, (breaks,) = equation.nodes, equation.on_breaks, equation.dynamics.breaks
     for values, obstacle, ceiling in zip(today.values, today.obstacle, today.ceiling, strict=True):
         size = np.abs(values).max()
         held = np.minimum(values - obstacle, ceiling - values) <= ON_BOUND * size
         # No polynomial may straddle a jump in a coefficient, or a corner of a bound on which u lies.
-        corners = on_breaks[held[on_breaks] | np.isin(features.breaks, features.jumps)]
+        corners = on_breaks[held[on_breaks] | np.isin(breaks.places, breaks.jumps)]
         ends = np.unique([0, *corners, len(nodes) - 1])
         parts = np.searchsorted(nodes[ends[1:-1]], points, side="right")
         result = blank_point_values(points.shape[1])
@@ -53,63 +54,66 @@ def _noise(nodes: Floats, values: Floats, held: Floats, point: float) -> Floats:
     return np.array([noise, 4 * noise / width, 8 * noise / width**2])
 
 
-def resting_error(stepper: EquationStepper, today: Snapshot, points: Floats, spread: float) -> Floats:
-    """[equation, point]: what a free boundary that hardly moves may leave in u, unseen by the levels.
+def resting_error(stepper: PlainStepper, today: Snapshot, points: Floats, spread: float) -> Floats:
+    """[layer, point]: what a free boundary that hardly moves may leave in u, unseen by the levels.
 
     It lies on a node, up to half a cell from its true place, which costs up to h²/8 times the jump in u_xx.
     A moving boundary averages that out. One at rest may keep the same node, and the same error, level after
     level. The error reaches a point as far as diffusion carries while it rests; `spread` is for the life.
     """
-    nodes = stepper.operator.nodes
+    nodes = stepper.equation.nodes
     cells = np.diff(nodes)
-    on_breaks = np.abs(nodes[:, None] - stepper.features.breaks).argmin(axis=0)  # where it is exact
-    rests = stepper.still_since.reshape(today.values.shape) / stepper.system.expiry
+    rests = stepper.still_since.reshape(today.values.shape) / stepper.times[0]
     errors = np.zeros((len(rests), len(points)))
-    for error, values, held, rest in zip(errors, today.values, today.held, rests, strict=True):
+    for error, values, held, rest in zip(errors, today.values, np.sign(today.multiplier), rests, strict=True):
         curvatures = np.pad(2 * np.diff(np.diff(values) / cells) / (cells[1:] + cells[:-1]), 1)
         for cell in 2 + np.flatnonzero(np.diff(held[2:-2])):
-            if (cell if held[cell] else cell + 1) not in on_breaks:
+            if (cell if held[cell] else cell + 1) not in stepper.equation.on_breaks:  # there it is exact
                 size = abs(curvatures[cell + 2] - curvatures[cell - 1]) * cells[cell] ** 2 / 8
                 variance = spread**2 * rest[cell : cell + 2].min() + cells[cell] ** 2
                 error[:] = np.maximum(error, size * np.exp(-((points - nodes[cell]) ** 2) / (2 * variance)))
     return errors
 
 
-def surfaces_of(stepper: EquationStepper) -> tuple[Surface, ...]:
-    """One for each equation, from a stepper that kept its history."""
+def surfaces_of(stepper: PlainStepper) -> tuple[Surface, ...]:
+    """One for each layer, from a stepper that kept its history."""
     history = stepper.history[::-1]
+    if np.isinf(stepper.equation.problem.expiry):
+        history = history[:1]
     times = np.array([snapshot.time for snapshot in history])
-    jumps = tuple(len(history) - 1 - entry for entry in reversed(stepper.dates_seen))
+    jumps = tuple(sorted({len(stepper.history) - 1 - entry for entry in stepper.on_dates} - {0}))
     surfaces = []
-    for number, equation in enumerate(stepper.system.equations):
+    for number, layer in enumerate(stepper.equation.problem.layers):
         values = np.array([snapshot.values[number] for snapshot in history])
-        spots = np.broadcast_to(stepper.operator.nodes, values.shape)
-        obstacle, ceiling = (
-            None if getattr(equation, name) is None else _free_boundary(stepper, number, name)
-            for name in SIDES
-        )
+        spots = np.broadcast_to(stepper.equation.nodes, values.shape)
+        found = {bound.side: _free_boundary(stepper, number, bound.side) for bound in layer.bounds}
+        obstacle, ceiling = found.get(OBSTACLE), found.get(CEILING)
         surfaces.append(Surface(times, spots, values, None, obstacle, ceiling_boundary=ceiling, _jumps=jumps))
     return tuple(surfaces)
 
 
-def _free_boundary(stepper: EquationStepper, number: int, name: str) -> FreeBoundary:
-    side = SIDES[name]
-    nodes = stepper.operator.nodes
+def _free_boundary(stepper: PlainStepper, layer: int, side: int) -> FreeBoundary:
+    def bound_in(snapshot: Snapshot) -> Floats:
+        return np.asarray({OBSTACLE: snapshot.obstacle, CEILING: snapshot.ceiling}[side][layer])
+
+    nodes = stepper.equation.nodes
     regions = {}
-    for snapshot in stepper.history[1:]:
-        values = snapshot.values[number]
-        bound = getattr(snapshot, name)[number]
-        # Where both are next to nothing, the bound holds nothing.
-        stopped = (side * snapshot.held[number] > 0) & (np.abs(bound) > ON_BOUND * np.abs(values).max())
+    for entry, snapshot in enumerate(stepper.history[1:], start=1):
+        size = np.abs(snapshot.values[layer]).max()
+        on_date = stepper.on_dates.get(entry, snapshot)
+        excess = side * (on_date.values[layer] - bound_in(on_date))
+        if (crossed := excess < -CROSSING * size).any():
+            regions[snapshot.time] = stopping_regions(nodes, excess, crossed, tangent=False)
+            continue
+        force = side * snapshot.multiplier[layer]
+        # Where both u and the force are next to nothing, the bound holds nothing.
+        matters = (np.abs(bound_in(snapshot)) > ON_BOUND * size) | (
+            force * stepper.times[0] > PRESSING * size
+        )
+        stopped = (force > 0) & matters
+        excess = side * (snapshot.values[layer] - bound_in(snapshot))
         # An edge's own condition may already put it on the bound.
-        touches = side * (values - bound) <= ON_BOUND * np.abs(values).max()
-        stopped[[0, -1]] = stopped[[1, -2]] & touches[[0, -1]]
-        excess = side * (values - bound)
+        stopped[[0, -1]] = stopped[[1, -2]] & (excess[[0, -1]] <= ON_BOUND * size)
         regions[snapshot.time] = stopping_regions(nodes, excess, stopped, tangent=True, snapped=True)
-    for snapshot in stepper.crossings:
-        excess = side * (snapshot.values[number] - getattr(snapshot, name)[number])
-        stopped = excess < -ON_BOUND * np.abs(snapshot.values[number]).max()
-        if stopped.any() and snapshot.time in regions:
-            regions[snapshot.time] = stopping_regions(nodes, excess, stopped, tangent=False)
     times = sorted(regions)
     return FreeBoundary(np.array(times), *as_arrays([regions[time] for time in times]))

@@ -1,0 +1,61 @@
+"""A user's number, or function of place and time, as the solvers read it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from grids.sampling import ignores, sample, sample_in_time
+from grids.support.columns import Floats
+
+Domain: TypeAlias = tuple[tuple[float, float], ...]  # the lowest and the highest coordinate on each axis
+
+AXES = ("x", "y")
+ON_EDGE = 1e-12  # of the domain
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """`given` is a number, or a function of the coordinates and one time. Messages call it `name`.
+
+    Example:
+        >>> Field.of("decay", lambda x, t: x * t, ((0, 1),))(np.array([1.0, 2.0]), np.array([0.5]))
+        array([[0.5],
+               [1. ]])
+    """
+
+    name: str
+    given: float | Callable[..., Any]
+    is_steady: bool = True
+
+    @classmethod
+    def of(cls, name: str, given: float | Callable[..., Any], domain: Domain) -> "Field":
+        inside = (np.linspace(low, high, 7)[1:-1] for low, high in domain)
+        return cls(name, given, not callable(given) or ignores(given, (*inside, 0.0), len(domain)))
+
+    def __call__(self, times: Floats, *coordinates: Floats) -> Floats:
+        """On [time, *the shape to which the coordinates broadcast]. If it is steady, one time serves all."""
+        shape = np.broadcast_shapes(*(each.shape for each in coordinates))
+        if not callable(self.given):
+            return np.full((1, *shape), self.given)
+        if self.is_steady:
+            times = times[:1]
+        if len(shape) == len(coordinates) == 1:
+            return sample_in_time(self.name, self.given, times, x=coordinates[0])
+        points = dict(zip(AXES, np.broadcast_arrays(*coordinates), strict=False))
+        return np.array([sample(self.name, self.given, **points, t=time) for time in times.tolist()])
+
+
+def shift_of(ends: tuple[float, float]) -> float:
+    """Step conditions work on spots, which are not negative. The spot of x is x + this."""
+    low, high = ends
+    return 0.0 if low >= 0 else high - 2 * low
+
+
+def x_of(spots: Floats, ends: tuple[float, float]) -> Floats:
+    """Undo the shift. An edge comes back exactly, since a value may jump there, as on absorption."""
+    x = spots - shift_of(ends)
+    for edge in ends:
+        x = np.where(np.abs(x - edge) <= ON_EDGE * (ends[1] - ends[0]), edge, x)
+    return x

@@ -1,0 +1,168 @@
+"""What the plans for a user's equation share, in one dimension or two: its dates, scales and open edges."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from boundary.conditions import ROUNDING, Open
+from grids.space import SpaceMesh, custom_nodes
+from grids.support.columns import Floats, Ints, Number, Rows, amend
+from grids.support.errors import require
+from grids.time import HEAVY_DAMPING, NO_DAMPING, Interval, Stages, TimeMesh
+from pde.engines.cut_off import cut_off_errors
+from pde.engines.edges import Side, edges_of, pulled_in
+from pde.grid import Grid
+from pde.problem import Problem
+from pde.refinement import NOISE, Estimate, Figure, PointValues
+from pde.terms import StatedDynamics
+from pde.timeline import Timeline
+
+NOTCHES = 10  # between an edge and the points
+# A coarse mesh spreads an edge's influence too far, so an error that matters is measured twice.
+CUT_OFF_LEVELS = (1, 3)
+
+
+class Axis(NamedTuple):
+    mesh: SpaceMesh
+    cells: int  # on level 0
+    spread: float  # how far the equation carries from the points
+
+    def nodes(self, count: int, own_mesh: Any = None) -> Floats:
+        required = self.mesh.required_nodes
+        least = 2 * len(required)
+        require(
+            count > least, "the grid has {} nodes on an axis whose breaks need more than {}.", count, least
+        )
+        if own_mesh is None:
+            return self.mesh.nodes(count - 1, self.cells)[0][:, 0].copy()
+        return custom_nodes(own_mesh, required[[0, -1]], required[1:-1], count)[0][:, 0].copy()
+
+
+@dataclass(frozen=True, slots=True)
+class EquationPlan:
+    """A `Plan`. Its rows are [layer, point], on one mesh. The problem's spots are [axis, point]."""
+
+    problem: Problem
+    dynamics: StatedDynamics
+    timeline: Timeline
+    dates: Floats  # falling, from expiry to 0
+    axes: tuple[Axis, ...]
+    steps: tuple[int, ...]  # on level 0, for each interval
+    rows: Ints
+
+    final_damping: ClassVar[Stages] = HEAVY_DAMPING
+
+    @property
+    def points(self) -> Floats:
+        return np.asarray(self.problem.spot)
+
+    @property
+    def has_bounds(self) -> bool:
+        return any(layer.bounds for layer in self.problem.layers)
+
+    @property
+    def last_level(self) -> int:
+        raise NotImplementedError
+
+    def grid(self, level: int) -> Grid:
+        raise NotImplementedError
+
+    def solve(self, grid: Grid) -> PointValues:
+        raise NotImplementedError
+
+    def estimate(self, levels: list[PointValues]) -> Estimate | None:
+        raise NotImplementedError
+
+    def part(self, rows: Rows) -> Self:
+        return amend(self, rows=self.rows[rows])
+
+    def intervals(self) -> tuple[Interval, ...]:
+        """The steps restart after each eventful date, and are damped before it."""
+        restarts = [True, *(date.eventful for date in self.timeline.dates[1:-1]), True]
+        dampings = (self.final_damping if restart else NO_DAMPING for restart in restarts[1:])
+        return tuple(map(Interval, self.steps, restarts, dampings))
+
+    def times(self, stages: TimeMesh, power: float) -> Floats:
+        """Those of the stages, falling. After a restart they are graded by this power."""
+        powers = np.array([power if each.restarts else 1.0 for each in self.intervals()] + [1.0])
+        return stages.times(self.dates[:, None].copy(), powers[:, None].copy())[:, 0]
+
+    def cut_off(self, negligible: float) -> dict[str, Floats]:
+        """For each edge that the user left to us, by name, its error in [Figure, row]."""
+        errors: dict[str, Floats] = {}
+        sides = self._cut_sides()
+        for level in CUT_OFF_LEVELS:
+            if sides:
+                errors |= self._cut_off_on(level, sides, negligible)
+            sides = [side for side in sides if errors[side.name][Figure.VALUE].max() > negligible]
+        return errors
+
+    def _cut_off_on(self, level: int, sides: list[Side], negligible: float) -> dict[str, Floats]:
+        grid = self.grid(level)
+
+        def solved(side: Side, notches: int) -> Floats:
+            axis = self.axes[side.axis]
+            nodes = side.inwards * axis.nodes((axis.cells << level) + 1)
+            cells = np.count_nonzero(nodes < (side.inwards * self.points[side.axis]).min())
+            problem = pulled_in(self.problem, side, notches * max(1, round(cells / NOTCHES)))
+            return amend(self, problem=problem).solve(grid)[:, :NOISE]
+
+        whole = self.solve(grid)[:, :NOISE]
+        allowed = np.full(whole.shape, np.inf)
+        allowed[Figure.VALUE] = negligible
+        found = cut_off_errors(solved, sides, whole, allowed)
+        # The changes may vanish at the point by accident, but not at most of its probes too.
+        return {side.name: np.maximum(each[:, 0], np.median(each, axis=1)) for side, each in found.items()}
+
+    def _cut_sides(self) -> list[Side]:
+        """Those with an open edge, unless the equation needs no condition there, as at a spot of 0."""
+        nodes = tuple(axis.nodes(axis.cells + 1) for axis in self.axes)
+        times = np.linspace(self.dates[1:], self.dates[:-1], 7)[1::2].ravel()
+        sides = set()
+        for layer, terms in zip(self.problem.layers, self.dynamics.terms, strict=True):
+            for control in terms.controls:
+                found = control(times, *np.ix_(*nodes))
+                for side, edge in edges_of(layer):
+                    diffusion, convection = (side.facing(np.asarray(each[side.axis])) for each in found[:2])
+                    diffuses = diffusion[:, 0].max() > ROUNDING * diffusion.max()
+                    leads_out = (side.inwards * convection[:, 0]).min() < -ROUNDING * np.abs(convection).max()
+                    if isinstance(edge, Open) and (diffuses or leads_out):
+                        sides.add(side)
+        return sorted(sides)
+
+
+class Sizes(NamedTuple):
+    """Roughly, of the coefficients near the points. The last axis of each runs over the intervals."""
+
+    diffusion: Floats  # for each axis
+    convection: Floats
+    mixed: Floats
+    decay: Floats
+
+    @classmethod
+    def near(cls, centre: Floats, dynamics: StatedDynamics, dates: Floats) -> "Sizes":
+        # A coefficient may be infinite on an edge.
+        nearby = [
+            np.clip(
+                place + (high - low) * np.array([-0.01, 0.0, 0.01]),
+                *np.interp([1, 999], [0, 1000], [low, high]),
+            )
+            for place, (low, high) in zip(centre, dynamics.domain, strict=True)
+        ]
+        times = (dates[1:] - np.diff(dates) * np.array([[0.1], [0.5], [0.9]])).ravel()
+        found = [control(times, *np.ix_(*nearby)) for terms in dynamics.terms for control in terms.controls]
+
+        def size(tables: list[Number]) -> Floats:
+            means = [
+                np.abs(table).reshape(len(np.atleast_1d(table)), -1).mean(axis=1) + 0 * times
+                for table in tables
+            ]
+            return np.asarray(np.mean(means, axis=0).reshape(3, -1).mean(axis=0))
+
+        axes = range(len(centre))
+        diffusion = np.array([size([each.diffusion[axis] for each in found]) for axis in axes])
+        convection = np.array([size([each.convection[axis] for each in found]) for axis in axes])
+        return cls(
+            diffusion, convection, size([each.mixed for each in found]), size([each.decay for each in found])
+        )

@@ -1,0 +1,238 @@
+"""The nested grids on which an equation in one variable is solved for its values at some points.
+
+Each level halves the cells. It halves the time steps too, unless there are controls: then the scheme must
+be monotone to converge to the viscosity solution (Barles and Souganidis, Asymptotic Analysis 4, 1991). That
+means implicit Euler, whose steps are quartered so that the error still falls as h².
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from grids.fields import shift_of
+from grids.space import SpaceMesh
+from grids.support.columns import Floats
+from grids.support.errors import require
+from grids.time import TimeMesh
+from pde.engines.equation_plan import Axis, EquationPlan, Sizes
+from pde.engines.plain.moments import MeshEquation
+from pde.engines.plain.readout import read_points, resting_error, surfaces_of
+from pde.engines.plain.stepper import PlainStepper, Snapshot, StationaryStepper
+from pde.engines.surface import Surface
+from pde.grid import Grid
+from pde.matrices.discretized import Operator
+from pde.meshing.dates import TICK
+from pde.problem import Problem
+from pde.refinement import (
+    NOISE,
+    PROBE_OFFSETS,
+    SPOT,
+    ErrorEstimator,
+    Estimate,
+    Figure,
+    PointValues,
+)
+from pde.rollback import roll_back
+from pde.schemes import IMPLICIT_EULER
+from pde.terms import StatedDynamics
+from pde.timeline import timelines
+
+MAX_WORK = 4e7  # node-steps of the finest level: a few seconds. Beyond it the user is warned.
+MAX_OWN_WORK = 4e8
+MAX_SURFACE = 3e7
+MAX_STATIONARY_CELLS = 50_000
+MAX_REACTION_STEPS = 2000  # on level 0
+MIN_STEPS = 3  # in an interval, of which the first two are damped; fewer would cost accuracy
+GRADING = 2.0
+CONVECTIVE = 4  # where the values travel so many times as far as they spread; a wrong value costs time
+MIXED_PECLET = (0.5, 32.0)  # of the finest level
+SLOWEST_GAIN = 1.35  # a level gains √2 on a jump that only upwinding spreads
+DERIVATIVE_SAFETY = 2.0  # u_x and u_xx settle less regularly than u
+
+
+@dataclass(frozen=True, slots=True)
+class PlainPlan(EquationPlan):
+    """The `dates` of a stationary problem span the time in which it settles."""
+
+    is_convective: bool
+    peclet: float  # convection times the narrowest cell of level 0, over diffusion
+
+    @classmethod
+    def of(cls, problem: Problem, dynamics: StatedDynamics) -> "PlainPlan":
+        ((_, timeline),) = timelines(problem, dynamics.kinks)
+        (points,) = np.asarray(problem.spot)
+        ((low, high),) = dynamics.domain
+        centre = np.median(points, keepdims=True)
+        dates = timeline.times(problem, dynamics.kinks)
+        if np.isinf(problem.expiry):
+            dates = np.array([_settling_time(centre, dynamics), 0.0])
+        lengths = -np.diff(dates)
+
+        sizes = Sizes.near(centre, dynamics, dates)
+        diffusion = lengths * sizes.diffusion[0]
+        spread = float(np.sqrt(2 * diffusion.sum()))  # how far the values near the points spread
+        # Convection may be vast beside an edge, but diffusion soon leads away from there.
+        margin = min(spread, (high - low) / 2) / 2
+        inside = Sizes.near(np.clip(centre, low + margin, high - margin), dynamics, dates)
+        convection = lengths * np.minimum(sizes.convection[0], inside.convection[0])
+        travel = float(convection.sum())  # how far they are carried
+        is_convective = travel > CONVECTIVE * spread
+        axis = _axis(points, dynamics, spread, travel if is_convective else 0.0)
+
+        narrowest = float(np.diff(axis.nodes(axis.cells + 1)).min())
+        peclet = travel * narrowest / (diffusion.sum() + 1e-100)
+
+        shares = lengths / dates[0]
+        for integrals in (
+            diffusion,
+            convection,
+            lengths * sizes.decay,
+        ):  # a brief pulse may do much of the work
+            shares = np.maximum(shares, integrals / (integrals.sum() + 1e-300))
+        # Under a steady bound nearly all the error is in space. Under controls each level makes up for it.
+        bounds = [bound.height.is_steady for layer in problem.layers for bound in layer.bounds]
+        is_steady = (
+            len(dates) == 2 and not dynamics.has_events and all(each.is_steady for each in dynamics.terms)
+        )
+        needs_few = dynamics.has_controls or (is_steady and bounds and all(bounds))
+        steps = np.maximum(axis.cells / (8 if needs_few else 2) * np.sqrt(shares), MIN_STEPS)
+        if is_convective and not dynamics.has_controls:  # no step should carry the values past a whole cell
+            steps = np.maximum(steps, shares * min(1.2 * travel / narrowest, 8 * axis.cells))
+        if any(terms.reaction for terms in dynamics.terms):  # nor let a reaction more than double them
+            steps = np.maximum(steps, lengths * _fastest_reaction(problem, dynamics, axis, dates[0]))
+        counts = tuple(np.ceil(steps).astype(int).tolist())
+        rows = np.arange(len(problem.layers) * len(points))
+        return cls(problem, dynamics, timeline, dates, (axis,), counts, rows, is_convective, peclet)
+
+    @property
+    def is_stationary(self) -> bool:
+        return bool(np.isinf(self.problem.expiry))
+
+    @property
+    def step_growth(self) -> int:
+        """By how much a level multiplies the time steps."""
+        if self.is_stationary:
+            return 1
+        return 4 if self.dynamics.has_controls else 2
+
+    @property
+    def last_level(self) -> int:
+        if self.is_stationary:
+            return max(3, int(np.log2(MAX_STATIONARY_CELLS / self.axes[0].cells)))
+        work = self.axes[0].cells * sum(self.steps) * len(self.problem.layers)
+        return max(3, int(np.log(MAX_WORK / work) / np.log(2 * self.step_growth)))
+
+    @property
+    def needs_monotony(self) -> bool:
+        """Whether an undershoot of the smoothed terminal values would do harm."""
+        reacts = any(terms.reaction for terms in self.dynamics.terms)
+        return self.is_convective or self.dynamics.has_controls or self.has_bounds or reacts
+
+    def grid(self, level: int) -> Grid:
+        return Grid((self.axes[0].cells << level) + 1, sum(self.steps) * self.step_growth**level)
+
+    def estimate(self, levels: list[PointValues]) -> Estimate | None:
+        is_smooth = not (self.needs_monotony or self.dynamics.has_events)
+        estimate = ErrorEstimator(is_smooth, irregular=True).estimate(levels)
+        if estimate is None:
+            return None
+        errors = estimate.errors
+        if self.is_convective or self.dynamics.has_controls:
+            # Below second order, extrapolation leaves the rest of a geometric series.
+            earlier, later = np.abs(np.diff([level[:, SPOT] for level in levels[-3:]], axis=0))
+            gain = np.clip(earlier / (later + 1e-300), SLOWEST_GAIN, 4.0)
+            errors = np.maximum(errors, 1.5 * later * (1 / (gain - 1) - 1 / 3))
+            # While upwinding gives way to central differences, each level is of another scheme.
+            if MIXED_PECLET[0] < self.peclet / 2 ** (len(levels) - 1) < MIXED_PECLET[1]:
+                errors = np.maximum(errors, self.is_convective * np.maximum(2 * later, earlier / 2))
+        errors[Figure.DELTA :] *= DERIVATIVE_SAFETY
+        return Estimate(estimate.figures, errors)
+
+    def solve(self, grid: Grid) -> PointValues:
+        """u, u_x and u_xx at t = 0, as value, delta and gamma."""
+        stepper, today = self._march(grid, keep_history=False)
+        (points,), spread = self.points, self.axes[0].spread
+        probes = np.clip(points + spread * np.array(PROBE_OFFSETS)[:, None], *self.dynamics.domain[0])
+        result = read_points(stepper.equation, today, probes)
+        result[Figure.VALUE, NOISE] += resting_error(stepper, today, points, spread).ravel()
+        return result.take(self.rows, axis=-1)
+
+    def surfaces(self, grid: Grid) -> tuple[Surface, ...]:
+        """One for each layer."""
+        entries = grid.nodes * grid.steps * len(self.problem.layers)
+        message = "the surface has {:.2g} points; the limit is {:.0g}."
+        require(entries <= MAX_SURFACE, message, entries, MAX_SURFACE)
+        return surfaces_of(self._march(grid, keep_history=True)[0])
+
+    def operator(self, grid: Grid) -> Operator:
+        equation = self._on_mesh(grid)
+        expiry = float(self.dates[0])
+
+        def matrices(start: float, end: float) -> list[Any]:
+            time = np.clip([(start + end) / 2], TICK * expiry, (1 - TICK) * expiry)
+            weights = next(equation.weights(time, np.zeros(equation.shape)))
+            return [weights.under(control)[0].to_sparse() for control in range(len(weights.centre))]
+
+        def step_ends(steps: int) -> Floats:
+            return self._stages(replace(grid, steps=steps, scheme=IMPLICIT_EULER))[1][::-1]
+
+        return Operator(equation.nodes, expiry, matrices, step_ends)
+
+    def _march(self, grid: Grid, keep_history: bool) -> tuple[PlainStepper, Snapshot]:
+        work = grid.nodes * grid.steps * len(self.problem.layers)
+        message = "the grid has {:.2g} node-steps; for an equation the limit is {:.0g}."
+        require(work <= MAX_OWN_WORK, message, work, MAX_OWN_WORK)
+        kind = StationaryStepper if self.is_stationary else PlainStepper
+        stepper = kind(self._on_mesh(grid), grid, *self._stages(grid), self.needs_monotony, keep_history)
+        roll_back(self.problem, self.timeline, stepper)
+        return stepper, stepper.today()
+
+    def _on_mesh(self, grid: Grid) -> MeshEquation:
+        (ends,) = self.dynamics.domain
+        require(
+            grid.velocities is None, "the grid has velocities, but the equation has one variable. Drop them."
+        )
+        message = "the grid's domain is {}, but the equation's edges are at {}. Change the equation's."
+        require(grid.domain in (None, ends), message, grid.domain, ends)
+        return MeshEquation(self.problem, self.dynamics, self.axes[0].nodes(grid.nodes, grid.own_mesh))
+
+    def _stages(self, grid: Grid) -> tuple[TimeMesh, Floats]:
+        """The stages, and their falling times."""
+        if self.dynamics.has_controls and grid.scheme is None:
+            grid = replace(grid, scheme=IMPLICIT_EULER)
+        stages = grid.time_mesh(self.intervals())
+        return stages, self.times(stages, GRADING if grid.grading and not self.is_convective else 1.0)
+
+
+def _axis(points: Floats, dynamics: StatedDynamics, spread: float, travel: float) -> Axis:
+    """`travel` is 0 unless convection dominates."""
+    ((low, high),), breaks = dynamics.domain, dynamics.breaks[0].places
+    spread = float(np.clip(spread, (high - low) / 300, (high - low) / 3))
+    width = max(spread, min(travel, (high - low) / 2))
+    broad = float(np.hypot(2 * width, np.ptp(points) / 2))
+    concentrations = [((points.min() + points.max()) / 2, broad, min(broad / (2 * width), 4.0))]
+    concentrations += [(place, width, 0.5 / len(breaks) ** 0.5) for place in breaks]
+    mesh = SpaceMesh(
+        np.array([low, *breaks, high])[:, None].copy(), np.array(concentrations)[:, :, None].copy()
+    )
+    cells = 8 * max(4 if travel else 2, round(mesh.length()[0] / 2), len(breaks) // 2)
+    return Axis(mesh, cells, spread)
+
+
+def _settling_time(centre: Floats, dynamics: StatedDynamics) -> float:
+    """About how long it takes to decay, or to cross the domain."""
+    ((low, high),) = dynamics.domain
+    sizes = Sizes.near(centre, dynamics, np.array([1.0, 0.0]))
+    rate = sizes.decay + sizes.diffusion[0] / (high - low) ** 2 + sizes.convection[0] / (high - low)
+    return 1 / (float(rate[0]) or 1.0)
+
+
+def _fastest_reaction(problem: Problem, dynamics: StatedDynamics, axis: Axis, time: float) -> float:
+    """The largest rate at which the reaction makes a change in the terminal values grow."""
+    equation = MeshEquation(problem, dynamics, axis.nodes(4 * axis.cells + 1))
+    spots = equation.nodes + shift_of(dynamics.domain[0])
+    values = np.concatenate([layer.payoff.obstacle().at(spots) for layer in problem.layers])
+    nudge = 1e-6 * (np.abs(values).max() or 1.0)
+    slopes = (equation.reaction(time, values + nudge) - equation.reaction(time, values)) / nudge
+    return float(np.clip(slopes.max(), 0.0, MAX_REACTION_STEPS / time))

@@ -1,0 +1,229 @@
+"""The nested grids on which an equation in two variables is solved for its values at some points."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from boundary.bounds import CEILING, OBSTACLE
+from grids.interpolation import interpolate
+from grids.regions import as_arrays, stopping_regions
+from grids.space import SpaceMesh
+from grids.support.columns import Bools, Floats
+from grids.support.errors import require
+from grids.time import NO_DAMPING, time_mesh
+from pde.engines.edges import Edges
+from pde.engines.equation_plan import Axis, EquationPlan, Sizes
+from pde.engines.plane.stepper import PlaneEquation, PlaneStepper, within
+from pde.engines.two_factor.plain import whole_matrix
+from pde.engines.two_factor.schemes import Steps, splittings_of
+from pde.engines.two_factor.solver import bytes_needed
+from pde.grid import Grid
+from pde.matrices.discretized import Operator
+from pde.problem import Problem
+from pde.refinement import (
+    NOISE,
+    PROBE_OFFSETS,
+    ErrorEstimator,
+    Estimate,
+    Figure,
+    PointValues,
+)
+from pde.rollback import roll_back
+from pde.schemes import IMPLICIT_EULER, MODIFIED_CRAIG_SNEYD, scheme_named
+from pde.terms import StatedDynamics
+from pde.timeline import timelines
+
+MAX_BYTES = 120e6  # for the steps; the tables of coefficients take about as much again
+MAX_LEVEL_WORK = 2.5e8  # node-steps of the finest level
+MAX_GRID_WORK = 5e9  # those of a user's own grid
+# These shape the grids. A wrong one costs time, never accuracy.
+CELLS_PER_LENGTH = 3.5
+STEPS_PER_CELL = 0.4
+GRADING = 1.5
+CONVECTIVE = 4  # where the values travel so many times as far as they spread, differences lean upwind
+# Along one diagonal the terms of a strongly correlated diffusion nearly cancel, but their errors do not.
+# Above this correlation the differences take five points, not three.
+STRONG_CORRELATION = 0.7
+PROBE_OFFSETS_IN_Y = (0.0, 0.35, -0.35, -0.12, 0.12)
+ORDERS = ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1))  # of each figure's derivatives in x and in y
+
+
+class Plane(NamedTuple):
+    """u over [x, y] at one time, and where it rests on each bound."""
+
+    x: Floats
+    y: Floats
+    values: Floats
+    on_obstacle: Bools
+    on_ceiling: Bools
+    bounds: dict[int, Floats]
+
+    def read(self, x: Floats, y: Floats) -> Floats:
+        """[figure, point]: u, u_x, u_xx, u_y, u_yy and u_xy."""
+        figures = np.empty((3, 3, len(x)))
+        for start in range(0, len(x), 1000):
+            some = slice(start, start + 1000)
+            for order, lines in enumerate(interpolate(self.x[:, None], self.values, x[some, None])):
+                figures[order, :, some] = interpolate(self.y[:, None], lines.T, y[None, some])[:, 0]
+        return np.array([figures[orders] for orders in ORDERS])
+
+    def regions(self, side: int) -> tuple[Floats, Floats]:
+        """For each y, the x between which u rests on a bound."""
+        excess = side * (self.values - self.bounds[side])
+        rests = {OBSTACLE: self.on_obstacle, CEILING: self.on_ceiling}[side]
+        lines = zip(excess.T, rests.T, strict=True)
+        return as_arrays([stopping_regions(self.x, *line, tangent=True, snapped=True) for line in lines])
+
+
+@dataclass(frozen=True, slots=True)
+class PlanePlan(EquationPlan):
+    """A grid's `nodes` lie along x, and its `velocities` along y."""
+
+    reach: int  # of the stencils
+    is_convective: bool
+
+    final_damping = NO_DAMPING
+
+    @classmethod
+    def of(cls, problem: Problem, dynamics: StatedDynamics) -> "PlanePlan":
+        ((_, timeline),) = timelines(problem, dynamics.kinks)
+        points = np.asarray(problem.spot)
+        dates = timeline.times(problem, dynamics.kinks)
+        lengths = -np.diff(dates)
+        sizes = Sizes.near(np.median(points, axis=1), dynamics, dates)
+        spreads, travels = np.sqrt(2 * sizes.diffusion @ lengths), sizes.convection @ lengths
+        axes = tuple(_axis(points, dynamics, axis, np.hypot(spreads, travels / 2)[axis]) for axis in range(2))
+        # Graded steps are longest at the end, so an interval that restarts needs more than its share.
+        shares = lengths / dates[0]
+        restarts = [True, *(date.eventful for date in timeline.dates[1:-1])]
+        steps = STEPS_PER_CELL * max(axis.cells for axis in axes) * np.where(restarts, shares**0.5, shares)
+        counts = tuple(np.ceil(steps).astype(int).tolist())
+        reach = 2 if sizes.mixed @ lengths > STRONG_CORRELATION * spreads.prod() else 1
+        is_convective = bool((travels > CONVECTIVE * spreads).any())
+        return cls(
+            problem, dynamics, timeline, dates, axes, counts, np.arange(points.shape[1]), reach, is_convective
+        )
+
+    @property
+    def last_level(self) -> int:
+        level = 3
+        while _fits(self.grid(level + 1), MAX_LEVEL_WORK):
+            level += 1
+        return level
+
+    def grid(self, level: int) -> Grid:
+        across, up = ((axis.cells << level) + 1 for axis in self.axes)
+        return Grid(across, sum(self.steps) << level, velocities=up)
+
+    def estimate(self, levels: list[PointValues]) -> Estimate | None:
+        return ErrorEstimator(smooth=False, irregular=True, wobbles=self.has_bounds).estimate(levels)
+
+    def solve(self, grid: Grid) -> PointValues:
+        """The figures are those of `Plane.read`. A solve that has strayed has infinite noise."""
+        plane, has_strayed = self._march(grid, 0.0)
+        offsets = np.array([PROBE_OFFSETS, PROBE_OFFSETS_IN_Y])[..., None]
+        x, y = (
+            np.clip(self.points[n, self.rows] + axis.spread * offsets[n], *self.dynamics.domain[n]).ravel()
+            for n, axis in enumerate(self.axes)
+        )
+        result = np.zeros((len(ORDERS), NOISE + 1, len(self.rows)))
+        result[:, :NOISE] = plane.read(x, y).reshape(len(ORDERS), NOISE, -1)
+        rounding = 1e-15 * grid.nodes * np.abs(result[Figure.VALUE]).max(axis=0)
+        cells = [axis.spread / grid.nodes for axis in self.axes]
+        result[:, NOISE] = np.outer(1 / np.prod(np.power(cells, ORDERS), axis=1), rounding)
+        if has_strayed:
+            result[:, NOISE] = np.inf
+        return result
+
+    def plane(self, grid: Grid, time: float = 0.0) -> Plane:
+        """The whole solution at one time."""
+        return self._march(grid, time)[0]
+
+    def operator(self, grid: Grid) -> Operator:
+        equation = self._on_mesh(grid)
+        expiry = equation.expiry
+        edges = Edges(
+            equation.layer,
+            equation.function,
+            equation.axes,
+            np.zeros(equation.fixed.shape),
+            (expiry, 0.0),
+            expiry,
+        )
+
+        @lru_cache(maxsize=1)
+        def at(time: float) -> Any:
+            return whole_matrix(equation.operator(edges, time)[0], equation.fixed)
+
+        def matrices(start: float, end: float) -> list[Any]:
+            return [at(0.0 if self.dynamics.terms[0].is_steady else float(start + end) / 2)]
+
+        def step_ends(steps: int) -> Floats:
+            intervals = self._steps(replace(grid, steps=steps, scheme=IMPLICIT_EULER))
+            return np.unique(np.concatenate([each.times for each in intervals]))
+
+        return Operator(equation.axes, expiry, matrices, step_ends)
+
+    def _march(self, grid: Grid, time: float) -> tuple[Plane, bool]:
+        equation = self._on_mesh(grid)
+        stepper = PlaneStepper(equation, self._steps(grid), grid, time)
+        roll_back(self.problem, self.timeline, stepper)
+        require(
+            np.isfinite(stepper.plane).all(), "the solution overflowed. Check the coefficients and the edges."
+        )
+        bounds = equation.bounds(time)
+        values = within(stepper.plane, bounds)
+        on_obstacle, on_ceiling = (_rests(values, bounds, side) for side in (OBSTACLE, CEILING))
+        return Plane(*equation.axes, values, on_obstacle, on_ceiling, bounds), stepper.has_strayed
+
+    def _on_mesh(self, grid: Grid) -> PlaneEquation:
+        message = "the grid's domain is {}, but the equation's edges are at {}. Change the equation's."
+        require(grid.domain in (None, self.dynamics.domain), message, grid.domain, self.dynamics.domain)
+        message = "a grid of {} by {} nodes and {} steps is too large. Give fewer."
+        columns = grid.velocities or grid.nodes
+        require(_fits(grid, MAX_GRID_WORK), message, grid.nodes, columns, grid.steps)
+        meshes = grid.mesh if isinstance(grid.mesh, tuple) else (grid.mesh, grid.mesh)
+        axes = self.axes[0].nodes(grid.nodes, meshes[0]), self.axes[1].nodes(columns, meshes[1])
+        return PlaneEquation(self.problem, self.dynamics, axes, self.reach, self.is_convective)
+
+    def _steps(self, grid: Grid) -> list[Steps]:
+        """Those of each interval."""
+        scheme = scheme_named(grid.scheme or MODIFIED_CRAIG_SNEYD)
+        stages = time_mesh(
+            self.intervals(), grid.steps, scheme.stages, scheme.damped_steps if grid.damping else 0
+        )
+        times = self.times(stages, GRADING if grid.grading else 1.0)
+        splittings = splittings_of(scheme, stages.explicit, corrections=1)
+        return [
+            Steps(times[first : last + 1], splittings[first + 1 : last + 1])
+            for first, last in pairwise(stages.ends)
+        ]
+
+
+def _rests(values: Floats, bounds: dict[int, Floats], side: int) -> Bools:
+    if side not in bounds:
+        return np.zeros(values.shape, bool)
+    tiny = 1e-12 * np.abs(values).max()
+    # Where both are next to nothing, the bound holds nothing.
+    return (side * (values - bounds[side]) <= tiny) & (np.abs(bounds[side]) > tiny)
+
+
+def _axis(points: Floats, dynamics: StatedDynamics, axis: int, spread: float) -> Axis:
+    (low, high), breaks = dynamics.domain[axis], dynamics.breaks[axis].places
+    spread = float(np.clip(spread, (high - low) / 300, (high - low) / 3))
+    first, last = points[axis].min(), points[axis].max()
+    width = np.hypot(1.5 * spread, (last - first) / 2)
+    concentrations = [((first + last) / 2, width, min(width / (1.5 * spread), 2.0))]
+    concentrations += [(place, spread, 0.4 / len(breaks) ** 0.5) for place in breaks]
+    mesh = SpaceMesh(
+        np.array([low, *breaks, high])[:, None].copy(), np.array(concentrations)[..., None].copy()
+    )
+    return Axis(mesh, max(round(CELLS_PER_LENGTH * mesh.length()[0]), 12, 2 * len(breaks) + 6), spread)
+
+
+def _fits(grid: Grid, work: float) -> bool:
+    columns = grid.velocities or grid.nodes
+    return bytes_needed(grid.nodes, columns) <= MAX_BYTES and grid.nodes * columns * grid.steps <= work
