@@ -8,7 +8,7 @@ import random_contracts as ordinary
 from random_contracts import Family, log_uniform
 
 import nicolson as nc
-from pde.engines.jumps.plan import LEAST_NOISE
+from pde.engines.jumps.limits import LEAST_NOISE
 
 MOST_JUMPS = 6.0  # expected in a life; more make the truth slow
 

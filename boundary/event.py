@@ -41,6 +41,7 @@ class ArrayEvent(StepCondition):
     times: tuple[Number]
     breaks: tuple[float, ...] | None = None
 
+    is_users = True
     needs_mesh = True
 
     def breakpoints(self) -> tuple[Number, ...]:
@@ -119,6 +120,8 @@ class UserCondition(StepCondition):
     order: int
     changes_payoff: bool
     needs_mesh: bool
+
+    is_users = True
 
     @classmethod
     def of(cls, own: StepCondition) -> "UserCondition":

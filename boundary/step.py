@@ -105,6 +105,7 @@ class StepCondition:
     order: int = Order.EVENT
     changes_payoff: bool = True  # false if, alone on the expiry date, it leaves the payoff as it is
     may_split_exercise: bool = True  # false if an American's exercise region stays in one piece
+    is_users: bool = False  # true if nothing is known of what it does
     needs_mesh: bool = False  # true if it works on the values at the nodes, and not on the pieces
 
     def apply(self, value: Piecewise, at: DateContext) -> Piecewise:

@@ -1,12 +1,11 @@
 """The solvers. Each reads a `Problem` and its `Dynamics`, and knows no contract and no model.
 
 one_factor       the spot alone, by Crank-Nicolson, with options side by side
-jumps            the same, with jumps
 reductions       Asians and lookbacks whose state a change of variables removes
 two_factor       the spot and a second factor, by alternating directions
 noiseless        no noise: the spot follows one path
-landings         where a jump ends, for both engines that have them
-jump_limits      what those two refuse, and how short their steps must be
+jumps            the jump term, for both engines that have one
+early_exercise   where an American's obstacle can bind
 plain            a user's equation in one dimension, and the textbook's ways to meet an obstacle
 plane            a user's equation in two, on the operator and the steps of `two_factor`
 equation_plan    what those two share: dates, scales, and the error of the edges that are left to us
@@ -46,9 +45,9 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
 
         return two_factor.plans(problem, dynamics, tol)
     if dynamics.jumps is not None:
-        from pde.engines import jumps
+        from pde.engines.one_factor import jump_plan
 
-        return jumps.plans(problem, dynamics, tol)
+        return jump_plan.plans(problem, dynamics, tol)
     return one_factor.plans(problem, dynamics, tol)
 
 

@@ -35,10 +35,15 @@ def tabulate(
     carry_rates: Floats,
     in_time: Quadrature,
     in_spot: Quadrature,
-    reaches_zero: bool,
+    corridor: tuple[float, float],
+    ends_at_zero: bool,
     longest_step: float,
 ) -> Floats:
-    """The table of one row, from `terms[term, time or 1, spot]`: v, and then b and d unless both are zero."""
+    """The table of one row, from `terms[term, time or 1, spot]`: v, and then b and d unless both are zero.
+
+    Outside the `corridor`, the model's own drift is given just enough diffusion to keep the weights positive.
+    That is of first order, and inside it would smear a front that travels many of its own widths.
+    """
     size, samples, count = len(nodes), len(in_spot.cells), len(terms)
     to_upper, to_lower = np.empty(samples), np.empty(samples)  # each sample's weight at its cell's two nodes
     for k in range(samples):
@@ -72,9 +77,13 @@ def tabulate(
             own_drift = nodes[i] * means[1, i] / means[0, i]
             drift = own_drift + nodes[i] * carry / years
             if 0 < i < size - 1:
-                lower, upper = _inner_weights(nodes, i, means[0, i], drift, own_drift)
+                damped = 0.0 if corridor[0] < nodes[i] < corridor[1] else min(abs(drift), abs(own_drift))
+                lower, upper = _inner_weights(nodes, i, means[0, i], drift, damped)
+            # By Feller's test, paths reach zero if 2·(r − q + b) < v next to it. Then they stay there.
+            elif i == 0 and ends_at_zero and 2 * drift * means[0, 0] <= nodes[0] * (nodes[1] - nodes[0]):
+                lower = upper = 0.0
             else:
-                lower, upper = _end_weights(nodes, i, 0.0 if i == 0 and reaches_zero else drift, longest_step)
+                lower, upper = _end_weights(nodes, i, drift, longest_step)
             table[point, Table.LOWER, i, 0] = lower
             table[point, Table.UPPER, i, 0] = upper
             if count > 1:
@@ -85,13 +94,10 @@ def tabulate(
 
 
 @inlined
-def _inner_weights(
-    nodes: Floats, i: int, inverse: float, drift: float, own_drift: float
-) -> tuple[float, float]:
-    """Central, but with just enough diffusion that the model's own drift makes no weight negative."""
+def _inner_weights(nodes: Floats, i: int, inverse: float, drift: float, damped: float) -> tuple[float, float]:
     below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
     variance = nodes[i] ** 2 * (below + above) / inverse  # the hat's weights add up to both cells
-    variance = max(variance, min(abs(drift), abs(own_drift)) * (above if drift > 0 else below))
+    variance = max(variance, damped * (above if drift > 0 else below))
     lower = (variance - drift * above) / (below * (below + above))
     upper = (variance + drift * below) / (above * (below + above))
     return lower, upper

@@ -16,6 +16,7 @@ from pde.meshing.estimates import Estimator, FreeBoundaryEstimator, SmoothEstima
 from pde.meshing.frame import Frame
 from pde.meshing.grading import Grading, steps_by_interval
 from pde.meshing.hints import Density, MeshHints, Method, Range, Resolution
+from pde.meshing.jump_reach import jump_reach
 from pde.schemes import MODIFIED_CRAIG_SNEYD
 
 SURFACE_REACH = 2.5  # standard deviations that a surface shows
@@ -87,11 +88,11 @@ class DiffusionHints(MeshHints):
     def margins(self, reach: float) -> Range:
         """With the jumps."""
         down, up = self.noise_margins(reach)
-        if (jumps := self.dynamics.jumps) is None:
+        if self.dynamics.jumps is None:
             return down, up
-        life, rarity = self.outline.expiry, reach**2 / 2
+        rarity = reach**2 / 2
         # The forward is a martingale, so jumps by more than the rarity cannot matter.
-        fall, rise = (min(jumps.reach(life, side, rarity), rarity) for side in (-1, 1))
+        fall, rise = (min(distance, rarity) for distance in jump_reach(self.dynamics, rarity)[:2])
         return math.hypot(down, fall), math.hypot(up, rise)
 
     def spot_range(self, frame: Frame) -> Range:

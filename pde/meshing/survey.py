@@ -11,6 +11,7 @@ A bump then gets its steps however narrow it is, and so does the start of a Dupi
 volatility, which changes as a power of t.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -106,6 +107,14 @@ class Survey:
     def variance(self, times: Floats) -> Floats:
         """From today to these times, near the path without noise."""
         return np.interp(times, self._times, self._variances)
+
+    @property
+    def corridor(self) -> tuple[float, float]:
+        """The spots between which nearly all paths stay."""
+        margin = PLACES[-1] * self.deviation
+        return self._spot * math.exp(self._path.lowest - margin), self._spot * math.exp(
+            self._path.highest + margin
+        )
 
     @property
     def total_variance(self) -> float:

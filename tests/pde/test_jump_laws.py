@@ -9,6 +9,7 @@ from scipy.integrate import quad
 from scipy.stats import norm, poisson
 
 import nicolson as nc
+from pde.engines.jumps.matrix import jump_matrix
 from pde.engines.jumps.product import product
 
 MERTON = nc.MertonJumps(1.0, -0.1, 0.15)
@@ -26,14 +27,14 @@ def density(law, y):
 
 @pytest.mark.parametrize("law", [MERTON, KOU, nc.MertonJumps(1, 0.3, 0), nc.MertonJumps(1, 0, 1e-4)])
 def test_the_matrix_is_exact_for_a_forward(law):
-    assert law.matrix(NODES) @ (NODES - 90) == pytest.approx(NODES * law.moment(1.0) - 90, abs=1e-9)
+    assert jump_matrix(law, NODES) @ (NODES - 90) == pytest.approx(NODES * law.moment(1.0) - 90, abs=1e-9)
 
 
 @pytest.mark.parametrize("law", [MERTON, KOU])
 def test_the_matrix_integrates_between_two_nodes(law):
     low, high = np.log(NODES[[50, 120]] / NODES[70])
     exact, _ = quad(lambda y: np.sin(NODES[70] * np.exp(y) / 30) * density(law, y), low, high, points=[0])
-    assert (law.matrix(NODES, (50, 120)) @ np.sin(NODES / 30))[70] == pytest.approx(exact, abs=2e-6)
+    assert (jump_matrix(law, NODES, (50, 120)) @ np.sin(NODES / 30))[70] == pytest.approx(exact, abs=2e-6)
 
 
 @pytest.mark.parametrize("row", PLAIN, ids=lambda row: row["id"])
@@ -100,4 +101,4 @@ def test_the_quick_product_is_that_of_the_matrix(law, span):
         room[target] += total
         used += length
     rows = slice(max(span[0], 0), min(span[1] + 1, len(NODES)))
-    assert room[len(NODES) :][rows] == pytest.approx((law.matrix(NODES, span) @ values)[rows], abs=1e-4)
+    assert room[len(NODES) :][rows] == pytest.approx((jump_matrix(law, NODES, span) @ values)[rows], abs=1e-4)

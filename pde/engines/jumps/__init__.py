@@ -1,13 +1,9 @@
-"""The one-factor engine with a jump term. `pde.jump_law` has the equation.
+"""The jump term of `pde.jump_law`, for one factor and for two. Each engine adds it to its own steps.
 
-Between jumps the spot is an ordinary diffusion, whose plan and stepper do most of the work. This adds:
+matrix     E[V(S·e^Y)] on a mesh
+integral   its parts, where barriers send the jumps to a payment or to another layer
+product    the matrix in the form that is quickest to apply to one line
+limits     what is refused, and how short the steps must be
 
-    reach      how far jumps carry the spot, and so how far the mesh must go
-    plan       a mesh and time steps that allow for them
-    integral   the term that they add to each layer
-    product    the matrix, in the form that is quickest to apply
+`pde.meshing.jump_reach` says how far the mesh must go.
 """
-
-from pde.engines.jumps.plan import plans
-
-__all__ = ["plans"]

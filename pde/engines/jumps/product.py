@@ -12,7 +12,8 @@ import math
 import numpy as np
 
 from grids.support.columns import Floats, Ints
-from pde.jump_law import JumpLaw, line_weights, parabola_weights
+from pde.engines.jumps.matrix import jump_matrix, line_weights, parabola_weights
+from pde.jump_law import JumpLaw
 from pde.kernels.jumps import Sums
 
 # The expectation is interpolated through so many nodes, which lie the law's smooth length times
@@ -24,7 +25,7 @@ WIDEST_SPACING = 0.12  # in the log spot; over more, a polynomial in the spot fi
 
 
 def product(law: JumpLaw, nodes: Floats, span: tuple[int, int]) -> Sums:
-    """`law.matrix(nodes, span)`, for the rows within the span."""
+    """`jump_matrix(law, nodes, span)`, for the rows within the span."""
     size = len(nodes)
     rows = np.arange(max(span[0], 0), min(span[1] + 1, size))
     if len(rows) < 2:  # the barriers leave no room between them
@@ -34,8 +35,8 @@ def product(law: JumpLaw, nodes: Floats, span: tuple[int, int]) -> Sums:
     spacing = law.smooth_length() * min(SPACING / math.sqrt(size), LARGEST_SHARE)
     samples = rows[_spaced(np.log(nodes[rows]), spacing)]
     if not STENCIL <= len(samples) < 0.8 * len(rows):
-        return _banded(law.matrix(nodes, span, nodes[rows]), size + rows)
-    sampled = _banded(law.matrix(nodes, span, nodes[samples]), 2 * size + np.arange(len(samples)))
+        return _banded(jump_matrix(law, nodes, span, nodes[rows]), size + rows)
+    sampled = _banded(jump_matrix(law, nodes, span, nodes[samples]), 2 * size + np.arange(len(samples)))
     starts = np.clip(np.searchsorted(samples, rows) - STENCIL // 2, 0, len(samples) - STENCIL)
     weights = _lagrange(nodes[samples][starts + np.arange(STENCIL)[:, None]], nodes[rows])
     return _joined(sampled, _of_one_length(weights, 2 * size + starts, size + rows))

@@ -8,11 +8,13 @@ Planning, once for a group of rows:
     time_steps       how the steps are graded and shared out
     space_mesh       where the nodes concentrate, and how many there are
     grid_family      all of that together
-    plan             the nested grids that refinement asks for
+    plan             the nested grids that refinement asks for, on a domain that is wide enough
+    jump_plan        the same, with room for jumps
 
 Solving, once for each level:
 
     stepper          the Crank-Nicolson march between dates, through `pde.kernels`
+    jump_term        what jumps add to it
     readout          today's value, delta and gamma
     surface          the whole solution, on request
 """

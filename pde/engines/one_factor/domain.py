@@ -42,6 +42,7 @@ def domain_of(problem: Problem, dynamics: Dynamics, method: Method, scales: Scal
     if problem.reads_strike:  # so paths start from there too
         path_low = minimum(path_low, scales.log_strike + falls)
         path_high = maximum(path_high, scales.log_strike + rises)
+    path_low, path_high = path_low - scales.thrown_down, path_high + scales.thrown_up
     lowest = path_low - scales.down
     highest = path_high + scales.up
     if problem.domain is not None:

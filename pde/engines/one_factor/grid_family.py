@@ -10,7 +10,7 @@ so that level 0 can be chosen to make the first estimate, as a rule, the last.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -88,6 +88,7 @@ class GridFamily:
     on_nodes: Floats  # [k, row]: the log spots that lie on nodes, the absorbing barriers first
     steps: TimeSteps
     gauges: Floats  # [3, row]: `Method.layer_width`, the standard deviation, and the least error
+    dropped: tuple[int, int] = (0, 0)  # cells at each end, to measure the cut-off
 
     def grid(self, level: int) -> Grid:
         # Crank-Nicolson rings beside a peak or a jump of the obstacle, which would cut off just the troughs.
@@ -107,6 +108,9 @@ class GridFamily:
         indices = indices[1:-1]
         if len(indices) > 1:  # the mesh has them in rising order
             indices = np.take_along_axis(indices, self.on_nodes.argsort(axis=0).argsort(axis=0), axis=0)
+        if any(self.dropped):
+            logs = logs[self.dropped[0] : len(logs) - self.dropped[1]]
+            indices = np.clip(indices - self.dropped[0], 0, len(logs) - 1)
         return np.exp(logs), indices
 
     def time_left(self, grid: Grid, dynamics: Dynamics) -> tuple[TimeMesh, Floats]:
@@ -186,9 +190,9 @@ def grid_families(
 
 def first_grid_scale(guess: ErrorModel, demand: Number, irregular: Flag) -> Number:
     """The cells of level 0, as a multiple of the usual number."""
-    scale: Any = guess.fineness(demand) / 4
+    scale = guess.fineness(demand) / 4
     # An irregular error is judged from four levels, not three, so start one level coarser.
-    return either(irregular, scale / 2, scale)
+    return scale / either(irregular, 2, 1)
 
 
 def _scale_for_drift(scales: Scales) -> Number:
@@ -228,7 +232,7 @@ def _counts(
     """[1 + interval, row]: the cells of level 0, then its steps in each interval."""
     intervals, rows = steps.leads.shape
     length = mesh.length() if rows > 1 else mesh.length().item()  # one row is quicker in plain numbers
-    cells = usual_cells(length) * scale // 1
+    cells: Number = np.floor(usual_cells(length) * scale)
     fewest = 3 * len(mesh.required_nodes)
     cells = either(cells > most, most, cells)
     cells = either(cells > fewest, cells, fewest)

@@ -106,7 +106,7 @@ class Tabulated:
         if survey.sharpness:
             smile = max(SMILE_WIDTH, math.sqrt(survey.sharp_from) / 4), SMILE_WEIGHT * survey.sharpness
         # Four levels of a whole table must fit in memory, and each of its lines calls the user's functions.
-        max_cells, max_work = (1024, 3e7) if self._is_one_line else (192, 4e6)
+        max_cells, max_work = (1024, 1e8) if self._is_one_line else (192, 4e6)
         return Needs(
             is_uniform=False,
             restarts_at_kinks=True,
@@ -141,13 +141,15 @@ class Tabulated:
     def resolved(self, counts: Ints, dates: Floats, scale: Number, has_edge: bool) -> Ints:
         survey, cells = self.survey, counts[:1]
         lengths = -np.diff(survey.clock(self.dynamics.expiry - dates), axis=0)
-        steps = np.maximum(counts[1:], np.rint(STEPS_ON_THE_CLOCK * scale * lengths))
         # A spot that reverts forgets its start n times over. Graded steps put 1/√n of theirs into the first.
-        steps *= max(math.sqrt(survey.total_variance) / survey.deviation, 1.0)
+        forgetting = survey.total_variance / survey.deviation**2
+        if forgetting > 1.01:
+            lengths = np.maximum(lengths, np.sqrt(forgetting * lengths))
+        steps = np.maximum(counts[1:], np.rint(STEPS_ON_THE_CLOCK * scale * lengths))
         if not has_edge:
             # A smile adds most error in space, and a node costs far less than a call of the user's function.
             cells = np.minimum(2 * cells, self.needs.max_cells)
-        return np.vstack((cells, np.rint(steps))).astype(np.int64)
+        return np.vstack((cells, steps)).astype(np.int64)
 
     def on_clock(self, mesh: TimeMesh, left: Floats) -> Floats:
         expiry, ends = self.dynamics.expiry, list(mesh.ends)
@@ -169,11 +171,19 @@ class Tabulated:
         in_spot = _quadrature(spots, survey.knot_spots, GAUSS_POINTS)
         times = dynamics.expiry - in_time.places
         terms = dynamics.table(times, in_spot.places)
-        reaches_zero = spots[0] < survey.spread.spot * math.exp(1 - WIDEST)
+        ends_at_zero = bool(spots[0] < survey.spread.spot * math.exp(-WIDEST / 2))
         carry_rates = dynamics.rates.carry_rates(times)
         longest = float(np.diff(years).max())
         return left, tabulate(
-            spots, len(spans) - 1, terms, carry_rates, in_time, in_spot, reaches_zero, longest
+            spots,
+            len(spans) - 1,
+            terms,
+            carry_rates,
+            in_time,
+            in_spot,
+            survey.corridor,
+            ends_at_zero,
+            longest,
         )
 
     @property

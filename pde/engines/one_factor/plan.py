@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -13,10 +13,19 @@ from pde.engines.early_exercise import exercise_region
 from pde.engines.one_factor.grid_family import GridFamily, grid_families
 from pde.engines.one_factor.motion import motion_of
 from pde.engines.one_factor.readout import read_today
-from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales, follows_forward, scales_of
+from pde.engines.one_factor.scales import (
+    STRONG_DRIFT,
+    Method,
+    Scales,
+    follows_forward,
+    payoff_breaks,
+    scales_of,
+    widened,
+)
 from pde.engines.one_factor.space_mesh import MeshDesign
-from pde.engines.one_factor.stepper import FurtherTerm, OneFactorStepper
+from pde.engines.one_factor.stepper import OneFactorStepper
 from pde.engines.one_factor.surface import surface_of
+from pde.engines.one_factor.widening import NO_WIDENING, Widening, wide_enough
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP, PricingPlan
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
@@ -39,7 +48,7 @@ class OneFactorPlan:
     dynamics: Dynamics
     family: GridFamily
 
-    grid_options = ("mesh", "exercise_method", "domain")
+    grid_options: ClassVar[tuple[str, ...]] = ("mesh", "exercise_method", "domain")
 
     @property
     def smooth(self) -> bool:
@@ -63,20 +72,20 @@ class OneFactorPlan:
     def grid(self, level: int) -> Grid:
         return self.family.grid(level)
 
-    def solve(self, grid: Grid, source: FurtherTerm | None = None) -> PointValues:
+    def solve(self, grid: Grid) -> PointValues:
         if self.problem.size > chunk_rows(grid):
             return solve_in_chunks(self, grid)
-        stepper = OneFactorStepper(self.problem, self.dynamics, self.family, grid, source=source)
+        stepper = OneFactorStepper(self.problem, self.dynamics, self.family, grid)
         roll_back(self.problem, self.family.timeline, stepper)
         return read_today(stepper)
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
         return self.family.estimator.estimate(levels)
 
-    def surface(self, grid: Grid, source: FurtherTerm | None = None) -> Surface:
-        return surface_of(self.problem, self.dynamics, self.family, grid, source)
+    def surface(self, grid: Grid) -> Surface:
+        return surface_of(self.problem, self.dynamics, self.family, grid)
 
-    def operator(self, grid: Grid) -> "Operator":
+    def operator(self, grid: Grid) -> "Operator | None":
         from pde.engines.one_factor.textbook import operator_of  # scipy's linear algebra is slow to import
 
         return operator_of(self.dynamics, self.family, grid)
@@ -115,9 +124,15 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
     if is_tabulated:
         problem = problem.row(0)
         dynamics = explored(take(dynamics, 0), problem.spot)
-    yield from plans_to_scale(
-        problem, dynamics, scales_of(problem, dynamics, tol), exercise_region(problem, dynamics)
-    )
+    yield from wide_enough(_diffusion_plans, problem, dynamics, tol, scales_of(problem, dynamics, tol))
+
+
+def _diffusion_plans(
+    problem: Problem, dynamics: Dynamics, scales: Scales, widening: Widening
+) -> Iterator[tuple[Rows, OneFactorPlan]]:
+    if widening != NO_WIDENING:
+        scales = amend(scales, down=widened(scales.down, widening[0]), up=widened(scales.up, widening[1]))
+    return plans_to_scale(problem, dynamics, scales, exercise_region(problem, dynamics))
 
 
 def plans_to_scale(
@@ -127,8 +142,10 @@ def plans_to_scale(
     region: Number,
     design: Callable[..., MeshDesign] = MeshDesign,
 ) -> Iterator[tuple[Rows, OneFactorPlan]]:
-    """An engine that adds a term to the equation gives its own scales, and its own design of the mesh."""
-    problem = problem.with_payoff_breaks(scales.payoff_breaks)
+    """Jumps give their own scales, and their own design of the mesh."""
+    if problem.function_payoff is not None:
+        scales = amend(scales, payoff_breaks=scales.payoff_breaks or payoff_breaks(problem, scales))
+        problem = problem.with_payoff_breaks(scales.payoff_breaks)
     needs = motion_of(dynamics).needs
     feels_drift = problem.depends_on_path or not needs.is_uniform
     strong_drift = feels_drift and scales.travel > STRONG_DRIFT * scales.deviation

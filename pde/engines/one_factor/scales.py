@@ -4,17 +4,16 @@ The chance that a Brownian motion ever strays z standard deviations is 2·N(−z
 reflection principle. The mesh reaches as far as makes that chance, times the money at stake, negligible.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from grids.kinks import find_breaks
 from grids.regions import ExerciseRegion
-from grids.support.columns import Flag, Floats, Number, either, maximum, minimum
-from grids.support.errors import require
+from grids.support.columns import Flag, Number, amend, either, maximum, minimum
 from pde.engines.one_factor.motion import Needs, motion_of
 from pde.equation import Dynamics
+from pde.meshing.reads import thrown
 from pde.problem import Problem
 
 CUT_OFF = 1e-3  # the share of the tolerance that cutting off the domain may cost
@@ -22,6 +21,8 @@ CUT_OFF = 1e-3  # the share of the tolerance that cutting off the domain may cos
 DRIFT_PAST_BARRIER = 3.0
 STRONG_DRIFT = 3.0
 DRIFT_FROM_EXERCISE = 2.0
+EVENTS_FROM = 2.0  # standard deviations around the spot, from where it is asked what events read
+WIDEST_DOMAIN = 60.0  # in the log spot, each way
 
 
 @dataclass(slots=True)
@@ -39,6 +40,8 @@ class Scales:
     up: Number
     least_error: Number  # what the cut-off and rounding leave
     demand: Number  # the size of the option's time value, in tolerances
+    thrown_down: float = 0.0  # how far a user's events can take the log spot
+    thrown_up: float = 0.0
     payoff_breaks: tuple[float, ...] = ()  # of a user's payoff
 
     @property
@@ -97,41 +100,33 @@ def scales_of(problem: Problem, dynamics: Dynamics, tol: Number) -> Scales:
     interest = dynamics.rates.interest(problem.expiry)
     motion = motion_of(dynamics)
     path, deviation = motion.path()
-    carry, travel = path.end, path.rises - path.falls
     log_spot = np.log(problem.spot)
-    stake = problem.scale * np.exp(maximum(maximum(-interest, carry - interest), 0.0))
+    stake = problem.scale * np.exp(maximum(maximum(-interest, path.end - interest), 0.0))
     least_error = maximum(minimum(CUT_OFF * tol, 1e-8 * stake), 1e-14 * stake)
     reach = np.sqrt(2 * np.log(stake / least_error) - 3)  # in standard deviations
     down, up = motion.reach(path, deviation, reach)
 
-    breaks: tuple[float, ...] = ()
-    if (payoff := problem.function_payoff) is not None:
-        down = _payoff_reach(payoff.function, log_spot + carry, -1, down, deviation, least_error)
-        up = _payoff_reach(payoff.function, log_spot + carry, 1, up, deviation, least_error)
-        low, high = np.exp([log_spot - down - travel, log_spot + up + travel]).ravel().tolist()
-        breaks = find_breaks(payoff.function, low, high) if payoff.breaks is None else payoff.breaks
-
     log_strike = log_spot if problem.top.strike is None else np.log(problem.top.strike)
     demand = stake * deviation / tol
-    return Scales(log_spot, log_strike, deviation, interest, *path, down, up, least_error, demand, breaks)
+    return Scales(log_spot, log_strike, deviation, interest, *path, down, up, least_error, demand)
 
 
-def _payoff_reach(
-    payoff: Callable[[Floats], Floats],
-    centre: Number,
-    side: int,
-    distance: Number,
-    deviation: Number,
-    least_error: Number,
-) -> Number:
-    """Go further out for as long as the payoff grows fast enough to outweigh the odds."""
-    for _ in range(40):
-        size = np.abs(payoff(np.exp(centre + side * (distance + deviation * np.linspace(0, 1, 9))))).max()
-        odds = np.exp(-((distance / deviation + side * deviation / 2) ** 2) / 2)
-        if size * odds < 30 * least_error:
-            break
-        distance = distance + deviation / 2
-    require(
-        size * odds < 30 * least_error, "the payoff grows so fast that its price cannot be found. Cap it."
-    )
-    return distance
+def widened(distance: Number, multiple: float) -> Number:
+    return minimum(multiple * distance, maximum(distance, WIDEST_DOMAIN))
+
+
+def with_events(problem: Problem, scales: Scales) -> Scales:
+    spread = float(np.max(EVENTS_FROM * scales.deviation + scales.travel))
+    down, up = thrown(problem, spread)
+    return amend(scales, thrown_down=down, thrown_up=up)
+
+
+def payoff_breaks(problem: Problem, scales: Scales) -> tuple[float, ...]:
+    """Those of a user's payoff, within reach of one row."""
+    if (payoff := problem.function_payoff) is None:
+        return ()
+    if payoff.breaks is not None:
+        return payoff.breaks
+    low = scales.log_spot - scales.down - scales.thrown_down - scales.travel
+    high = scales.log_spot + scales.up + scales.thrown_up + scales.travel
+    return find_breaks(payoff.function, np.exp(low).item(), np.exp(high).item())

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,16 +79,6 @@ class LayerState:
     values: Floats  # u[node, row]
 
 
-class FurtherTerm(Protocol):
-    """A further term of the equation, such as that of jumps, for a solve of one row."""
-
-    def growth_of_lines(self, years: Floats) -> Floats:
-        """What it adds to the logarithm of a straight line's slope."""
-
-    def term(self, stepper: "OneFactorStepper", layer: int, interval: int) -> Any:
-        """What the march needs for the period that this interval begins."""
-
-
 class OneFactorStepper:
     """A `Stepper`. With `keep_history`, the top layer's trace holds every node at every point in time."""
 
@@ -99,12 +89,16 @@ class OneFactorStepper:
         family: GridFamily,
         grid: Grid,
         keep_history: bool = False,
-        source: FurtherTerm | None = None,
     ) -> None:
-        self.source = source
         self.is_martingale = dynamics.is_martingale
         self.problem, self.family, self.grid = problem, family, grid
         self.nodes, indices = family.nodes(grid)
+        self.jumps = None
+        if dynamics.jumps is not None:
+            from pde.engines.one_factor.jump_term import JumpTerms  # most users never compile it
+
+            self.jumps = JumpTerms(dynamics.jumps, self.nodes[:, 0])
+            dynamics = dynamics.between_jumps()
         self.times = time_coefficients(dynamics, family, grid, self.nodes)
         self.states: list[LayerState] = []
         for layer, above in zip_longest(problem.layers, problem.layers[1:]):
@@ -112,10 +106,10 @@ class OneFactorStepper:
             if above is not None:  # it reads this layer at its barriers, or at the strike
                 recorded = indices[-1:] if problem.has_rights else indices[: len(above.barriers)]
             elif keep_history:
-                recorded = np.arange(grid.nodes)[:, None].repeat(problem.size, axis=1)
+                recorded = np.arange(len(self.nodes))[:, None].repeat(problem.size, axis=1)
             else:
                 recorded = indices[:0]
-            span = whole_span(grid.nodes, problem.size)
+            span = whole_span(*self.nodes.shape)
             self.states.append(
                 LayerState(layer, self._system(layer, recorded), barrier_nodes, span, self.nodes)
             )
@@ -161,9 +155,9 @@ class OneFactorStepper:
                 self._offer_right(state, self.states[number - 1])
             obstacle, edges = system.schedule[OBSTACLE], system.schedule[EDGES]
             drift, term = system.schedule[DRIFT], None
-            if self.source is not None:
-                drift = drift + self.source.growth_of_lines(self.times.left)
-                term = self.source.term(self, number, interval)
+            if self.jumps is not None:
+                drift = drift + self.jumps.law.compensator() * self.times.left  # they scale a line's slope
+                term = self.jumps.term(self, number, interval)
             if self.is_martingale:
                 explicit = system.explicit
                 far_field(

@@ -13,7 +13,7 @@ from grids.support.columns import Floats, amend
 from grids.support.errors import require
 from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.readout import ROUNDING
-from pde.engines.one_factor.stepper import FurtherTerm, OneFactorStepper
+from pde.engines.one_factor.stepper import OneFactorStepper
 from pde.engines.surface import FreeBoundary, Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
@@ -29,10 +29,8 @@ Regions = list[tuple[float, float]]
 class _Recorder(OneFactorStepper):
     """Keeps the top layer's value just before each date, from which that date's exercise can be read."""
 
-    def __init__(
-        self, problem: Problem, dynamics: Dynamics, family: GridFamily, grid: Grid, source: FurtherTerm | None
-    ) -> None:
-        super().__init__(problem, dynamics, family, grid, keep_history=True, source=source)
+    def __init__(self, problem: Problem, dynamics: Dynamics, family: GridFamily, grid: Grid) -> None:
+        super().__init__(problem, dynamics, family, grid, keep_history=True)
         self.before: dict[int, tuple[Floats, Piecewise]] = {}
 
     def restart(self, date: int, mesh: Sampler, values: list[Piecewise]) -> None:
@@ -40,15 +38,13 @@ class _Recorder(OneFactorStepper):
         super().restart(date, mesh, values)
 
 
-def surface_of(
-    problem: Problem, dynamics: Dynamics, family: GridFamily, grid: Grid, source: FurtherTerm | None = None
-) -> Surface:
+def surface_of(problem: Problem, dynamics: Dynamics, family: GridFamily, grid: Grid) -> Surface:
     """Values are those just after each date, and NaN past a live barrier."""
     entries = grid.nodes * grid.steps
     require(
         entries <= MAX_ENTRIES, "the surface has {:.2g} points; the limit is {:.0g}.", entries, MAX_ENTRIES
     )
-    stepper = _Recorder(problem, dynamics, family, grid, source)
+    stepper = _Recorder(problem, dynamics, family, grid)
     roll_back(problem, family.timeline, stepper)
     times = np.maximum(problem.expiry - stepper.times.left[:, 0], 0.0)
     spots = stepper.nodes[:, 0] * stepper.times.shift
@@ -69,7 +65,7 @@ def surface_of(
     jumps = tuple(row for date, row in zip(family.timeline.dates[:-1], rows, strict=False) if date.eventful)
     kinks = tuple(rows[date] for date in family.timeline.kinks)
     skips_rates = family.method.skips_rates and not dynamics.rates.is_flat
-    scales = partial(_scales, dynamics) if skips_rates else None
+    scales = partial(_scales, dynamics.between_jumps()) if skips_rates else None
     boundaries = exercise_boundary, reset_boundary
     return Surface(
         times[::-1], spots[::-1], values[::-1], None, *boundaries, _jumps=jumps, _kinks=kinks, _scales=scales

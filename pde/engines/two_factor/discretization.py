@@ -14,7 +14,7 @@ import numpy as np
 from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Number
 from pde.engines.two_factor import differences, splitting
-from pde.engines.two_factor.jumps import JumpIntegral
+from pde.engines.two_factor.jumps import JumpTerms
 from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
 from pde.engines.two_factor.schemes import Steps, stages_of
 from pde.engines.two_factor.solver import Advanced, ExplicitTerm, advance, advance_transposed
@@ -185,13 +185,13 @@ class Discretization:
             return None
         live = barriers_at(self.outline.problem, self.outline.timeline.live[interval])
         on_mesh = [(own, each) for own, each in live if each.level in self.level_nodes]
-        return self._jump_integral.term(layer, span.nodes, on_mesh, times, growth)
+        return self._jump_terms.term(layer, span.nodes, on_mesh, times, growth)
 
     @cached_property
-    def _jump_integral(self) -> JumpIntegral:
+    def _jump_terms(self) -> JumpTerms:
         assert self.jumps is not None
         spots = self.frame.origin * self.relative_spots[:, 0]
-        return JumpIntegral(self.jumps, spots, len(self.outline.problem.layers))
+        return JumpTerms(self.jumps, spots, len(self.outline.problem.layers))
 
     def _only_inwards(self, drift: Number) -> Floats:
         """Where the factor drifts out of the mesh, there is nothing to difference it with."""

@@ -13,7 +13,8 @@ import numpy as np
 
 from boundary.step import StepCondition
 from grids.support.columns import Floats
-from pde.engines.landings import columns_of, landings
+from pde.engines.jumps.integral import JumpIntegral
+from pde.engines.jumps.matrix import jump_matrix
 from pde.engines.two_factor.solver import ExplicitTerm
 from pde.jump_law import JumpLaw
 
@@ -29,9 +30,7 @@ class _JumpTerm:
     kept: slice  # of those nodes: the ones that jumps from a layer above can land on
     paid: Floats | None = None
     own: Floats | None = None
-    below: list[tuple[list[Floats], slice]] = field(
-        default_factory=list
-    )  # histories, and what is read of each
+    below: list[tuple[list[Floats], slice]] = field(default_factory=list)  # histories, and what is read
     into_below: Floats | None = None  # the matrices of those, side by side
     history: list[Floats] = field(default_factory=list)  # the `kept` values at the start of each step
     latest: Floats | None = None  # J/λ at the start of the last step
@@ -51,14 +50,13 @@ class _JumpTerm:
         return self.intensity * midway
 
 
-class JumpIntegral:
+class JumpTerms:
     """For one solve on these `spots`. Across each interval the layers must be marched from the bottom up."""
 
     def __init__(self, law: JumpLaw, spots: Floats, layers: int) -> None:
         self.law = law
-        self.spots = spots
+        self.integral = JumpIntegral(law, spots)
         self.layers = layers
-        self.matrices: dict[tuple[int, int], Floats] = {}  # by the span in which the jumps land
         self.own: dict[tuple[int, ...], Floats] = {}  # by that span and the nodes
         self.terms: dict[int, _JumpTerm] = {}  # the latest of each layer
 
@@ -70,38 +68,35 @@ class JumpIntegral:
         times: Floats,
         growth: Floats,
     ) -> ExplicitTerm:
-        paid, spans = landings(self.law, self.spots, barriers, layer)
+        landings = self.integral.landings(barriers, layer)
         kept = self._read_from_above(layer, nodes, barriers)
-        term = _JumpTerm(float(self.law.intensity), nodes, times[:-1] - times[1:], growth, kept, paid)
-        self.terms[layer] = term
-        matrices = []
-        for holder, span in spans:
-            other, columns = self.terms[holder], columns_of(span, len(self.spots))
-            if holder == layer:
-                term.own = self._own(span, nodes)
-                continue
-            if span not in self.matrices:
-                self.matrices[span] = self.law.matrix(self.spots, span)[:, columns].copy()
+        lengths = times[:-1] - times[1:]
+        term = self.terms[layer] = _JumpTerm(
+            float(self.law.intensity), nodes, lengths, growth, kept, landings.paid
+        )
+        if landings.own is not None:
+            term.own = self._own(landings.own, nodes)
+        for holder, columns in landings.below:
+            other = self.terms[holder]
             first = other.nodes.start + other.kept.start
             term.below.append((other.history, slice(columns.start - first, columns.stop - first)))
-            matrices.append(self.matrices[span][nodes])
-        if matrices:
-            term.into_below = np.hstack(matrices)
+        if landings.below:
+            term.into_below = self.integral.into_below(landings, nodes)
         return term
 
     def _own(self, span: tuple[int, int], nodes: slice) -> Floats:
         key = (*span, nodes.start, nodes.stop)
         if key not in self.own:
-            self.own[key] = self.law.matrix(self.spots, span, self.spots[nodes])[:, nodes]
+            spots = self.integral.nodes
+            self.own[key] = jump_matrix(self.law, spots, span, spots[nodes])[:, nodes]
         return self.own[key]
 
     def _read_from_above(
         self, layer: int, nodes: slice, barriers: Sequence[tuple[int, StepCondition]]
     ) -> slice:
         """A jump from the top layer can land wherever one from any other can."""
-        top = self.layers - 1
-        spans = landings(self.law, self.spots, barriers, top).spans if layer < top else []
-        read = [columns_of(span, len(self.spots)) for holder, span in spans if holder == layer]
+        below = self.integral.landings(barriers, self.layers - 1).below
+        read = [columns for holder, columns in below if holder == layer]
         if not read:
             return slice(0, 0)
         return slice(read[0].start - nodes.start, read[-1].stop - nodes.start)

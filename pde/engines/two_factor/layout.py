@@ -10,7 +10,7 @@ from grids.space import custom_nodes
 from grids.support.columns import Floats
 from grids.support.errors import require
 from pde.engines.early_exercise import exercise_region
-from pde.engines.jump_limits import require_stable_steps
+from pde.engines.jumps.limits import require_stable_steps
 from pde.engines.two_factor.discretization import Discretization
 from pde.engines.two_factor.solver import bytes_needed
 from pde.equation import Dynamics, Factor

@@ -11,7 +11,7 @@ from grids.kinks import find_breaks
 from grids.support.columns import Floats, Number, Rows, take
 from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
-from pde.engines.jump_limits import require_moderate_jumps, require_noise
+from pde.engines.jumps.limits import require_moderate_jumps, require_noise
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
 from pde.engines.surface import FreeBoundary, Later, Surface
 from pde.engines.two_factor.exercise_region import boundary_on

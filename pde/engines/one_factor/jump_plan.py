@@ -15,28 +15,30 @@ from grids.regions import ExerciseRegion
 from grids.support.columns import Number, Rows, amend, clamp, take
 from grids.support.errors import InputError, require
 from pde.engines.early_exercise import exercise_region
-from pde.engines.jump_limits import (
+from pde.engines.jumps.limits import (
     LEAST_NOISE,
     LEAST_WIDTH,
     require_moderate_jumps,
     require_noise,
     require_stable_steps,
 )
-from pde.engines.jumps.integral import JumpIntegral
-from pde.engines.jumps.reach import Reach, with_jumps
 from pde.engines.one_factor.domain import Domain, domain_of
 from pde.engines.one_factor.grid_family import GridFamily
+from pde.engines.one_factor.motion import motion_of
 from pde.engines.one_factor.plan import OneFactorPlan, plans_to_scale
-from pde.engines.one_factor.scales import scales_of
+from pde.engines.one_factor.scales import Scales, payoff_breaks, scales_of, widened
 from pde.engines.one_factor.space_mesh import Concentration, MeshDesign
+from pde.engines.one_factor.widening import Widening, wide_enough
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.meshing.jump_reach import JumpReach, jump_reach, jumps_to_allow_for
 from pde.meshing.search import explored
 from pde.problem import Problem
-from pde.refinement import SAFETY, Estimate, PointValues
+from pde.refinement import SAFETY, PointValues
 
 STEPS_A_JUMP = 4.0  # for each expected jump
+DEEPEST_FALL = 30.0  # in the log spot: what is left of the spot there is lost in rounding
 MAX_CELL_FACTOR = 5.0  # a factor; a wrong one costs time
 MAX_NODES = 3200  # the matrix then takes 80 MB
 MAX_KEPT = 1.5e7  # values that the layers keep, one for each node and step, where jumps can cross a barrier
@@ -45,48 +47,26 @@ MAX_PRODUCTS = 4e10  # of the finest level, were its matrix applied in full: a f
 LANDING_WEIGHT = 0.5  # of the concentration where the jumps land; a wrong value costs time
 
 
-@dataclass(frozen=True, slots=True)
-class JumpPlan:
-    dynamics: Dynamics
-    diffusion: OneFactorPlan
-
+@dataclass(slots=True)
+class JumpPlan(OneFactorPlan):
     grid_options = ("mesh",)
 
     @property
-    def problem(self) -> Problem:
-        return self.diffusion.problem
-
-    @property
-    def smooth(self) -> bool:
-        return self.diffusion.smooth
-
-    @property
-    def doubling(self) -> int:
-        return self.diffusion.doubling
-
-    @property
-    def bump(self) -> float:
-        return self.diffusion.bump
-
-    @property
     def last_level(self) -> int:
-        family, coarsest = self.diffusion.family, self.grid(0)
+        coarsest = self.grid(0)
         products = coarsest.nodes**2 * coarsest.steps * len(self.problem.layers)
         room = _room(self.problem, coarsest.nodes, coarsest.steps)
         allowed = min(math.log(MAX_PRODUCTS / products, 8), math.log2(room[0]), math.log(room[1], 4))
-        return max(family.estimator.first_level, min(int(allowed), self.diffusion.last_level))
-
-    def grid(self, level: int) -> Grid:
-        return self.diffusion.grid(level)
+        without_jumps = OneFactorPlan(self.problem, self.dynamics, self.family).last_level
+        return max(self.family.estimator.first_level, min(int(allowed), without_jumps))
 
     def solve(self, grid: Grid) -> PointValues:
-        return self.diffusion.solve(grid, self._integral(grid))
-
-    def estimate(self, levels: list[PointValues]) -> Estimate | None:
-        return self.diffusion.estimate(levels)
+        self._require_fit(grid)
+        return OneFactorPlan.solve(self, grid)
 
     def surface(self, grid: Grid) -> Surface:
-        return self.diffusion.surface(grid, self._integral(grid))
+        self._require_fit(grid)
+        return OneFactorPlan.surface(self, grid)
 
     def operator(self, grid: Grid) -> None:
         """The jumps' integral is not sparse."""
@@ -95,18 +75,16 @@ class JumpPlan:
         return self
 
     def rebind(self, problem: Problem, dynamics: Dynamics) -> "JumpPlan":
-        dynamics = take(dynamics, 0)
-        return JumpPlan(dynamics, self.diffusion.rebind(problem.row(0), dynamics.between_jumps()))
+        plan = OneFactorPlan.rebind(self, problem.row(0), take(dynamics, 0))
+        return JumpPlan(plan.problem, plan.dynamics, plan.family)
 
-    def _integral(self, grid: Grid) -> JumpIntegral:
+    def _require_fit(self, grid: Grid) -> None:
         limit = max(MAX_NODES, self.grid(self.last_level).nodes)
         require(grid.nodes <= limit, "nodes is {}. With jumps the limit is {}.", grid.nodes, limit)
         require_stable_steps(self.dynamics, grid)
-        assert self.dynamics.jumps is not None
-        return JumpIntegral(self.dynamics.jumps)
 
 
-def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, JumpPlan]]:
+def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
     faults = {}
     for row in range(problem.size):
         try:
@@ -117,27 +95,64 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
         raise InputError(next(iter(faults.values())), faults)
 
 
-def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> JumpPlan:
+def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> OneFactorPlan:
     require_moderate_jumps(dynamics)
     dynamics = explored(dynamics, problem.spot)  # coefficients are explored one row at a time
-    diffusion = dynamics.between_jumps()
-    scales = scales_of(problem, diffusion, tol)
-    noise = float(scales.deviation)
-    total = math.sqrt(noise**2 + dynamics.jump_variance())
-    has_noise = noise >= LEAST_NOISE * total
-    require_noise(problem, noise / total, "vol")
+    scales = scales_of(problem, dynamics.between_jumps(), tol)
+    require_noise(problem, _share_of_noise(dynamics, scales), "vol")
+    ((_, plan),) = wide_enough(partial(_jump_plans, tol), problem, dynamics, tol, scales)
+    return plan
 
+
+def _share_of_noise(dynamics: Dynamics, scales: Scales) -> float:
+    """In the standard deviation."""
+    return float(scales.deviation) / math.sqrt(scales.deviation**2 + dynamics.jump_variance())
+
+
+def _jump_plans(
+    tol: float, problem: Problem, dynamics: Dynamics, scales: Scales, widening: Widening
+) -> Iterator[tuple[Rows, JumpPlan]]:
+    """From the `scales` of the diffusion between the jumps."""
+    has_noise = _share_of_noise(dynamics, scales) >= LEAST_NOISE
+    noise = float(scales.deviation)
+    least = LEAST_WIDTH * math.sqrt(noise**2 + dynamics.jump_variance())
+    reach = _reach(problem, dynamics, scales, max(noise, least) ** 2, widening)
     # Frequent jumps smooth the value much as noise does.
     smoothing = math.expm1(-dynamics.expected_jumps() / 4) ** 2 * dynamics.jump_variance()
-    deviation = max(math.sqrt(noise**2 + smoothing), LEAST_WIDTH * total)
-    scales, reach = with_jumps(problem, dynamics, amend(scales, deviation=max(noise, LEAST_WIDTH * total)))
-    scales = amend(scales, deviation=deviation, demand=problem.scale * deviation / tol)
+    deviation = max(math.sqrt(noise**2 + smoothing), least)
+    # The search near the spot is the finer one.
+    near = payoff_breaks(problem, scales)
+    further = payoff_breaks(problem, amend(scales, down=reach.down, up=reach.up))
+    breaks = sorted(
+        (*near, *(spot for spot in further if not np.isclose(spot, near, rtol=1e-6, atol=0).any()))
+    )
+    scales = amend(
+        scales,
+        deviation=deviation,
+        down=reach.round_trip,
+        up=reach.round_trip,
+        demand=problem.scale * deviation / tol,
+        payoff_breaks=tuple(breaks),
+    )
 
     design = partial(_JumpMeshDesign, jumps=dynamics, reach=reach)
-    ((_, plan),) = plans_to_scale(problem, diffusion, scales, exercise_region(problem, dynamics), design)
+    region = exercise_region(problem, dynamics)
+    ((rows, plan),) = plans_to_scale(problem, dynamics.between_jumps(), scales, region, design)
     family = _with_short_steps(problem, plan.family, dynamics)
     estimator = family.estimator._replace(safety=SAFETY, smooth=plan.smooth and has_noise)
-    return JumpPlan(dynamics, amend(plan, family=amend(family, estimator=estimator)))
+    yield rows, JumpPlan(plan.problem, dynamics, amend(family, estimator=estimator))
+
+
+def _reach(
+    problem: Problem, dynamics: Dynamics, scales: Scales, variance: float, widening: Widening
+) -> JumpReach:
+    rarity = float(np.log(problem.scale / scales.least_error)) + max(-float(scales.interest), 0.0)
+    down, up, round_trip = (each + variance / 2 for each in jump_reach(dynamics, max(rarity, 10.0), variance))
+    if not motion_of(dynamics).needs.is_uniform:  # the noise may be far stronger elsewhere
+        down, up = down + float(scales.down), up + float(scales.up)
+    down = float(widened(min(down, DEEPEST_FALL), widening[0]))
+    up = float(widened(up, widening[1]))
+    return JumpReach(down, up, max(min(round_trip, 2 * DEEPEST_FALL), down, up))
 
 
 def _room(problem: Problem, nodes: int, steps: int) -> tuple[float, float]:
@@ -170,7 +185,7 @@ def _with_short_steps(problem: Problem, family: GridFamily, dynamics: Dynamics) 
 @dataclass(slots=True)
 class _JumpMeshDesign(MeshDesign):
     jumps: Dynamics
-    reach: Reach
+    reach: JumpReach
 
     def domain(self) -> Domain:
         """A round trip is no use to an edge that one way alone cannot reach."""
@@ -182,7 +197,7 @@ class _JumpMeshDesign(MeshDesign):
 
     def _concentrations(self, domain: Domain) -> Iterator[Concentration]:
         yield from MeshDesign._concentrations(self, domain)
-        count, deviation = self.jumps.expected_jumps(), self.scales.deviation
+        count, deviation = jumps_to_allow_for(self.jumps), self.scales.deviation
         assert self.jumps.jumps is not None
         mean, square = self.jumps.jumps.log_moments()
         shift = count * mean

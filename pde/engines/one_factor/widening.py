@@ -1,0 +1,111 @@
+"""Measuring what the domain's edges cost, and moving them out until that is negligible.
+
+A formula bounds the cut-off of our own contracts under a lognormal spot. Nothing bounds that of a user's
+payoff, event or coefficients, so it is measured by `pde.engines.cut_off`, and goes into the error.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from grids.support.columns import Floats, Number, Rows, alike, amend, take, within
+from grids.support.errors import require
+from pde.engines.cut_off import cut_off_errors
+from pde.engines.one_factor.scales import Scales, with_events
+from pde.equation import Dynamics
+from pde.problem import Problem
+from pde.refinement import NOISE, SPOT, Figure
+
+if TYPE_CHECKING:
+    from pde.engines.one_factor.plan import OneFactorPlan
+
+Widening: TypeAlias = tuple[float, float]  # multiples of the usual reach, down and up
+Plans: TypeAlias = Iterator[tuple[Rows, "OneFactorPlan"]]
+Planner: TypeAlias = Callable[[Problem, Dynamics, Scales, Widening], Plans]
+
+NO_WIDENING = (1.0, 1.0)
+NEGLIGIBLE = 0.03  # the share of the tolerance that an edge may cost
+WIDER = 1.3
+MAX_WIDENINGS = 7
+CELLS_A_NOTCH = 40  # on such a mesh, the outermost cell is about a tenth of the way to the spot
+HOPELESS = 0.1  # of the price
+
+
+def wide_enough(planner: Planner, problem: Problem, dynamics: Dynamics, tol: Number, scales: Scales) -> Plans:
+    has_events = problem.may_be_negative and any(condition.is_users for condition in problem.conditions())
+    is_bounded = dynamics.variance is not None and not has_events and problem.function_payoff is None
+    if is_bounded or problem.domain is not None:
+        return planner(problem, dynamics, scales, NO_WIDENING)
+    if has_events:
+        scales = with_events(problem, scales)
+    return _widened(planner, problem, dynamics, tol, scales, NO_WIDENING, MAX_WIDENINGS)
+
+
+def _widened(
+    planner: Planner,
+    problem: Problem,
+    dynamics: Dynamics,
+    tol: Number,
+    scales: Scales,
+    widening: Widening,
+    tries: int,
+) -> Plans:
+    for rows, plan in planner(problem, dynamics, scales, widening):
+        negligible = NEGLIGIBLE * take(tol, rows)
+        errors, values = _cut_off(plan, negligible)
+        is_narrow = errors > negligible
+        for same in alike(is_narrow):
+            chosen = within(rows, same)
+            is_low_narrow, is_high_narrow = is_narrow[:, same][:, 0].tolist()
+            if tries and (is_low_narrow or is_high_narrow):
+                wider = widening[0] * WIDER**is_low_narrow, widening[1] * WIDER**is_high_narrow
+                inputs = problem.part(chosen), *take((dynamics, tol, scales), chosen)
+                for among, wider_plan in _widened(planner, *inputs, wider, tries - 1):
+                    yield within(chosen, among), wider_plan
+                continue
+            error = errors[:, same].sum(axis=0)
+            is_hopeless = error > HOPELESS * np.abs(values[same]) + take(tol, chosen)
+            message = "the payoff grows so fast that its price cannot be found. Cap it."
+            require(problem.function_payoff is None or not is_hopeless.any(), message)
+            yield chosen, _with_least_error(plan.part(same), error)
+
+
+def _cut_off(plan: "OneFactorPlan", negligible: Number) -> tuple[Floats, Floats]:
+    """[edge, row], and the rough values that they were measured on."""
+    family = plan.family
+    level = int(family.cells < CELLS_A_NOTCH) + int(2 * family.cells < 0.75 * CELLS_A_NOTCH)
+    grid = replace(plan.grid(level), steps=max(plan.grid(0).steps, min(plan.grid(level).steps, 16)))
+    notch = max(grid.nodes // (2 * CELLS_A_NOTCH), 1)
+
+    def pulled_in(edge: int, notches: int) -> Floats:
+        dropped = (0, notch * notches) if edge else (notch * notches, 0)
+        return np.asarray(
+            amend(plan, family=amend(family, dropped=dropped)).solve(grid)[Figure.VALUE, :NOISE]
+        )
+
+    is_cut_off = ~_ends_at_barrier(plan)
+    errors = np.zeros(is_cut_off.shape)
+    if not is_cut_off.any():
+        return errors, errors[0]
+    whole = pulled_in(0, 0)
+    edges = np.flatnonzero(is_cut_off.any(axis=1)).tolist()
+    for edge, error in cut_off_errors(pulled_in, edges, whole, negligible).items():
+        errors[edge] = error.max(axis=0) * is_cut_off[edge]
+    return errors, whole[SPOT]
+
+
+def _ends_at_barrier(plan: "OneFactorPlan") -> np.ndarray:
+    """[edge, row]: such an edge is the contract's own."""
+    ends = plan.family.mesh.required_nodes[[0, -1]]
+    is_barrier = np.zeros(ends.shape, bool)
+    for barrier in plan.problem.top.barriers:
+        is_barrier |= ends == np.log(barrier.level)
+    return is_barrier
+
+
+def _with_least_error(plan: "OneFactorPlan", error: Floats) -> "OneFactorPlan":
+    gauges = plan.family.gauges.copy()
+    gauges[2] = np.maximum(gauges[2], error)
+    return amend(plan, family=amend(plan.family, gauges=gauges))
