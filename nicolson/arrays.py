@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import math
-import os
 import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -15,15 +12,13 @@ import numpy as np
 from grids.support.columns import Bools, Floats, Ints
 from grids.support.errors import InputError, at_index
 from nicolson.result import InexactWarning, Result
+from nicolson.scheduling import Threads, cores, cut, usual_seconds
 from pde.contracts import Option
 from pde.pricing.arrays import OptionArray
 from pde.pricing.batch import Batch
 from pde.pricing.differences import Greek
 from pde.pricing.greeks import Derivative
 from pde.pricing.prices import Prices, price_batch
-
-# Rows of one factor in a piece. Fewer cost more to plan than a thread gains, and more cannot be interrupted.
-SHORTEST_PIECE, LONGEST_PIECE = 250, 5000
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -37,7 +32,9 @@ class ArrayResult(Result):
         self._batch, self._settings = given, settings
         self._options = options = OptionArray.of(given.contract, given.model, given.market)
         self._threads = cores() if _is_built_in(options) else 1
-        self._rows = [piece for group in options.groups() for piece in self._cut(group)]
+        groups = list(options.groups())
+        seconds = [usual_seconds(given.model)] * len(groups)
+        self._rows = [groups[at][rows] for at, rows in cut(list(map(len, groups)), seconds, self._threads)]
         self._pieces = self._map(self._price, self._rows)
         self._warn_of([prices.reached for prices in self._pieces], stacklevel=4)
 
@@ -103,23 +100,14 @@ class ArrayResult(Result):
                 self._warn_of([greek.settled for greek in found], stacklevel=5)
         return self._found[name]
 
-    def _cut(self, group: Ints) -> list[Ints]:
-        length = min(max(len(group) / self._threads, SHORTEST_PIECE), LONGEST_PIECE)
-        if self._batch.model.factors > 1:
-            length = 1
-        return np.array_split(group, math.ceil(len(group) / length))
-
     def _price(self, rows: Ints) -> Prices:
         return self._options.apply(lambda batch, _: price_batch(batch, **self._settings), rows)
 
     def _map(self, action: Callable[[A], B], items: list[A]) -> list[B]:
         if self._threads == 1 or len(items) < 2:
             return [action(item) for item in items]
-        pool = ThreadPoolExecutor(self._threads, "nicolson")
-        try:
-            return list(pool.map(action, items))
-        finally:  # after Ctrl-C or a refusal, no one waits for the other pieces
-            pool.shutdown(wait=False, cancel_futures=True)
+        with Threads(self._threads) as threads:
+            return list(threads.executor.map(action, items))
 
     def _gather(self, columns: Iterable[Any]) -> Floats:
         return self._options.gather(self._rows, columns)
@@ -130,10 +118,6 @@ class ArrayResult(Result):
             first = at_index(missed[0], self._options.shape) + self.message.flat[missed[0]]
             text = f"{first}. Inexact: {len(missed)} of {self._options.batch.size}; `message` has each."
             warnings.warn(text, InexactWarning, stacklevel=stacklevel)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _is_built_in(options: OptionArray) -> bool:

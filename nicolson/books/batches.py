@@ -8,9 +8,10 @@ import numpy as np
 
 import nicolson as nc
 from grids.support.columns import Floats, Ints, alike
-from nicolson.books.book import Book, attempt
+from nicolson.books.book import Book
 from nicolson.books.columns import COLUMNS
 from nicolson.books.models import MODELS
+from nicolson.scheduling import attempt
 from pde import contracts
 from pde.market import Market
 from pde.pricing.batch import Batch

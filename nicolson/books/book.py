@@ -1,18 +1,15 @@
 """A book as arrays, with what has been said about its rows so far."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from grids.support.columns import Bools, Floats, Ints, Number
-from grids.support.errors import InputError
 from nicolson.books.columns import COLUMNS
 from nicolson.books.header import Header
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,15 +131,3 @@ class Book:
 
 def code_of(name: str, choice: str) -> int:
     return list(COLUMNS[name].choices).index(choice)
-
-
-def attempt(action: Callable[[Ints], T], rows: Ints, refusals: dict[int, str]) -> tuple[Ints, T] | None:
-    """Run `action` on the rows, dropping those that it refuses until it succeeds or none is left."""
-    while len(rows):
-        try:
-            return rows, action(rows)
-        except InputError as error:
-            bad = error.rows or dict.fromkeys(range(len(rows)), str(error))
-            refusals |= {int(rows[index]): message for index, message in bad.items()}
-            rows = np.delete(rows, list(bad))
-    return None

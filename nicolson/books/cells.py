@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 from grids.support.columns import Bools, Floats, Ints, first_column
 from grids.support.errors import InputError
 from nicolson.books import units
-from nicolson.books.book import Book, Lists, attempt, code_of
+from nicolson.books.book import Book, Lists, code_of
 from nicolson.books.columns import COLUMNS, SCHEDULES, WINDOW, flag_of
 from nicolson.books.header import Place, choice_of
 from nicolson.books.times import Stamps, years_between
 from nicolson.books.units import MAX_BARE_YEARS, RARE_RATE, RARE_VOL, RARE_YEARS
+from nicolson.scheduling import attempt
 from nicolson.tables import BLANK, Numbers, Table, distinct_texts, text_of
 from nicolson.tables.cells import as_series, holds_numbers
 from nicolson.tables.dates import readings

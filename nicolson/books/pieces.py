@@ -1,4 +1,4 @@
-"""Pieces of work: long enough to fill the solver's lanes, short enough to share out and to stop between."""
+"""The pieces of a book, each of which one thread or worker solves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,19 +8,12 @@ import numpy as np
 from grids.support.columns import Bools, Floats, Ints
 from grids.support.errors import positive, require
 from nicolson.books.batches import plan_batches
-from nicolson.books.book import Book, attempt
+from nicolson.books.book import Book
 from nicolson.books.columns import GREEK_ERRORS, GREEKS, RESULTS
-from pde.models import VarianceModel
+from nicolson.scheduling import attempt, cut, usual_seconds
 from pde.pricing import differences
 from pde.pricing.batch import Batch
 from pde.pricing.prices import Prices, price_batch
-
-PIECE_SECONDS = 1.0
-SHORTEST_SECONDS = 0.01  # below this, starting a piece costs more than sharing it out gains
-# What a row takes, roughly. Only the pieces' lengths depend on these.
-LOGNORMAL_SECONDS = 40e-6
-ONE_FACTOR_SECONDS = 2e-3  # with jumps or a local volatility
-TWO_FACTOR_SECONDS = 0.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,19 +82,15 @@ class Piece:
 
 
 def cut_into_pieces(book: Book, request: Request, workers: int) -> Iterator[Piece]:
-    batches = []
+    wholes = []
     for rows, batch in plan_batches(book):
         tol = np.where(np.isnan(book["tol"][rows]), batch.default_tol(), book["tol"][rows])
-        batches.append((Piece(rows, batch, tol, request), _seconds_a_row(book, rows, batch, tol, request)))
-    total = sum(whole.batch.size * seconds for whole, seconds in batches)
-    fair_share = total if workers == 1 else total / (4 * workers)
-    length = min(max(fair_share, SHORTEST_SECONDS), PIECE_SECONDS)
-    # Slow rows go first, so that no worker is left with one at the end while the others idle.
-    for whole, seconds in sorted(batches, key=lambda pair: -pair[1]):
-        size = whole.batch.size
-        for part in np.array_split(np.arange(size), int(min(np.ceil(size * seconds / length), size))):
-            batch = whole.batch if len(part) == size else whole.batch.part(part)
-            yield Piece(whole.rows[part], batch, whole.tol[part], request)
+        wholes.append(Piece(rows, batch, tol, request))
+    seconds = [_seconds_a_row(book, whole.rows, whole.batch, whole.tol, request) for whole in wholes]
+    for group, part in cut([whole.batch.size for whole in wholes], seconds, workers):
+        whole = wholes[group]
+        batch = whole.batch if len(part) == whole.batch.size else whole.batch.part(part)
+        yield Piece(whole.rows[part], batch, whole.tol[part], request)
 
 
 def _seconds_a_row(book: Book, rows: Ints, batch: Batch, tol: Floats, request: Request) -> float:
@@ -115,8 +104,4 @@ def _seconds_a_row(book: Book, rows: Ints, batch: Batch, tol: Floats, request: R
         tightness = np.fmin(np.fmax(batch.default_tol() / tol, 1), 1e4).mean()
     if request.greek_tol:
         tightness = max(tightness, min(differences.DEFAULT_TOL / request.greek_tol, 1e4))
-    if isinstance(batch.model, VarianceModel):
-        usual = LOGNORMAL_SECONDS
-    else:
-        usual = ONE_FACTOR_SECONDS if batch.model.factors == 1 else TWO_FACTOR_SECONDS
-    return float(usual * (1 + dates / 4) * solves * tightness**0.75)
+    return float(usual_seconds(batch.model) * (1 + dates / 4) * solves * tightness**0.75)

@@ -18,11 +18,12 @@ from nicolson.books.columns import COLUMNS, SYNONYMS
 from nicolson.books.from_fit import fill_from_fit, with_date_of
 from nicolson.books.output import PricedChunk, assemble
 from nicolson.books.parsing import parse_book
-from nicolson.books.pieces import Outcome, Request, cut_into_pieces
+from nicolson.books.pieces import Outcome, Piece, Request, cut_into_pieces
 from nicolson.books.rules import apply_rules
 from nicolson.books.unread import names_a_term
-from nicolson.books.workers import Threads, workers_for
+from nicolson.books.workers import workers_for
 from nicolson.pricing import warn_of_percentages
+from nicolson.scheduling import Threads
 from nicolson.tables import Reading, Table, find_columns, read_chunks, read_table, words_of
 from nicolson.tables.names import listed
 from pde.market import Curve
@@ -179,7 +180,8 @@ def price_chunks(
     # One chunk is solved while the next is read and the last is written; no more are held.
     for table in tables:
         book = read_book(table, fill, fit)
-        begun.append((table, book, [workers.start(p) for p in cut_into_pieces(book, request, workers.size)]))
+        pieces = cut_into_pieces(book, request, workers.size)
+        begun.append((table, book, [workers.executor.submit(Piece.solve, piece) for piece in pieces]))
         if len(begun) > 1:
             yield finish_first()
     while begun:

@@ -10,11 +10,12 @@ import numpy as np
 from grids.support.columns import Bools, Ints, Number
 from grids.support.errors import InputError
 from nicolson.books.ageing import WATCH_COLUMNS, age
-from nicolson.books.book import Book, attempt
+from nicolson.books.book import Book
 from nicolson.books.columns import COLUMNS, flag_of
 from nicolson.books.models import MODELS, PARAMETERS, TAU_COLUMNS
 from nicolson.books.times import ASK_FOR_TIME, needs_a_time
 from nicolson.books.unread import terms_in_cells, terms_in_names
+from nicolson.scheduling import attempt
 from nicolson.tables import Table
 from pde.models.correlation import tau_from_correlation
 from pde.models.price_limit import tau_from_price_limit

@@ -1,53 +1,23 @@
-"""Who solves the pieces: this machine's threads, or a Dask cluster."""
+"""A Dask cluster, to solve the pieces of a book in place of this machine's threads."""
 
 import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from grids.support import sources
-from grids.support.errors import InputError, count, require
-from nicolson.arrays import cores
-from nicolson.books.pieces import Outcome, Piece
+from grids.support.errors import InputError, require
+from nicolson.scheduling import POLL_SECONDS, T, Threads
 
-MAX_JOBS = 1024
 CONNECT_SECONDS = 5.0
 NO_WORKER_SECONDS = 30.0
 ANSWER_SECONDS = 30.0
-_POLL_SECONDS = 0.2  # a wait with no end cannot be interrupted on every platform
 _SOURCES = [source for package in sources.IMPORTED.values() for source in package]
 _IS_MIXED = not sources.are_as_read(_SOURCES)  # by an upgrade between the first import and this one
-
-
-class Threads:
-    """A pool that lives for one book. Nothing is shared between calls, so callers may thread and fork."""
-
-    def __init__(self, executor: Executor, size: int) -> None:
-        self.executor, self.size = executor, size
-
-    def start(self, piece: Piece) -> Future[Outcome]:
-        return self.executor.submit(Piece.solve, piece)
-
-    def as_finished(self, futures: Iterable[Future[Outcome]]) -> Iterator[Outcome]:
-        waiting = list(futures)[::-1]
-        while waiting:
-            # Pieces finish roughly in order, and watching all of many thousands would be quadratic.
-            watched = waiting[-4 * self.size :]
-            done, _ = wait(watched, _POLL_SECONDS, FIRST_COMPLETED)
-            waiting[-len(watched) :] = [future for future in watched if future not in done]
-            if not done:
-                self.check_alive()
-            yield from map(self.outcome, done)
-
-    def outcome(self, future: Future[Outcome]) -> Outcome:
-        return future.result()
-
-    def check_alive(self) -> None:
-        """Threads cannot go missing."""
 
 
 class Cluster(Threads):
@@ -58,8 +28,14 @@ class Cluster(Threads):
         require(hasattr(client, "get_executor") and client.status == "running", message, client)
         self.client, self.last_seen = client, time.monotonic()
         threads = sum(_answer(client.nthreads, ANSWER_SECONDS).values())
-        super().__init__(client.get_executor(pure=False), max(threads, 1))
+        self.size = max(threads, 1)
+        self.executor = client.get_executor(pure=False)
         self._require_this_version()
+
+    def __exit__(self, *_: Any) -> None:
+        if self.client.status == "running":
+            with suppress(ConnectionError):
+                _answer(lambda: self.executor.shutdown(wait=False), CONNECT_SECONDS)
 
     def _require_this_version(self) -> None:
         """A worker with no Nicolson, or an older one, answers with an error, which is no digest either."""
@@ -70,7 +46,7 @@ class Cluster(Threads):
         message = "the Dask workers at {} lack this version of Nicolson. Install it there, and restart them."
         require(not others, message, ", ".join(others[:5]))
 
-    def outcome(self, future: Future[Outcome]) -> Outcome:
+    def outcome(self, future: Future[T]) -> T:
         from distributed import KilledWorker
 
         self.last_seen = time.monotonic()
@@ -115,23 +91,9 @@ def _answer(request: Callable[[], Any], seconds: float) -> Any:
     return answer.result()
 
 
-@contextmanager
-def workers_for(jobs: int | None, client: Any) -> Iterator[Threads]:
+def workers_for(jobs: int | None, client: Any) -> Threads:
     require(jobs is None or client is None, "jobs sets local threads, and a cluster has its own. Drop one.")
-    if client is not None:
-        workers: Threads = Cluster(client)
-    else:
-        size = cores() if jobs is None else count("jobs", jobs, MAX_JOBS)
-        workers = Threads(ThreadPoolExecutor(size, "nicolson"), size)
-    try:
-        yield workers
-    finally:
-        # After Ctrl-C or an error, pieces not yet begun are dropped and no one waits for the others.
-        if client is None:
-            workers.executor.shutdown(wait=False, cancel_futures=True)
-        elif client.status == "running":
-            with suppress(ConnectionError):
-                _answer(lambda: workers.executor.shutdown(wait=False), CONNECT_SECONDS)
+    return Threads(jobs) if client is None else Cluster(client)
 
 
 @contextmanager
@@ -153,7 +115,7 @@ def connect(address: str) -> Iterator[Any]:
         while not _answer(client.nthreads, ANSWER_SECONDS):
             message = "the scheduler has no workers. Start one: dask worker {}"
             require(time.monotonic() < deadline, message, address)
-            time.sleep(_POLL_SECONDS)
+            time.sleep(POLL_SECONDS)
         yield client
     finally:
         # Closing a client that is trying to reconnect logs a traceback, which would bury the error.

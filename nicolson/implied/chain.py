@@ -11,7 +11,6 @@ import pandas as pd
 
 from grids.support.columns import Ints, Number
 from nicolson.books.batches import plan_batches
-from nicolson.books.book import attempt
 from nicolson.books.pricing import check_fill, one_batch, read_book
 from nicolson.books.times import ASK_FOR_TIME, needs_a_time
 from nicolson.implied import parity
@@ -23,6 +22,7 @@ from nicolson.implied.terms import complete
 from nicolson.implied.underlyings import holds_forwards
 from nicolson.implied.units import far_from_vendor
 from nicolson.implied.volatility import model_with_vol
+from nicolson.scheduling import attempt
 from nicolson.tables import Reading, read_table
 from nicolson.tables.names import CARRIED
 from pde.market import Curve, Market, accrued

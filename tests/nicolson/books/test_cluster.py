@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import nicolson as nc
-from nicolson.books import pieces, workers
+from nicolson import scheduling
+from nicolson.books import workers
 from nicolson.cli import run
 
 distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
@@ -64,7 +65,7 @@ def test_no_row_is_lost_or_doubled_when_a_worker_dies(cluster, random_book, monk
             return take_outcome(self, future)
 
         monkeypatch.setattr(workers.Cluster, "outcome", replace_worker_at_first_outcome)
-        monkeypatch.setattr(pieces, "PIECE_SECONDS", 0.01)
+        monkeypatch.setattr(scheduling, "PIECE_SECONDS", 0.01)
         client.wait_for_workers(1, timeout=60)
         pd.testing.assert_frame_equal(nc.price_book(book, client=client), alone, check_exact=True)
         (pieces_redone,) = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
@@ -107,7 +108,7 @@ def test_an_address_where_nothing_listens_is_named(monkeypatch):
 
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(nc.InputError, match=r"nicolson\[cluster\]"), workers.connect("unused"):
+    with pytest.raises(nc.InputError, match=r"dask\[distributed\]"), workers.connect("unused"):
         pass
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import nicolson as nc
+from nicolson import scheduling
 from nicolson.books import pieces
 from nicolson.books.columns import ADDED, GREEKS, RESULTS, SYNONYMS
 from nicolson.books.pricing import price_chunks
@@ -113,7 +114,7 @@ def test_the_example_book_is_priced_in_full():
 
 def test_numbers_do_not_depend_on_jobs_or_on_the_order_of_rows(mixed_book, monkeypatch):
     alone = nc.price_book(mixed_book, jobs=1)
-    monkeypatch.setattr(pieces, "SHORTEST_SECONDS", 1e-4)
+    monkeypatch.setattr(scheduling, "SHORTEST_SECONDS", 1e-4)
     shuffled = nc.price_book(mixed_book.sample(frac=1, random_state=0), jobs=3)
     pd.testing.assert_frame_equal(shuffled.sort_index(), alone, check_exact=True)
 
