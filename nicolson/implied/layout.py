@@ -14,7 +14,7 @@ from nicolson.tables.names import CARRIED, RATIO_UNITS, TIME_UNITS, split_unit
 SAMPLE = 200
 PRICE_FIELDS = ("bid", "ask", "price")
 _CHOICES: dict[str, Container[str]] = {"type": SIDE_OF, "exercise": {*EXERCISE_OF, "bermudan"}}
-_NUMBER = re.compile(r"([A-Z]{0,3}\W{1,3})?\d[\d\W]*(e[-+]?\d+|[A-Z]{3})?")
+_NUMBER = re.compile(r"([A-Z]{0,3}\W{1,3})?\d[\d\W]*([eE][-+]?\d+|[A-Z]{3})?")
 _NUMERIC = ("strike", "spot", "forward", "rate", "dividend_yield")
 _UNITS = {"expiry": TIME_UNITS, "rate": RATIO_UNITS, "dividend_yield": RATIO_UNITS}
 # `Bid (size)` is no price, though `Bid (USD)` is.

@@ -1,7 +1,6 @@
 """Writing tables: whole or not at all, in full precision, and with text that is never a formula."""
 
 import codecs
-import json
 import math
 import re
 import tempfile
@@ -203,22 +202,24 @@ def _parquet(file: BinaryIO) -> Iterator[Write]:
             arrays = [pa.array(cells, from_pandas=True) for cells in columns]
             table = pa.table(arrays, names=list(frame.columns))
             if origin.index or origin.pandas_types:
-                table = table.replace_schema_metadata({"pandas": _pandas_note(table.column_names, origin)})
+                table = _as_pandas_saved_it(table, origin)
             writer = writer or stack.enter_context(pq.ParquetWriter(file, table.schema))
             writer.write_table(table)
 
         yield write
 
 
-def _pandas_note(fields: list[str], origin: Origin) -> str:
-    """The note by which pandas makes an index of some columns, and restores types. It infers the rest."""
-    names = {at: fields[at] for at in origin.pandas_types} | origin.index
-    columns = [
-        {"name": name, "field_name": fields[at], "numpy_type": origin.pandas_types.get(at, "object")}
-        | {"pandas_type": "object", "metadata": None}
-        for at, name in names.items()
-    ]
-    return json.dumps({"index_columns": [fields[at] for at in origin.index], "columns": columns})
+def _as_pandas_saved_it(table: Any, origin: Origin) -> Any:
+    """With the note by which pandas restores the index and the nullable types. It infers the rest."""
+    names = table.column_names
+    types = dict.fromkeys(origin.index, "object") | origin.pandas_types
+    model = pd.DataFrame({names[at]: pd.Series(dtype=kind) for at, kind in types.items()})
+    if origin.index:
+        model = model.set_index([names[at] for at in origin.index]).rename_axis(list(origin.index.values()))
+    note = pa.Table.from_pandas(model, preserve_index=bool(origin.index)).schema
+    fields = dict(zip(origin.index, note.pandas_metadata["index_columns"], strict=True))
+    table = table.rename_columns([fields.get(at, name) for at, name in enumerate(names)])
+    return table.replace_schema_metadata(note.metadata)
 
 
 _FORMATS: dict[str, Callable[[BinaryIO], Any]] = {

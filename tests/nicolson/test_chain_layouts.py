@@ -61,6 +61,8 @@ def assert_is_the_chain(rows):
 SELF_CONTAINED = {
     "stacked, with spot and date in columns": "UnderlyingPrice,Type,Expiration,DataDate,Strike,Last,Bid,Ask\n"
     + single("101.25,{side},02/21/2025,01/13/2025,{k},9,{b},{a}"),
+    "exponents": "Spot,Type,Expiry,Date,Strike,Bid,Ask\n"
+    + single("1.0125E+02,{side},2025-02-21,2025-01-13,{k},{b},{a}"),
     "spot as a bid and an ask": "quote_date,expiration,strike,option_type,bid_eod,ask_eod,underlying_bid_eod,"
     "underlying_ask_eod\n" + single("2025-01-13,2025-02-21,{k},{s},{b},{a},101,101.5"),
     "sides as prefixes": "[QUOTE_DATE], [UNDERLYING_LAST], [EXPIRE_DATE], [C_BID], [C_ASK], "

@@ -59,6 +59,14 @@ def test_a_terminal_shows_id_strike_and_expiry_before_the_greeks(price, monkeypa
     assert headings == ["K", "Maturity", "Trade", "ID", "price", "error", "delta"]
 
 
+def test_a_terminal_keeps_the_model_and_the_exercise(price, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "60")
+    book = "spot,rate,vol,exercise,model,tau\n60,0.08,0.3,american,bs,\n60,0.08,0.3,european,ou,0.1\n"
+    _, out, _ = price("--type", "put", "--strike", "65", "--expiry", "3m", book=book)
+    assert Text.from_ansi(out).plain.split()[:4] == ["exercise", "model", "tau", "price"]
+
+
 def test_flags_ask_for_the_errors_of_the_greeks(price):
     _, out, _ = price(*CALL, "--greek-errors", "--greek-tol", "1e-6")
     (row,) = pd.read_csv(io.StringIO(out)).itertuples()
