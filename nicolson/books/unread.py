@@ -32,9 +32,10 @@ _IN_NAMES = {
     ("model",): "heston jump",
     "Include it in dividend_yield": "borrow borrowing repo lending carry convenience storage foreign rf",
     "The forward follows from spot, rate and dividend_yield": "forward fwd discount df funding",
-    NOT_PRICED: "quanto autocall coupon participation gearing leverage cap floor",
+    NOT_PRICED: "quanto autocall coupon participation cap floor",
 }
-_LABELS = {"id", "code", "symbol", "ticker", "name", "market", "ccy", "currency"}  # as in `market cap`
+# These words make a name that of a label, as in `market cap`.
+_LABELS = {"id", "code", "symbol", "ticker", "name", "market", "ccy", "currency", "convention"}
 _ORDINARY = {"mode", "lot", "exercised"}  # these are a slip away from a column's name
 _NOTHING = MISSING | {"no", "n", "false", "vanilla"}
 
