@@ -39,10 +39,11 @@ LEAST_WEIGHT = 0.01
 WIDEST_WING = 0.999 * STEEPEST_WING
 # A weight, a multiple of the volatility at the money, and the right and left wings. Wrong ones cost time.
 ONE_COMPONENT = [(1.0, 1.0, 0.15, 0.4)]
+NEARLY_FLAT = [(1.0, 1.0, 0.003, 0.003)]  # a search is slow to lose wings
 TWO_COMPONENTS = [(0.9, 0.9, 0.08, 0.2), (0.1, 2.0, 0.2, 0.6)]
 PULL = 0.1  # of the typical miss: what it costs to move an unknown by 1, so that none is left undetermined
 CLOSE_ENOUGH = 1e-4  # in volatility: such a miss needs no second component, and is in no doubt
-SPREAD = 1e-3  # in volatility: about the tightest in a market
+SPREAD = 5e-4  # in volatility: about the tightest in a market
 MAX_EVALUATIONS = 300
 NUDGE = 1e-7
 
@@ -84,7 +85,7 @@ def surface_vols(surface: VolatilitySurface, smiles: Smiles) -> Floats:
 def fit_surface(smiles: Smiles, start: VolatilitySurface | None) -> tuple[VolatilitySurface, list[str]]:
     """The surface, and what is doubtful about it."""
     search = _Search(smiles)
-    best = search.run(search.guess(ONE_COMPONENT), pull=0.0)
+    best = search.run(min(map(search.guess, (ONE_COMPONENT, NEARLY_FLAT)), key=search.cost), pull=0.0)
     quotes = len(smiles.quotes)
     noise = np.sqrt(2 * best.cost / quotes)
     first = search.like(start) if start and len(start.components) == 2 else search.guess(TWO_COMPONENTS)
@@ -137,7 +138,7 @@ class _Search:
         if len(first) > least.size:
             low[-1] = LEAST_WEIGHT
             high[-1] = 1 - LEAST_WEIGHT
-        first = np.clip(first, low + 1e-3, high - 1e-3)
+        first = np.clip(first, low + 1e-5, high - 1e-3)
 
         # The search ends when a step gains a small share of the cost. Without this constant in the cost, one
         # that is nearly exact would go on for ever.
@@ -162,6 +163,9 @@ class _Search:
         )
         found.cost = max(np.sum(found.fun[:-1] ** 2) / 2, 1e-30)
         return found
+
+    def cost(self, unknowns: Floats) -> float:
+        return float(np.sum(self._misses(self._mixture(unknowns) @ self.shares) ** 2))
 
     def guess(self, shapes: list[tuple[float, float, float, float]]) -> Floats:
         smiles = []

@@ -9,6 +9,7 @@ import pytest
 import QuantLib as ql
 
 import nicolson as nc
+from nicolson.calibration import surface
 from nicolson.cli import run
 
 FILES = Path(__file__).parent / "awkward_files"
@@ -144,8 +145,9 @@ def test_no_output_may_replace_the_quotes(capfd, tmp_path):
     assert path.read_text().startswith("Tenor")
 
 
-def test_a_surface_of_many_expiries_is_fitted_between_its_slices():
-    years = np.linspace(0.1, 2, 80)
+def test_a_surface_of_many_expiries_is_fitted_between_its_slices(monkeypatch):
+    monkeypatch.setattr(surface, "MAX_SLICES", 8)
+    years = np.linspace(0.1, 2, 30)
     vols = 0.2 + 0.02 * years[:, None] - 0.01 * np.arange(-2, 3) / (1 + years[:, None])
     frame = pd.DataFrame(vols, pd.Index(years, name="years"), [90, 95, 100, 105, 110])
     fit = nc.calibrate(frame, "surface", spot=100, rate=0)
