@@ -93,7 +93,8 @@ class Calibration(Fit):
             ax.plot(quotes["strike"], quotes["implied_vol"], ".", color=colour, markersize=4)
             label = f"expiry {quotes['expiry_date'].iloc[0]}"
             ax.plot(quotes["strike"], quotes["model_vol"], color=colour, linewidth=1.2, label=label)
-        ax.plot([], [], "|", color="grey", markersize=10, label="bid to ask, with the mid")
+        if self.table["bid_vol"].notna().any():
+            ax.plot([], [], "|", color="grey", markersize=10, label="bid to ask, with the mid")
         ax.yaxis.set_major_formatter(PercentFormatter(1.0))
         some = f", {len(shown)} of {len(expiries)} expiries" if len(shown) < len(expiries) else ""
         ax.set_title(f"{type(self.model).__name__}: RMS miss {self.rms:.2%}{some}")

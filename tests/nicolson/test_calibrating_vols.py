@@ -146,7 +146,7 @@ def test_no_output_may_replace_the_quotes(capfd, tmp_path):
 
 
 def test_a_surface_of_many_expiries_is_fitted_between_its_slices(monkeypatch):
-    monkeypatch.setattr(surface, "MAX_SLICES", 8)
+    monkeypatch.setattr(surface, "MAX_SLICES", 20)
     years = np.linspace(0.1, 2, 30)
     vols = 0.2 + 0.02 * years[:, None] - 0.01 * np.arange(-2, 3) / (1 + years[:, None])
     frame = pd.DataFrame(vols, pd.Index(years, name="years"), [90, 95, 100, 105, 110])

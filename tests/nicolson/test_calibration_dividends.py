@@ -64,7 +64,7 @@ def test_a_surface_gives_back_europeans_and_americans_around_a_dividend(exercise
         assert repriced(fit, *terms) == pytest.approx(quantlib(*terms), abs=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:Put-call parity implies")
+@pytest.mark.filterwarnings("ignore:Put-call parity")
 @pytest.mark.parametrize("exercise", EXERCISES)
 def test_parity_gives_only_the_borrow_that_the_dividends_leave(exercise):
     fit = nc.calibrate(chain_of(exercise, (91, 200), borrow=0.02), nc.BlackScholes)
