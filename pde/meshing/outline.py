@@ -65,7 +65,8 @@ class Outline:
 
     @cached_property
     def is_american(self) -> bool:
-        return self.problem.continuous_exercise is not None
+        """Whether the holder may stop at any time, be it to exercise or to use a right."""
+        return self.problem.has_obstacle
 
     @cached_property
     def exercise_times(self) -> list[float]:
@@ -79,8 +80,7 @@ class Outline:
     @property
     def may_exercise(self) -> bool:
         """Whether the layer that is priced can be exercised early."""
-        top = self.problem.top
-        return top.obstacle is not None or any(isinstance(each, Exercise) for each in top.conditions)
+        return self.problem.top.exercise is not None
 
     @cached_property
     def stops_often(self) -> bool:
@@ -105,6 +105,7 @@ class Outline:
         return (
             self.sign != 0
             and plain
+            and not self.problem.has_rights
             and not any(each.barriers and each.obstacle for each in self.problem.layers)
         )
 
@@ -163,12 +164,16 @@ class Outline:
     @property
     def read_points(self) -> list[tuple[float, float]]:
         """The (spot, time) at which a condition reads the value, however far away the spot is."""
-        return [
+        points = [
             (float(spot), float(time))
             for condition in self.problem.conditions()
             for spot in condition.reads()
             for time in condition.times
         ]
+        if (right := self.problem.top.obstacle) is not None:
+            times = np.linspace(0.0, self.expiry, 5).tolist()
+            points += [(float(spot), time) for spot in right.reads() for time in times]
+        return points
 
     @cached_property
     def spot_jumps(self) -> list[tuple[float, Line]]:

@@ -44,10 +44,6 @@ MEASURING_COLUMNS = 41
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, "TwoFactorPlan"]]:
     """A plan for each row. All the rows that cannot be priced are refused before any is yielded."""
-    message = (
-        "reset_rights and shouts cannot be priced under two factors. Give reset_times, or use one factor."
-    )
-    require(not problem.has_rights, message)
     planned: list[tuple[Rows, TwoFactorPlan]] = []
     refused: dict[int, str] = {}
     for index in range(problem.size):

@@ -15,6 +15,7 @@ from grids.smoothing import smoothed_step
 from grids.support.columns import Floats, Number
 from grids.support.compilation import compiled
 from pde.engines.two_factor.discretization import Discretization, Span
+from pde.engines.two_factor.rights import RightsMarch
 from pde.engines.two_factor.schemes import Steps
 from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance_in_runs
 from pde.grid import Grid
@@ -77,6 +78,7 @@ class AdiStepper:
         count = len(self.problem.layers)
         self.layers = [np.empty(self.shape) for _ in range(count)]
         self.spans = [Span(slice(0, self.shape[0]))] * count
+        self.rights = RightsMarch(mesh) if self.problem.has_rights else None
 
     def spots(self, time: float) -> Floats:
         return self.mesh.centre(time) * self.mesh.relative_spots
@@ -115,6 +117,9 @@ class AdiStepper:
         self.layers = [np.broadcast_to(mesh.join(value), self.shape).copy() for value in values]
 
     def advance(self, interval: int) -> None:
+        if self.rights is not None:
+            self.layers = self.rights.advanced(self.layers, interval)
+            return
         steps = self.mesh.steps(interval)
         interest = self.rates.interest(steps.times)
         growth = np.exp(interest[0] - interest)  # type: ignore[index]

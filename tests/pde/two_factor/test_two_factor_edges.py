@@ -67,10 +67,7 @@ def test_at_expiry_the_price_is_the_payoff():
 
 @pytest.mark.parametrize(
     ("contract", "market", "name"),
-    [
-        (nc.Put(100, 1.0, reset=nc.ResetRights(1)), MARKET, "reset_rights"),
-        (nc.Put(100, 1.0, reset=nc.Shouts(1)), MARKET, "shouts"),
-    ],
+    [],
 )
 def test_what_is_not_supported_is_refused_by_name(contract, market, name):
     with pytest.raises(nc.InputError, match=name):
