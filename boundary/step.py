@@ -32,6 +32,7 @@ class Order(IntEnum):
     BARRIER = 30
     RESET = 40
     EVENT = 50
+    RULE = 60
 
 
 class Sampler(Protocol):

@@ -38,11 +38,14 @@ from pde.contracts import Call as Call
 from pde.contracts import Cash as Cash
 from pde.contracts import European as European
 from pde.contracts import Event as Event
+from pde.contracts import Interval as Interval
 from pde.contracts import Ladder as Ladder
 from pde.contracts import Option as Option
+from pde.contracts import PathOption as PathOption
 from pde.contracts import Put as Put
 from pde.contracts import ResetDates as ResetDates
 from pde.contracts import ResetRights as ResetRights
+from pde.contracts import Rule as Rule
 from pde.contracts import Shouts as Shouts
 from pde.contracts.average import Average as Average
 from pde.contracts.lookback import Lookback as Lookback

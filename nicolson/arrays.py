@@ -13,7 +13,7 @@ from grids.support.columns import Bools, Floats, Ints
 from grids.support.errors import InputError, at_index
 from nicolson.result import InexactWarning, Result
 from nicolson.scheduling import Threads, cores, cut, usual_seconds
-from pde.contracts import Option
+from pde.contracts import Option, PathOption
 from pde.pricing.arrays import OptionArray
 from pde.pricing.batch import Batch
 from pde.pricing.differences import Greek
@@ -123,4 +123,8 @@ class ArrayResult(Result):
 def _is_built_in(options: OptionArray) -> bool:
     """A user's own functions are kept on the caller's thread, since they may not be safe on several."""
     contract = options.batch.contract
-    return options.batch.model.takes_columns and not isinstance(contract, Option) and not contract.events
+    return (
+        options.batch.model.takes_columns
+        and not isinstance(contract, Option | PathOption)
+        and not contract.events
+    )

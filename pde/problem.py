@@ -6,6 +6,7 @@ Each layer V(t, S) obeys the pricing equation between dates, and
 
 and crosses a date by its step conditions. Most contracts are one layer. A knock-in lies on the option that
 it turns into, each rung of a ladder on the next, and each reset right on the contract with one fewer.
+A contract that remembers has each layer in each of its `States`, and a `Transition` moves between them.
 Every number is a float, or a column with a row for each option.
 """
 
@@ -21,7 +22,9 @@ from boundary.exercise import ContinuousExercise, Exercise, Obstacle
 from boundary.memory import Fixings
 from boundary.payoff import FunctionPayoff, Payoff
 from boundary.piecewise import Line
+from boundary.states import States
 from boundary.step import StepCondition
+from boundary.transition import PayoffInStates, Transition
 from grids.support.columns import ALL, Flag, Number, Rows, amend, size_of, take
 
 SAME_DATE = 1e-11  # dates closer than this share of the life are one date, told apart by rounding only
@@ -74,6 +77,7 @@ class Problem:
     size: int = 1  # rows
     may_be_negative: bool = False  # as a user's payoff or event can make it
     domain: tuple[float, float] | None = None  # the lowest and the highest spot, if the user's grid says
+    states: States | None = None  # the layers' payoff is then that of today's state
 
     @property
     def top(self) -> Layer:
@@ -118,6 +122,11 @@ class Problem:
             if isinstance(condition, Fixings):
                 return condition
         return None
+
+    @property
+    def transition(self) -> Transition | None:
+        """What moves the `states` of the top layer."""
+        return next((each for each in self.top.conditions if isinstance(each, Transition)), None)
 
     @property
     def needs_mesh(self) -> bool:
@@ -186,8 +195,20 @@ class Problem:
         """The problem once the kinks and jumps of its payoff function have been found."""
         if self.function_payoff is None:
             return self
+        return self._paying(amend(self.function_payoff, breaks=breaks))
+
+    def in_states(self, states: Number) -> "Problem":
+        """A problem of one row, with a row for each of these states."""
+        assert self.states is not None
+        return amend(self._paying(PayoffInStates(self.states.payoff, states)), size=np.size(states))
+
+    def starting_in(self, state: float) -> "Problem":
+        assert self.states is not None
+        payoff = FunctionPayoff(PayoffInStates(self.states.payoff, state).at, ())
+        return amend(self._paying(payoff), states=amend(self.states, start=state))
+
+    def _paying(self, payoff: Payoff) -> "Problem":
         bottom = self.layers[0]
-        payoff = amend(self.function_payoff, breaks=breaks)
         conditions = tuple(amend(condition, payoff=payoff) for condition in bottom.conditions)
         obstacle = bottom.obstacle and amend(bottom.obstacle, payoff=payoff)
         bottom = amend(bottom, payoff=payoff, obstacle=obstacle, conditions=conditions)

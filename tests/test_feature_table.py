@@ -15,6 +15,7 @@ TOL = 0.1
 HESTON = nc.Heston(0.04, 1.5, 0.04, 0.3, -0.5)
 JUMPS = nc.MertonJumps(0.3, -0.1, 0.1)
 HALVING = SimpleNamespace(time=0.5, apply=lambda spots, values: values / 2)
+DOUBLING = nc.Rule([0.5], when=lambda spot, state, t: spot < 100, becomes=2)
 LADDER = nc.Ladder([110], [110])
 DATES = nc.ResetDates([0.5])
 RIGHTS = nc.ResetRights(1)
@@ -60,16 +61,20 @@ FEATURES = {
     "Ladders": [put(reset=LADDER)],
     "Resets on dates": [put(reset=DATES)],
     "Reset rights and shouts": [put(reset=RIGHTS), put(reset=SHOUTS)],
-    "Asians": [put(average=nc.Average()), put(average=nc.Average(count=4))],
+    "Asians and lookbacks, on dates": [put(average=nc.Average(count=2)), put(lookback=nc.Lookback(count=2))],
+    "Asians, continuous": [put(average=nc.Average())],
+    "Your own states and rules": [
+        (nc.PathOption(lambda spot, n: n * np.maximum(100 - spot, 0), 1.0, [1, 2], 1, [DOUBLING]), MARKET)
+    ],
 }
 
 
 # For the second table: the arguments of `Put` or `Market` that give each feature.
 ROWS = {
     "Any reset": [{"reset": reset} for reset in (LADDER, DATES, RIGHTS, SHOUTS)],
-    "Resets on dates": [{"reset": DATES}],
+    "Ladders": [{"reset": LADDER}],
     "Reset rights and shouts": [{"reset": RIGHTS}, {"reset": SHOUTS}],
-    "Asians": [{"average": nc.Average(count=4)}],
+    "Asians and lookbacks": [{"average": nc.Average(count=4)}, {"lookback": nc.Lookback(count=4)}],
 }
 PARTNERS = {
     "a barrier": {"barrier": nc.Barrier("up-out", 120)},
@@ -111,7 +116,7 @@ def test_the_table_has_every_feature_and_model():
 def test_a_feature_is_priced_or_refused_as_the_table_says(feature, model):
     for contract, market in FEATURES[feature]:
         if TABLE[feature, model] == "no":
-            with pytest.raises(nc.InputError, match=r"reset|shout|average|Asian"):
+            with pytest.raises(nc.InputError, match=r"reset|shout|average|Asian|lookback"):
                 nc.price(contract, MODELS[model], market, TOL)
             continue
         result, plain = nc.price(contract, MODELS[model], market, TOL), plain_put(model)
@@ -127,15 +132,15 @@ def price_with(arguments):
 
 @pytest.mark.parametrize(
     "feature",
-    ROWS["Any reset"] + ROWS["Asians"],
-    ids=["ladder", "dates", "rights", "shouts", "asian"],
+    ROWS["Any reset"] + ROWS["Asians and lookbacks"],
+    ids=["ladder", "dates", "rights", "shouts", "asian", "lookback"],
 )
 def test_just_the_listed_pairs_are_refused(feature):
     refused = {name for row, names in PAIRS if feature in ROWS[row] for name in names.split(", ")}
     assert refused <= set(PARTNERS)
     for name, partner in PARTNERS.items():
         if name in refused:
-            with pytest.raises(nc.InputError, match=r"reset|shout|average|Asian"):
+            with pytest.raises(nc.InputError, match=r"reset|shout|average|Asian|lookback"):
                 price_with(feature | partner)
         elif partner.keys() != feature.keys():
             assert price_with(feature | partner).error <= TOL

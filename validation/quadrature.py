@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 from grids.support.columns import Floats, columns_in
 from grids.support.errors import require
-from pde.contracts import American, Bermudan, Contract, Ladder, Option, StrikeOption
+from pde.contracts import American, Bermudan, Contract, Ladder, Option, PathOption, StrikeOption
 from pde.market import Market
 from pde.models import VarianceModel
 from pde.problem import SAME_DATE
@@ -127,6 +127,7 @@ def _refuse_unsupported(contract: Contract, model: VarianceModel, market: Market
         "events": bool(contract.events),
         "an average": contract.average is not None,
         "a lookback": contract.lookback is not None,
+        "rules": isinstance(contract, PathOption),
         "a payoff without its breaks": isinstance(contract, Option) and contract.breaks is None,
         "this reset": contract.reset is not None and (is_bermudan or not isinstance(contract.reset, Ladder)),
         "continuous monitoring": getattr(watch, "is_continuous", False),

@@ -12,7 +12,7 @@ from nicolson.plots.axes import axes_or_new, label_of
 from nicolson.plots.boundaries import draw_boundary, label_plane
 from nicolson.plots.window import Window, window_of
 from nicolson.result import Result
-from pde.contracts import Option
+from pde.contracts import Option, PathOption
 from pde.engines.surface import Surface
 
 SAMPLES = 300  # in each direction: about what a picture can show
@@ -33,7 +33,7 @@ def plot_surface(result: Result, ax: Axes | None, window: Window | None, style: 
     require(
         np.isfinite(values).any(), "the mesh has no live node from {:g} to {:g}. Give other spots.", *window
     )
-    if not isinstance(result.contract, Option):  # an undershoot of zero would get a colour of its own
+    if not isinstance(result.contract, Option | PathOption):  # an undershoot would get a colour of its own
         values = np.maximum(values, 0.0)
 
     ax = axes_or_new(ax)

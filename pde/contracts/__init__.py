@@ -1,11 +1,12 @@
 """Contracts. Each describes what is paid and when, and knows no grid."""
 
+from typing import TypeAlias
+
 from pde.contracts.barriers import Barrier, Monitoring
 from pde.contracts.exercise import American, Bermudan, European, Exercise
 from pde.contracts.options import (
     Call,
     Cash,
-    Contract,
     Event,
     Option,
     Put,
@@ -14,7 +15,10 @@ from pde.contracts.options import (
     monitoring_of,
     remembers,
 )
+from pde.contracts.path import Interval, PathOption, Rule
 from pde.contracts.resets import Ladder, Reset, ResetDates, ResetRights, Shouts
+
+Contract: TypeAlias = StrikeOption | Cash | Option | PathOption
 
 __all__ = [
     "American",
@@ -26,13 +30,16 @@ __all__ = [
     "European",
     "Event",
     "Exercise",
+    "Interval",
     "Ladder",
     "Monitoring",
     "Option",
+    "PathOption",
     "Put",
     "Reset",
     "ResetDates",
     "ResetRights",
+    "Rule",
     "Shouts",
     "StrikeOption",
     "is_touch",

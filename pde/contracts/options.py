@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from itertools import compress
-from typing import Any, ClassVar, Protocol, TypeAlias, runtime_checkable
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -40,6 +40,9 @@ from pde.contracts.lookback import Lookback
 from pde.contracts.resets import Ladder, Reset, ResetDates, ResetRights, Shouts
 from pde.market import Market
 from pde.problem import SAME_DATE, Layer, Problem
+
+if TYPE_CHECKING:
+    from pde.contracts import Contract
 
 FLOATING = "floating"
 Strike: TypeAlias = Any  # a Number, or FLOATING
@@ -105,7 +108,7 @@ class StrikeOption:
         if self.payoff != "cash-or-nothing":
             message = "cash is {:g}, but a {} payoff pays none. Set payoff to cash-or-nothing, or drop cash."
             require(self.cash == 1, message, self.cash, self.payoff)
-        _check_features(self)
+        check_features(self)
         if self.is_floating or remembers(self):
             self._check_memory()
         if self.reset is not None:
@@ -135,7 +138,7 @@ class StrikeOption:
 
     def problem(self, market: Market, size: int = 1) -> Problem:
         def struck_at(strike: Number) -> Layer:
-            return _exercisable(self, StrikePayoff.vanilla(self.sign, strike), strike)
+            return exercisable(self, StrikePayoff.vanilla(self.sign, strike), strike)
 
         scale = (
             self.cash if self.payoff == "cash-or-nothing" else maximum(self.unit(market.spot), market.spot)
@@ -152,8 +155,8 @@ class StrikeOption:
             layers = (Layer(LinearPayoff(ZERO), self.strike, barriers=(touch,)),)
         else:
             payoff = StrikePayoff(self.sign, self.strike, Line(*self.line()), is_digital=True)
-            layers = (_exercisable(self, payoff, self.strike),)
-        return _problem(self, layers, market, scale, size)
+            layers = (exercisable(self, payoff, self.strike),)
+        return problem_of(self, layers, market, scale, size)
 
     def _problem_with_memory(self, market: Market, scale: Number, size: int) -> Problem:
         fixings = self._fixings(market.spot)
@@ -166,7 +169,7 @@ class StrikeOption:
         elif isinstance(self.exercise, Bermudan):
             times = _once_begun(fixings, self.exercise.dates(self.expiry), self.expiry)
             layer = layer.adding(ExerciseAfterFixing(payoff, times))
-        problem = _problem(self, (layer,), market, scale, size)
+        problem = problem_of(self, (layer,), market, scale, size)
         return amend(problem, layers=tuple(each.adding(fixings) for each in problem.layers))
 
     def _fixings(self, spot: Number) -> Fixings:
@@ -204,7 +207,8 @@ class StrikeOption:
             isinstance(reset, Reset), "reset is {!r}. Give ResetDates, Ladder, ResetRights or Shouts.", reset
         )
         require(self.payoff == "vanilla", "a reset on a {} payoff is not supported. Drop one.", self.payoff)
-        require(self.barrier is None, "a reset together with a barrier is not supported. Drop one.")
+        message = "a barrier is supported beside reset_times, but with no other kind of reset. Drop one."
+        require(self.barrier is None or isinstance(reset, ResetDates), message)
         require(not self.events, "a reset together with events is not supported. Drop one.")
         if isinstance(reset, ResetDates):
             require_by_expiry("reset_times", reset.times[-1], self.expiry)
@@ -298,7 +302,7 @@ class Cash:
     @compares_fields
     def __post_init__(self) -> None:
         settle(self, cash=not_negative("cash", self.cash))
-        _check_features(self)
+        check_features(self)
 
     def pays(self, spots: Number) -> Floats:
         return np.asarray(self.cash + 0 * spots)
@@ -308,8 +312,8 @@ class Cash:
         return _cash_unit(self)
 
     def problem(self, market: Market, size: int = 1) -> Problem:
-        layer = _exercisable(self, LinearPayoff(Line(self.cash)), None)
-        return _problem(self, (layer,), market, self.cash, size)
+        layer = exercisable(self, LinearPayoff(Line(self.cash)), None)
+        return problem_of(self, (layer,), market, self.cash, size)
 
 
 @dataclass(frozen=True, slots=True)
@@ -345,7 +349,7 @@ class Option:
     def __post_init__(self) -> None:
         require(callable(self.payoff), "payoff is {!r}. Give a function of the spot.", self.payoff)
         settle(self, breaks=_declared_breaks(self))
-        _check_features(self)
+        check_features(self)
 
     def pays(self, spots: Number) -> Floats:
         return sample("the payoff", self.payoff, spot=np.ravel(spots)).reshape(np.shape(spots))
@@ -355,13 +359,10 @@ class Option:
         return spot
 
     def problem(self, market: Market, size: int = 1) -> Problem:
-        layer = _exercisable(self, FunctionPayoff(self.pays, self.breaks), None)
+        layer = exercisable(self, FunctionPayoff(self.pays, self.breaks), None)
         nearby = np.multiply.outer(np.exp(np.linspace(-1, 1, 201)), market.spot)
         largest = np.abs(self.pays(nearby)).max(axis=0)
-        return _problem(self, (layer,), market, either(largest > 0, largest, market.spot), size)
-
-
-Contract: TypeAlias = StrikeOption | Cash | Option
+        return problem_of(self, (layer,), market, either(largest > 0, largest, market.spot), size)
 
 
 def monitoring_of(contract: Contract) -> Monitoring | None:
@@ -387,7 +388,7 @@ def _cash_unit(contract: StrikeOption | Cash) -> Number:
     return maximum(maximum(contract.cash, rebate), 1.0)
 
 
-def _exercisable(contract: Contract, payoff: Payoff, strike: Number | None) -> Layer:
+def exercisable(contract: Contract, payoff: Payoff, strike: Number | None) -> Layer:
     """The payoff, with the contract's right to take it early."""
     if isinstance(contract.exercise, American):
         obstacle = early.ContinuousExercise(payoff, ())
@@ -407,7 +408,7 @@ def _once_begun(fixings: Fixings, dates: tuple[Number, ...], expiry: Number) -> 
     return tuple(reversed(latest_first))
 
 
-def _problem(
+def problem_of(
     contract: Contract, layers: tuple[Layer, ...], market: Market, scale: Number, size: int
 ) -> Problem:
     """The layers, with the contract's events and barrier, and the market's dividends."""
@@ -446,7 +447,7 @@ def _declared_breaks(owner: Any) -> tuple[float, ...] | None:
     return tuple(single("breaks", spot, positive) for spot in numbers("breaks", breaks, 100))
 
 
-def _check_features(contract: Any) -> None:
+def check_features(contract: Any) -> None:
     expiry = not_negative("expiry", contract.expiry)
     settle(contract, expiry=expiry)
     exercise, barrier = contract.exercise, contract.barrier
@@ -478,4 +479,5 @@ def _check_features(contract: Any) -> None:
             require_by_expiry("events", single("an event's time", time, positive), expiry)
         if barrier is not None and barrier.knocks_in:
             require(getattr(event, "before_knock_in", None) in (True, False), UNSTATED_KNOCK_IN, event)
-    settle(contract, events=Opaque(contract.events))
+    if type(contract.events) is not Opaque:
+        settle(contract, events=Opaque(contract.events))

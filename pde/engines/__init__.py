@@ -2,6 +2,7 @@
 
 one_factor       the spot alone, by Crank-Nicolson, with options side by side
 reductions       Asians and lookbacks whose state a change of variables removes
+states           what a contract remembers, on any of the engines for the spot
 two_factor       the spot and a second factor, by alternating directions
 noiseless        no noise: the spot follows one path
 jumps            the jump term, for both engines that have one
@@ -16,7 +17,8 @@ cut_off          what it costs to cut a domain off
 from collections.abc import Iterator
 from typing import Any
 
-from grids.support.columns import Number, Rows
+from boundary.reset import StrikeReset
+from grids.support.columns import Number, Rows, anywhere
 from grids.support.errors import InputError
 from pde.engines import one_factor
 from pde.engines.plan import PricingPlan
@@ -32,14 +34,46 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
 
     An engine is imported when it is chosen, so that a user of one factor never compiles the others.
     """
+    if needs_states(problem, dynamics):
+        from pde.engines.states import plan
+
+        return plan.plans(problem, dynamics, tol, _plans_for_the_spot)
     if problem.memory is not None:
         from pde.engines import reductions
 
-        if (hindrance := reductions.hindrance(problem, dynamics)) is None:
-            return reductions.plans(problem, dynamics, tol)
-        if problem.memory.is_continuous:
+        if (hindrance := reductions.hindrance(problem, dynamics)) is not None:
             raise InputError(NEEDS_DATES.format(hindrance))
-        raise InputError(f"an average or a lookback is not supported with {hindrance}.")
+        return reductions.plans(problem, dynamics, tol)
+    return _plans_for_the_spot(problem, dynamics, tol)
+
+
+def needs_states(problem: Problem, dynamics: Dynamics) -> bool:
+    """Whether the contract remembers something that no change of variables removes."""
+    if problem.states is not None:
+        return True
+    if not problem.layers[0].conditions:  # as for most
+        return False
+    if problem.memory is not None:
+        from pde.engines import reductions
+
+        return not problem.memory.is_continuous and reductions.hindrance(problem, dynamics) is not None
+    if not any(isinstance(each, StrikeReset) for each in problem.layers[0].conditions):
+        return False
+    # A reset needs no state if the value scales with the spot and the strike.
+    pays_cash = (
+        anywhere((jump.constant != 0) & problem.is_ahead(time)) for time, jump in problem.spot_jumps()
+    )
+    return (
+        len(problem.layers) > 1
+        or bool(problem.top.levels())
+        or any(pays_cash)
+        or not dynamics.scales_with_spot
+    )
+
+
+def _plans_for_the_spot(
+    problem: Problem, dynamics: Dynamics, tol: Number
+) -> Iterator[tuple[Rows, PricingPlan]]:
     if dynamics.factor is not None:
         from pde.engines import two_factor
 

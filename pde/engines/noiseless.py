@@ -19,6 +19,7 @@ from boundary.piecewise import TOUCHING, Piecewise
 from boundary.step import NO_MESH, Sampler
 from grids.kinks import slopes_at
 from grids.support.columns import Floats, Number, take
+from pde.engines import needs_states
 from pde.equation import Dynamics
 from pde.problem import Problem
 from pde.refinement import FIGURES, Estimate, Figure
@@ -38,14 +39,14 @@ def estimate(problem: Problem, dynamics: Dynamics, deviations: Floats) -> Estima
     figures, errors = np.zeros((2, FIGURES, problem.size))
     for row in range(problem.size):
         one, motion = problem.row(row), take(dynamics, row)
-        spot, path = float(one.spot), _PathStepper(one, motion)
+        spot, path = float(one.spot), _path(one, motion)
         value = figures[Figure.VALUE, row] = path.value(spot)
         if spot > 0:
             figures[Figure.DELTA, row], figures[Figure.GAMMA, row] = slopes_at(path.value, spot, value)
             errors[: Figure.GAMMA + 1, row] = _noise_bounds(path, spot, float(deviations[row]))
         if motion.factor is not None:
             moved = (motion.with_factor_moved(step) for step in (-FACTOR_STEP, FACTOR_STEP))
-            lower, higher = (_PathStepper(one, each).value(spot) for each in moved)
+            lower, higher = (_path(one, each).value(spot) for each in moved)
             figures[Figure.SENSITIVITY, row] = (higher - lower) / (2 * FACTOR_STEP)
     return Estimate(figures, errors + np.abs(figures) * ROUNDING[:, None])
 
@@ -53,10 +54,18 @@ def estimate(problem: Problem, dynamics: Dynamics, deviations: Floats) -> Estima
 def values(problem: Problem, dynamics: Dynamics) -> Floats:
     """The value of each row."""
     rows = ((problem.row(row), take(dynamics, row)) for row in range(problem.size))
-    return np.array([_PathStepper(one, motion).value(float(one.spot)) for one, motion in rows])
+    return np.array([_path(one, motion).value(float(one.spot)) for one, motion in rows])
 
 
-def _noise_bounds(path: "_PathStepper", spot: float, deviation: float) -> tuple[float, float, float]:
+def _path(problem: Problem, dynamics: Dynamics) -> "PathStepper":
+    if not needs_states(problem, dynamics):
+        return PathStepper(problem, dynamics)
+    from pde.engines.states.noiseless import StatePath
+
+    return StatePath(problem, dynamics)
+
+
+def _noise_bounds(path: "PathStepper", spot: float, deviation: float) -> tuple[float, float, float]:
     """How much the noise that was left out could move the value, delta and gamma.
 
     Where the value is smooth, the noise adds about ½·Γ·(S·deviation)², which its bend over several standard
@@ -103,7 +112,7 @@ def _paid_at_once(problem: Problem) -> Piecewise:
 
 
 @dataclass(slots=True)
-class _Interval:
+class Interval:
     """The path is monotone from `start` to `end`. `later` has each layer's value just before `end`."""
 
     start: float
@@ -120,12 +129,12 @@ class _Transported:
         return self.value(float(spots))
 
 
-class _PathStepper:
+class PathStepper:
     """A `Stepper` whose values are worked out only at the spots that are asked for. It has one row."""
 
     def __init__(self, problem: Problem, dynamics: Dynamics) -> None:
         self.problem, self.dynamics = problem, dynamics
-        self.intervals: list[_Interval] = []
+        self.intervals: list[Interval] = []
         self.current: list[Piecewise] = []
         if problem.expiry == 0:
             self.today = _paid_at_once(problem)
@@ -173,7 +182,7 @@ class _PathStepper:
         self.current = values
 
     def advance(self, interval: int) -> None:
-        self.intervals.append(_Interval(self.times[interval + 1], self.times[interval], self.current))
+        self.intervals.append(Interval(self.times[interval + 1], self.times[interval], self.current))
         layers = range(len(self.problem.layers))
         self.current = [Piecewise((_Transported(partial(self._value, interval, n)),)) for n in layers]
 

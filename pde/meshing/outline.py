@@ -183,7 +183,7 @@ class Outline:
 
     def growth_power(self, high: float) -> float:
         """The p, from 0 to 3, such that the value grows like S^p around and above the spot `high`."""
-        if self.problem.reads_strike:
+        if self.problem.reads_strike or (self.problem.states and self.problem.states.is_price):
             return 1.0
         payoff = self.problem.layers[0].payoff
         if isinstance(payoff, StrikePayoff):

@@ -40,7 +40,11 @@ class Batch:
 
 
 def require_descriptions(contract: Any, model: Any, market: Any) -> None:
-    require(isinstance(contract, Contract), "contract is {!r}. Give a Call, Put, Cash or Option.", contract)
+    require(
+        isinstance(contract, Contract),
+        "contract is {!r}. Give a Call, Put, Cash, Option or PathOption.",
+        contract,
+    )
     require(isinstance(model, Model), "model is {!r}. Give one such as BlackScholes(vol=0.2).", model)
     require(isinstance(market, Market), "market is {!r}. Give one as in Market(spot=100, rate=0.05).", market)
 

@@ -142,7 +142,8 @@ def _theta(valuation: Valuation, tol: float | None) -> Greek:
             np.full(problem.size, np.nan), np.full(problem.size, np.nan), np.ones(problem.size, bool)
         )
     terms = valuation.dynamics.ageing_terms(problem.depends_on_path)
-    if terms is None or plan is None or not plan.smooth or problem.has_rights or problem.memory:
+    remembers = problem.memory or problem.states
+    if terms is None or plan is None or not plan.smooth or problem.has_rights or remembers:
         return _theta_by_moving_dates(valuation, unit, tol)
     rate, carry, variance_rate = terms
     weights = stack(problem.size, rate, -carry * problem.spot, -variance_rate / 2 * problem.spot**2)

@@ -161,7 +161,7 @@ def _calendar_theta(valuation: Valuation, tol: float | None) -> Greek:
     dynamics = valuation.dynamics
     unit = greeks.unit_of_theta(valuation)
     is_local = dynamics.variance is None and dynamics.factor is None and dynamics.jumps is None
-    if valuation.plan is not None and is_local and valuation.problem.memory is None:
+    if valuation.plan is not None and is_local and not (valuation.problem.memory or valuation.problem.states):
         return _from_equation(valuation, unit, tol)
     return first_difference(valuation, Input(_size_of_day, _day_passed), unit, tol)
 

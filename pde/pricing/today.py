@@ -135,7 +135,7 @@ def _settled(problem: Problem, piece: Piece, rows: Rows) -> Settled:
             exercise = _ExerciseOnState.of(left, Line(spot - slope * problem.spot, slope))
     else:
         assert isinstance(piece, Line)
-        left = amend(problem, layers=(Layer(LinearPayoff(piece)),), spot=spot, expiry=0.0)
+        left = amend(problem, layers=(Layer(LinearPayoff(piece)),), spot=spot, expiry=0.0, states=None)
         rules = (each for layer in problem.layers for each in (*layer.barriers, *layer.conditions))
         note = next(each.note for each in rules if isinstance(each, MonitoredBarrier) and each.pays is piece)
     return Settled(left.part(rows), *take((problem.spot, exercise, slope), rows), note)

@@ -188,7 +188,7 @@ def _checked_deviation(problem: Problem, dynamics: Dynamics) -> Number:
 
 
 def _require_homogeneity(problem: Problem, dynamics: Dynamics) -> None:
-    if not problem.reads_strike:
+    if not problem.reads_strike or engines.needs_states(problem, dynamics):
         return
     why = "these resets need a value that scales with the spot and the strike, which {} breaks. Drop one."
     require(dynamics.scales_with_spot | (problem.expiry == 0), why, "a local volatility")
@@ -201,6 +201,8 @@ def _nearly_noiseless(problem: Problem, dynamics: Dynamics, deviation: Number) -
     at_zero = problem.spot == 0
     if not anywhere(deviation < SMALL_DEVIATION):
         return at_zero
+    if engines.needs_states(problem, dynamics):
+        return at_zero | (deviation < UNRESOLVABLE)
     if problem.memory is not None:  # its own mesh needs no noise
         return at_zero | (problem.expiry == 0)
     if problem.needs_mesh:

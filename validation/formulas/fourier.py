@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from scipy.special import expm1, log1p
 
 from grids.support.columns import Floats, Number, alike, stack, take
-from pde.contracts import Cash, Option, StrikeOption
+from pde.contracts import Cash, Option, PathOption, StrikeOption
 from pde.models import Model, VarianceModel
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion
@@ -94,7 +94,7 @@ def fourier_prices(batch: Batch) -> Black:
     for rows in alike(stack(batch.size, batch.contract.expiry, *batch.model.parameters().values())):
         part = batch.part(rows)
         contract, market = part.contract, part.market
-        assert not isinstance(contract, Option)
+        assert not isinstance(contract, Option | PathOption)
         expiry = float(np.max(contract.expiry))
         psi, bound = (partial(each, take(part.model, 0), expiry=expiry) for each in (exponent, envelope))
         growth = market.carry(expiry) + paid_out(market, expiry)

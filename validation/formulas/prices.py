@@ -9,7 +9,7 @@ import numpy as np
 
 from grids.support.answers import Answers
 from grids.support.columns import Floats, Number, amend, columns_in
-from pde.contracts import Contract, Option
+from pde.contracts import Contract, Option, PathOption
 from pde.market import Market
 from pde.models import Model, OUVelocity
 from pde.pricing.arrays import OptionArray
@@ -79,7 +79,7 @@ class EuropeanForm(ClosedForm):
 
     def __init__(self, batch: Batch) -> None:
         contract, model, market = batch.contract, batch.model, batch.market
-        assert not isinstance(contract, Option) and isinstance(model, GaussianModel)
+        assert not isinstance(contract, Option | PathOption) and isinstance(model, GaussianModel)
         self._given = model, market, contract.expiry
         self._black = black(contract, market.spot, laws.law(*self._given))
         super().__init__(batch)

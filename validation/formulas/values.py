@@ -3,7 +3,7 @@
 import numpy as np
 
 from grids.support.columns import anywhere
-from pde.contracts import European, Ladder, Option, ResetDates, StrikeOption, is_touch, remembers
+from pde.contracts import European, Ladder, Option, PathOption, ResetDates, StrikeOption, is_touch, remembers
 from pde.models import OUVelocity, VarianceModel
 from pde.pricing.batch import Batch
 from validation.formulas.averages import geometric_value
@@ -30,7 +30,9 @@ def refuse_without_formula(batch: Batch) -> None:
         raise NoClosedForm("a local volatility, or another model whose returns are not normal")
     if remembers(contract):
         _refuse_memory_without_formula(batch)
-    if isinstance(contract, Option) or contract.events:
+    if contract.reset is not None and contract.barrier is not None:
+        raise NoClosedForm("a reset together with a barrier")
+    if isinstance(contract, Option | PathOption) or contract.events:
         raise NoClosedForm("a payoff or an event of your own")
     if any(anywhere((time <= contract.expiry) & (amount > 0)) for time, amount in batch.market.dividends):
         raise NoClosedForm("an option with cash dividends in its life")
@@ -67,7 +69,7 @@ def value_of(batch: Batch) -> float:
     contract, model, market = batch.contract, batch.model, batch.market
     if isinstance(model, FourierModel):
         return np.asarray(fourier_prices(batch).value).item()
-    assert not isinstance(contract, Option) and isinstance(model, GaussianModel)
+    assert not isinstance(contract, Option | PathOption) and isinstance(model, GaussianModel)
     if is_plain(batch) or isinstance(model, OUVelocity):
         return float(black(contract, market.spot, law(model, market, contract.expiry)).value)
     clock = Clock(model, market, float(contract.expiry))

@@ -17,7 +17,7 @@ import numpy as np
 
 from grids.support.columns import Floats, columns_in
 from grids.support.errors import require
-from pde.contracts import Contract, Option
+from pde.contracts import Contract, Option, PathOption
 from pde.market import Market
 from pde.models import LocalVolatility, VarianceModel
 from pde.models.jumps import JumpDiffusion
@@ -97,6 +97,8 @@ def solve_level(contract: Contract, model: Any, market: Market) -> Callable[[int
         "a payoff without its breaks": isinstance(contract, Option) and contract.breaks is None,
         "an option at its expiry": np.all(contract.expiry == 0),
         "a lookback": contract.lookback is not None,
+        "rules": isinstance(contract, PathOption),
+        "a reset together with a barrier": contract.reset is not None and contract.barrier is not None,
         "this kind of average": is_asian and not is_plain_asian(contract),
         "an average under this model": is_asian and not isinstance(model, VarianceModel),
         "an average with cash dividends": is_asian and bool(market.dividends),

@@ -27,13 +27,13 @@ from pde.engines.one_factor.stepper import OneFactorStepper
 from pde.engines.one_factor.surface import surface_of
 from pde.engines.one_factor.widening import NO_WIDENING, Widening, wide_enough
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP, PricingPlan
+from pde.engines.states.stepper import roll_back_states
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.meshing.search import explored
 from pde.problem import Problem
 from pde.refinement import Estimate, PointValues
-from pde.rollback import roll_back
 from pde.timeline import timelines
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class OneFactorPlan:
         if self.problem.size > chunk_rows(grid):
             return solve_in_chunks(self, grid)
         stepper = OneFactorStepper(self.problem, self.dynamics, self.family, grid)
-        roll_back(self.problem, self.family.timeline, stepper)
+        roll_back_states(self.problem, self.family.timeline, stepper, grid)
         return read_today(stepper)
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:

@@ -114,6 +114,24 @@ class OneFactorStepper:
                 LayerState(layer, self._system(layer, recorded), barrier_nodes, span, self.nodes)
             )
 
+    def for_states(self, problem: Problem) -> list["OneFactorStepper"]:
+        """On the same mesh, with a state in each lane. A further term takes the states one at a time."""
+        if self.source is None:
+            return [self._side_by_side(problem)]
+        return [self._side_by_side(problem.row(row)) for row in range(problem.size)]
+
+    def _side_by_side(self, problem: Problem) -> "OneFactorStepper":
+        rows, twin = problem.size, object.__new__(OneFactorStepper)
+        vars(twin).update(vars(self), problem=problem, nodes=self.nodes.repeat(rows, axis=1), states=[])
+        twin.times = self.times._replace(growth=self.times.growth.repeat(rows, axis=1))
+        for layer, own in zip(problem.layers, self.states, strict=True):
+            recorded = own.system.recorded_nodes[: 0 if layer is problem.top else None].repeat(rows, axis=1)
+            barrier_nodes, span = own.barrier_nodes.repeat(rows, axis=1), whole_span(*twin.nodes.shape)
+            twin.states.append(
+                LayerState(layer, twin._system(layer, recorded), barrier_nodes, span, twin.nodes)
+            )
+        return twin
+
     def sampler(self, date: int) -> Smoother:
         today, smooth = self.family.timeline.dates[date], self.grid.smoothing
         spots = self.nodes * self.times.shift[self.times.mesh.ends[date]] if date else self.nodes

@@ -14,13 +14,13 @@ from grids.support.errors import require
 from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.readout import ROUNDING
 from pde.engines.one_factor.stepper import OneFactorStepper
+from pde.engines.states.stepper import roll_back_states
 from pde.engines.surface import FreeBoundary, Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels.layout import Schedule
 from pde.market import accrued
 from pde.problem import Problem
-from pde.rollback import roll_back
 
 MAX_ENTRIES = 3e7
 Regions = list[tuple[float, float]]
@@ -45,7 +45,7 @@ def surface_of(problem: Problem, dynamics: Dynamics, family: GridFamily, grid: G
         entries <= MAX_ENTRIES, "the surface has {:.2g} points; the limit is {:.0g}.", entries, MAX_ENTRIES
     )
     stepper = _Recorder(problem, dynamics, family, grid)
-    roll_back(problem, family.timeline, stepper)
+    roll_back_states(problem, family.timeline, stepper, grid, throughout=True)
     times = np.maximum(problem.expiry - stepper.times.left[:, 0], 0.0)
     spots = stepper.nodes[:, 0] * stepper.times.shift
     values = _history(stepper)

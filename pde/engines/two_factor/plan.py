@@ -13,6 +13,7 @@ from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
 from pde.engines.jumps.limits import require_moderate_jumps, require_noise
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
+from pde.engines.states.stepper import roll_back_states
 from pde.engines.surface import FreeBoundary, Later, Surface
 from pde.engines.two_factor.exercise_region import boundary_on
 from pde.engines.two_factor.layout import Layout
@@ -25,7 +26,6 @@ from pde.meshing.scouting import ScoutedHints
 from pde.meshing.search import explored
 from pde.problem import Problem
 from pde.refinement import NOISE, PROBES, SPOT, Estimate, Figure, PointValues
-from pde.rollback import roll_back
 
 if TYPE_CHECKING:
     from pde.matrices.discretized import Operator
@@ -186,7 +186,9 @@ class TwoFactorPlan:
     def _surface_at(self, grid: Grid, time: float) -> Surface:
         """On today's meshes. At a later time it takes a solve of its own, whose steps end there."""
         if time == 0:
-            return surface_on(self.march(grid), len(self.outline.times) - 1, *self.layout.view(0.0))
+            return surface_on(
+                self.march(grid, throughout=True), len(self.outline.times) - 1, *self.layout.view(0.0)
+            )
         outline = Outline.of(self.problem, (*self.dynamics.kinks(), time))
         hints = self.layout.hints
         layout = Layout(type(hints)(self.dynamics, outline, hints.tol, widening=hints.widening))
@@ -197,7 +199,7 @@ class TwoFactorPlan:
             if reached == max(date, 1):
                 found.append(surface_on(stepper, date, *layout.view(time)))
 
-        TwoFactorPlan(outline, self.dynamics, layout).march(grid, look)
+        TwoFactorPlan(outline, self.dynamics, layout).march(grid, look, throughout=True)
         return found[0]
 
     def operator(self, grid: Grid) -> "Operator":
@@ -220,10 +222,15 @@ class TwoFactorPlan:
 
         is_planned = any(grid == self.grid(level) for level in range(self.last_level + 1))
         level = min(BOUNDARY_LEVEL + 2 * (self.doubling - 1), whole.last_level)
-        whole.march(whole.grid(level) if is_planned else grid, look)
+        whole.march(whole.grid(level) if is_planned else grid, look, throughout=True)
         return replace(found[0], _later=Later(outline.expiry, partial(self.exercise_boundary, grid)))
 
-    def march(self, grid: Grid, on_arrival: Callable[[AdiStepper, int], None] | None = None) -> AdiStepper:
+    def march(
+        self,
+        grid: Grid,
+        on_arrival: Callable[[AdiStepper, int], None] | None = None,
+        throughout: bool = False,
+    ) -> AdiStepper:
         """The stepper, once it has reached today."""
         grid = self.layout.completed(grid)
         needed, work = self._cost(grid)
@@ -235,7 +242,7 @@ class TwoFactorPlan:
 
         mesh = self.layout.discretize(self.outline, self.dynamics, grid)
         stepper = AdiStepper(self.outline, self.dynamics.rates, mesh, grid, on_arrival)
-        roll_back(self.problem, self.outline.timeline, stepper)
+        roll_back_states(self.problem, self.outline.timeline, stepper, grid, throughout)
         return stepper
 
     def _cost(self, grid: Grid) -> tuple[float, float]:

@@ -4,6 +4,7 @@ Within an interval the values are held in the money of its later date, so the di
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance_in_run
 from pde.grid import Grid
 from pde.market import Rates
 from pde.meshing.outline import FEW_DATES, Outline
+from pde.problem import Problem
 
 
 @dataclass(slots=True)
@@ -79,6 +81,13 @@ class AdiStepper:
         self.layers = [np.empty(self.shape) for _ in range(count)]
         self.spans = [Span(slice(0, self.shape[0]))] * count
         self.rights = RightsMarch(mesh) if self.problem.has_rights else None
+
+    def for_states(self, problem: Problem) -> list["AdiStepper"]:
+        """One for each state. They share the mesh, and so its operators."""
+        twins = [copy(self) for _ in range(problem.size)]
+        for row, twin in enumerate(twins):
+            twin.problem, twin.spans, twin.on_arrival = problem.row(row), list(self.spans), None
+        return twins
 
     def spots(self, time: float) -> Floats:
         return self.mesh.centre(time) * self.mesh.relative_spots
