@@ -207,7 +207,7 @@ class StrikeOption:
             isinstance(reset, Reset), "reset is {!r}. Give ResetDates, Ladder, ResetRights or Shouts.", reset
         )
         require(self.payoff == "vanilla", "a reset on a {} payoff is not supported. Drop one.", self.payoff)
-        message = "a barrier is supported beside reset_times, but with no other kind of reset. Drop one."
+        message = "a reset together with a barrier is supported only for reset_times. Drop one."
         require(self.barrier is None or isinstance(reset, ResetDates), message)
         require(not self.events, "a reset together with events is not supported. Drop one.")
         if isinstance(reset, ResetDates):

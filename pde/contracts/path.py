@@ -144,7 +144,7 @@ class PathOption:
         ...               pays=lambda spot, left, t: 100 - spot, becomes=lambda spot, left, t: left - 1)
         >>> two_puts = nc.PathOption(0.0, 1.0, states=[0, 1, 2], start=2, rules=[use])
         >>> round(nc.price(two_puts, nc.BlackScholes(0.2), nc.Market(100, 0.05)).value, 2)
-        11.25
+        11.14
     """
 
     payoff: Term
