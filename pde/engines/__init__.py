@@ -60,15 +60,8 @@ def needs_states(problem: Problem, dynamics: Dynamics) -> bool:
     if not any(isinstance(each, StrikeReset) for each in problem.layers[0].conditions):
         return False
     # A reset needs no state if the value scales with the spot and the strike.
-    pays_cash = (
-        anywhere((jump.constant != 0) & problem.is_ahead(time)) for time, jump in problem.spot_jumps()
-    )
-    return (
-        len(problem.layers) > 1
-        or bool(problem.top.levels())
-        or any(pays_cash)
-        or not dynamics.scales_with_spot
-    )
+    has_barrier = len(problem.layers) > 1 or bool(problem.top.levels())
+    return has_barrier or anywhere(problem.has_cash_dividend()) or not dynamics.scales_with_spot
 
 
 def _plans_for_the_spot(

@@ -115,8 +115,8 @@ class OneFactorStepper:
             )
 
     def for_states(self, problem: Problem) -> list["OneFactorStepper"]:
-        """On the same mesh, with a state in each lane. A further term takes the states one at a time."""
-        if self.source is None:
+        """On the same mesh, with a state in each lane. Jumps take the states one at a time."""
+        if self.jumps is None:
             return [self._side_by_side(problem)]
         return [self._side_by_side(problem.row(row)) for row in range(problem.size)]
 
