@@ -121,7 +121,6 @@ def test_a_large_variance_does_not_hide_the_error():
         (lambda: nc.Average(times=[]), "times are empty"),
         (lambda: nc.Market(100, 0.05, proportional_dividends=[(0.5, 3)]), "for 3%, write 0.03"),
         (lambda: nc.closed_form(nc.Put(100, 1.0, average=MONTHLY), FLAT, MARKET), "no closed form"),
-        (lambda: nc.monte_carlo(nc.Put(100, 1.0, average=MONTHLY), FLAT, MARKET), "average"),
     ],
 )
 def test_bad_input_is_refused_by_name(make, message):

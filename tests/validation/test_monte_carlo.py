@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from random_diffusions import Gaussian, gaussian_price
 
 import nicolson as nc
 from validation.quadrature import quadrature_value
@@ -68,6 +69,84 @@ def test_a_dividend_can_carry_the_spot_over_a_barrier():
     assert estimate.value == pytest.approx(math.exp(-0.015))
 
 
+HESTON, FLAT = nc.Heston(0.04, 1.5, 0.05, 0.5, -0.6), nc.BlackScholes(0.3)
+PLAIN, KNOCK_OUT = nc.Call(100, 1), nc.Put(100, 1, barrier=nc.Barrier("down-out", 70, rebate=2))
+RANDOM_RATE = Gaussian(0.2, 0.02, 0.3, 0.05, 0.5, in_rate=1.0)
+
+
+def quarterly_phoenix():
+    times = [0.25 * number for number in range(1, 9)]
+    rules = [
+        nc.Rule(
+            times,
+            when=lambda spot, missed, t: spot >= 70,
+            pays=lambda s, missed, t: 2 * missed + 2,
+            becomes=0,
+        ),
+        nc.Rule(times, when=lambda spot, missed, t: spot < 70, becomes=lambda spot, missed, t: missed + 1),
+        nc.Rule(times, when=lambda spot, missed, t: spot >= 100, pays=100, ends=True),
+    ]
+    return nc.PathOption(lambda spot, missed: np.where(spot >= 70, 100, spot), 2.0, range(9), 0, rules)
+
+
+@pytest.mark.parametrize(
+    ("contract", "model", "same_model"),
+    [
+        (PLAIN, HESTON, HESTON),
+        (PLAIN, *[nc.JumpDiffusion(HESTON, nc.MertonJumps(0.5, -0.1, 0.2))] * 2),
+        (PLAIN, *[nc.JumpDiffusion(FLAT, nc.KouJumps(3, 0.3, 10, 5))] * 2),
+        (KNOCK_OUT, nc.LocalVolatility(lambda spot, t: 0.3), FLAT),
+        (nc.Put(80, 1, nc.American(), payoff="cash-or-nothing", cash=10), FLAT, FLAT),
+    ],
+)
+def test_every_model_agrees_with_its_formula(contract, model, same_model):
+    assert_near(
+        nc.monte_carlo(contract, model, MARKET, paths=30_000),
+        nc.closed_form(contract, same_model, MARKET).value,
+    )
+
+
+# Haug (1998); Broadie, Glasserman and Kou (1999); BENCHOP-SLV (2019); the rest by quadrature between dates.
+@pytest.mark.parametrize(
+    ("contract", "model", "market", "right"),
+    [
+        (PLAIN, RANDOM_RATE, MARKET, gaussian_price(PLAIN, RANDOM_RATE, MARKET)),
+        (nc.Call(0.5759549550844545, 2), nc.SABR(0.5, 0.5, 0.4, 0), nc.Market(0.5, 0), 0.1662408147),
+        (
+            nc.Put(85, 0.25, average=nc.Average(kind="geometric")),
+            nc.BlackScholes(0.2),
+            nc.Market(80, 0.05, -0.03),
+            4.6922,
+        ),
+        (nc.Call(100, 0.5, average=nc.Average(6, past_share=0.5, past_mean=104)), FLAT, MARKET, 3.988659),
+        (
+            nc.Call("floating", 1, average=nc.Average(12)),
+            nc.BlackScholes(0.25),
+            nc.Market(100, 0.03, 0.01),
+            5.76582,
+        ),
+        (nc.Call(105, 1, lookback=nc.Lookback()), FLAT, nc.Market(100, 0.1), 25.9002),
+        (nc.Put("floating", 0.5, lookback=nc.Lookback(count=5)), FLAT, nc.Market(100, 0.1), 10.06425),
+        (quarterly_phoenix(), nc.BlackScholes(0.25), nc.Market(100, 0.03), 99.316946),
+    ],
+)
+def test_own_models_and_contracts_that_remember_meet_published_values(contract, model, market, right):
+    assert_near(nc.monte_carlo(contract, model, market, paths=30_000), right)
+
+
+def test_the_step_bias_is_about_the_bias_of_long_steps():
+    model = Gaussian(0.2, 0.5, 1.0, 0.0, 0.0, push=1.0)
+    estimate = nc.monte_carlo(PLAIN, model, MARKET, paths=100_000, steps=8)
+    assert abs(estimate.value - gaussian_price(PLAIN, model, MARKET)) == pytest.approx(
+        estimate.step_bias, rel=0.25
+    )
+
+
+def test_proportional_dividends_lower_the_forward_by_their_share():
+    market = nc.Market(100, 0.05, proportional_dividends=[(0.5, 0.1)])
+    assert_near(nc.monte_carlo(nc.Option(lambda spot: spot, 1), OU, market), 90)
+
+
 def test_the_seed_fixes_the_answer_and_the_standard_error_is_its_scatter():
     runs = [nc.monte_carlo(nc.Call(100, 1), OU, MARKET, paths=2000, seed=seed) for seed in [0, *range(200)]]
     assert runs[0] == runs[1] != runs[2]
@@ -79,7 +158,7 @@ def test_the_seed_fixes_the_answer_and_the_standard_error_is_its_scatter():
     [
         (nc.Put(100, 1, nc.American()), OU, {}, "early exercise"),
         (nc.Put(100, 1, reset=nc.Shouts()), OU, {}, "shouts"),
-        (nc.Put(100, 1), nc.LocalVolatility(lambda spot, t: 0.2), {}, "local volatility"),
+        (nc.PathOption(0, 1, [0], 0, [nc.Rule([1], pays=1, choice="holder")]), OU, {}, "a choice"),
         (nc.Put(100, 1), OU, {"paths": 0}, "paths is 0"),
         (nc.Put(100, 1), OU, {"steps": 10}, "Drop steps"),
         (nc.Put(np.ones(2), 1), OU, {}, "one option"),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from validation.checks import accuracy, orders
 from validation.checks.check import Check, largest
 from validation.checks.orders import Study
+from validation.checks.sabr import sabr_calls
 from validation.papers import calls, resets
 from validation.papers.printed import Solver, Table
 
@@ -40,6 +41,7 @@ def gather_evidence(
     exact += [accuracy.americans(solver), accuracy.heston_americans(solver)]
     exact += [accuracy.continuous_asians(solver), accuracy.published_lookbacks(solver)]
     exact += [accuracy.coverage(samples), *accuracy.greeks(solver)]
+    exact += sabr_calls(solver)
     progress(0.25)
     crosswise = [accuracy.between_solvers(solver), accuracy.two_factor_exercise(solver)]
     crosswise.append(accuracy.jump_exercise_and_barriers(solver))

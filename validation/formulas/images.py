@@ -42,10 +42,10 @@ class Corridor:
                 mass += sign * np.exp(np.minimum(shift * drift / variance + log_mass, 0.0))
         return mass
 
-    def bridge_survival(self, start: Floats, end: Floats, variance: float) -> Floats:
+    def bridge_survival(self, start: Floats, end: Floats, variance: Number) -> Floats:
         """The probability that a path from `start` to `end` touches no level, whatever its drift."""
         chance = np.zeros_like(start + end)
-        for sign, shift in self._images(start, variance):
+        for sign, shift in self._images(start, float(np.max(variance))):
             chance += sign * np.exp(np.minimum(shift * (end - start - shift / 2) / variance, 0.0))
         return chance
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from grids.support.columns import Floats
+from grids.support.columns import Bools, Floats, Number
 from pde.contracts import Barrier
 from pde.market import Market
 from pde.problem import SAME_DATE
-from validation.formulas.images import Corridor
-from validation.monte_carlo.walks import State, Walk
+from validation.formulas.clock import NO_VARIANCE
+from validation.formulas.images import SURELY_HIT, Corridor
+from validation.monte_carlo.walks import State, TwoFactorWalk, Walk
 
 
 class Lookout:
@@ -21,24 +22,34 @@ class Lookout:
         self._window = barrier.window(expiry) if barrier.is_continuous else (np.inf, np.inf)
         self.untouched, self.at_touch = np.ones_like(start.places), np.zeros_like(start.places)
 
-    def follow(self, state: State) -> None:
-        """Monitoring the paths on their way from the last state seen to this one."""
+    def follow(self, state: State, is_running: Bools) -> None:
+        """Watch the paths on their way from the last state to this one. Some may have ended otherwise."""
         last, inside = self._last, self._corridor.holds(state.places)
         if self._is_live(last.time) and self._is_live(state.time) and state.time > last.time:
-            survival = inside * self._walk.survival(last, state, self._corridor)
-            self._record(survival, (last.time + state.time) / 2)
+            midway = np.sqrt(last.discount(self._market) * state.discount(self._market))
+            self._record(inside * self._survival(last, state), is_running * midway)
         self._last = state
 
-    def inspect(self, state: State, *, on_dates: bool) -> None:
-        """Look at the paths where they stand: as a window opens, after a dividend, or on a date."""
+    def inspect(self, state: State, is_running: Bools, *, on_dates: bool) -> None:
+        """Look at the paths where they stand: as a window opens, after a jump or a dividend, or on a date."""
         due = on_dates and (np.abs(self._dates - state.time) <= self._slack).any()
         if due or self._is_live(state.time):
-            self._record(self._corridor.holds(state.places).astype(np.float64), state.time)
+            inside = self._corridor.holds(state.places).astype(np.float64)
+            self._record(inside, is_running * state.discount(self._market))
         self._last = state
+
+    def _survival(self, before: State, after: State) -> Floats:
+        """The chance of no touch between two states inside the corridor, by the Brownian bridge."""
+        corridor = self._corridor
+        if isinstance(self._walk, TwoFactorWalk):
+            return self._walk.survival(before, after, corridor)
+        start, end = (state.places.clip(corridor.floor, corridor.ceiling) for state in (before, after))
+        variance = np.clip(after.variance - before.variance, NO_VARIANCE, (SURELY_HIT * corridor.width) ** 2)
+        return corridor.bridge_survival(start, end, variance)
 
     def _is_live(self, time: float) -> bool:
         return bool(self._window[0] - self._slack <= time <= self._window[1] + self._slack)
 
-    def _record(self, survival: Floats, time: float) -> None:
-        self.at_touch += self.untouched * (1 - survival) * np.exp(-self._market.interest(time))
+    def _record(self, survival: Floats, discount: Number) -> None:
+        self.at_touch += self.untouched * (1 - survival) * discount
         self.untouched *= survival
