@@ -59,7 +59,7 @@ class ScoutedHints(DiffusionHints):
         life = self.outline.expiry
         edges = np.linspace(0, life, 2 if self.dynamics.is_steady else LOOKS + 1)
         if self.dynamics.breaks:
-            edges = np.union1d(edges, np.clip(self.dynamics.breaks, 0, life))
+            edges = np.union1d(edges, np.clip(np.array(self.dynamics.breaks), 0, life))
         return (edges[1:] + edges[:-1]) / 2, np.diff(edges) / life
 
     def _at(self, spots: Floats, factors: Floats) -> Coefficients:
@@ -236,7 +236,10 @@ class ScoutedHints(DiffusionHints):
                 found = self._at(np.array([self.outline.spot]), np.array([end, self.sizes.typical]))
         except InputError:  # as with the logarithm of the factor; the mesh then ends just short
             return False
-        diffusion, drift = found.diffusion[1][:, 0], inwards * found.convection[1][:, 0]
+        diffusion, drift = (
+            np.asarray(found.diffusion[1])[:, 0],
+            inwards * np.asarray(found.convection[1])[:, 0],
+        )
         is_closed = (
             diffusion[:, 0].max() <= 1e-9 * diffusion.max()
             and drift[:, 0].min() >= -1e-9 * np.abs(drift).max()

@@ -143,7 +143,7 @@ class _Simulation:
         jumps = [self._jumps(span, noise) for span in np.diff(times)]
         for time, its_jumps in zip(times[1:], jumps, strict=True):
             self._step(fine, time, recorded, noise, its_jumps)
-        both = np.sum(jumps, axis=0)
+        both = jumps[0] + jumps[1]
         if self.walk.is_exact:  # two steps then end just where one would
             diffused = fine.last._replace(places=fine.last.places - both)
         else:

@@ -27,7 +27,7 @@ class Lookout:
         last, inside = self._last, self._corridor.holds(state.places)
         if self._is_live(last.time) and self._is_live(state.time) and state.time > last.time:
             midway = np.sqrt(last.discount(self._market) * state.discount(self._market))
-            self._record(inside * self._survival(last, state), is_running * midway)
+            self._record(inside * self._survival(last, state), np.where(is_running, midway, 0.0))
         self._last = state
 
     def inspect(self, state: State, is_running: Bools, *, on_dates: bool) -> None:
@@ -35,7 +35,7 @@ class Lookout:
         due = on_dates and (np.abs(self._dates - state.time) <= self._slack).any()
         if due or self._is_live(state.time):
             inside = self._corridor.holds(state.places).astype(np.float64)
-            self._record(inside, is_running * state.discount(self._market))
+            self._record(inside, np.where(is_running, state.discount(self._market), 0.0))
         self._last = state
 
     def _survival(self, before: State, after: State) -> Floats:
