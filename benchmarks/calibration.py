@@ -19,7 +19,7 @@ from smiles import SSVI
 
 import nicolson as nc
 
-SHAPES = [(25, 200), (50, 100), (25, 2000), (100, 500), (500, 100)]  # expiries by strikes
+SHAPES = [(25, 200), (25, 2000), (50, 100), (100, 500)]  # expiries by strikes
 
 
 def timed(function, *arguments, **keywords):

@@ -70,6 +70,8 @@ def _grid_cells(table: Table) -> tuple[pd.DataFrame, dict[str, str], set[int]] |
     if min(len(across), len(down)) == 0 or not across.astype(str).str.contains(r"\d").mean() > 0.5:
         return None
 
+    message = "{} may be a grid of volatilities, but its row of strikes is missing or has a blank."
+    require(bool(np.isnan(table.spans(None, pd.Series(header[:1]))).all()), message, table.source)
     corner, unit = split_unit(str(header[0]))
     named = find_columns([corner], {name: _SYNONYMS[name] for name in ("expiry", "strike")})
     times_across, times_down = _are_times(table, across).any(), _are_times(table, down).any()

@@ -114,6 +114,7 @@ def test_a_bad_cell_is_left_out_and_named(tmp_path):
     ("text", "cause"),
     [
         ("Tenor,80,100,120|3M,23,20,18|1Y,23,21,20", "far from the spot"),
+        ("Tenor,,200,220|1M,190,200,210|3M,23,20,18|1Y,23,21,20", "row of strikes is missing"),
         ("Tenor,10D,25D,50D|3M,23,20,18|1Y,23,21,20", "deltas are not read"),
         ("Tenor,180,200,220|3M,2.8,2.5,2.4|1Y,2.9,2.6,2.5", "2.55% or 255%"),
         (",180,200,220|0.25,23,20,18|1,23,21,20", "which way its tenors run"),
