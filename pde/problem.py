@@ -25,8 +25,9 @@ from boundary.piecewise import Line
 from boundary.states import States
 from boundary.step import StepCondition
 from boundary.transition import PayoffInStates, Transition
-from grids.support.columns import ALL, Flag, Number, Rows, amend, size_of, take
+from grids.support.columns import ALL, Flag, Number, Rows, amend, either, size_of, take
 
+PERPETUAL_HORIZON = 10.0  # years
 SAME_DATE = 1e-11  # dates closer than this share of the life are one date, told apart by rounding only
 
 
@@ -82,6 +83,15 @@ class Problem:
     @property
     def top(self) -> Layer:
         return self.layers[-1]
+
+    @property
+    def is_perpetual(self) -> Flag:
+        return self.expiry == np.inf
+
+    @property
+    def horizon(self) -> Number:
+        """The expiry, or for a perpetual a span that serves as the unit of time."""
+        return either(self.is_perpetual, PERPETUAL_HORIZON, self.expiry)
 
     @property
     def continuous_exercise(self) -> ContinuousExercise | None:

@@ -20,7 +20,7 @@ from boundary.piecewise import ZERO, Line
 from boundary.step import StepCondition
 from grids.sampling import sample
 from grids.support.answers import remember
-from grids.support.columns import Floats, Number, Opaque, amend, either, maximum
+from grids.support.columns import Flag, Floats, Number, Opaque, amend, anywhere, either, maximum
 from grids.support.errors import (
     InputError,
     compares_fields,
@@ -423,6 +423,8 @@ def problem_of(
         also_before = [getattr(event, "before_knock_in", None) for event in contract.events]
         layers = layers[0], layers[1].adding(*compress(events, also_before))
     if market.dividends or market.proportional_dividends:
+        message = "expiry is inf, but a perpetual option can have no dividends on dates. Use dividend_yield."
+        require(contract.expiry < np.inf, message)
         # On one date the share is taken from the spot before the cash is.
         dividends = [Dividend((time,), share=share) for time, share in market.proportional_dividends]
         dividends += [Dividend((time,), cash=cash) for time, cash in market.dividends]
@@ -447,10 +449,28 @@ def _declared_breaks(owner: Any) -> tuple[float, ...] | None:
     return tuple(single("breaks", spot, positive) for spot in numbers("breaks", breaks, 100))
 
 
+def _check_perpetual(contract: Any, expires: Flag) -> None:
+    barrier = contract.barrier
+    message = "expiry is inf, but a perpetual option can have no {}. Give a finite expiry."
+    require(expires | (not isinstance(contract.exercise, Bermudan)), message, "exercise dates")
+    is_american = isinstance(contract.exercise, American)
+    require(expires | is_american, "expiry is inf. It must be finite, unless the exercise is American.")
+    for name in ("events", "reset", "average", "lookback", "rules", "states"):
+        require(expires | (not getattr(contract, name, None)), message, name)
+    if isinstance(barrier, Barrier):
+        require(expires | (not barrier.knocks_in), message, "knock-in")
+        has_dates = (
+            bool(barrier.monitoring_times or barrier.monitoring_count) or barrier.window_end is not None
+        )
+        require(expires | ((barrier.window_start == 0) & (not has_dates)), message, "barrier dates or window")
+
+
 def check_features(contract: Any) -> None:
-    expiry = not_negative("expiry", contract.expiry)
+    expiry = not_negative("expiry", contract.expiry, infinite=True)
     settle(contract, expiry=expiry)
     exercise, barrier = contract.exercise, contract.barrier
+    if anywhere(expiry == np.inf):
+        _check_perpetual(contract, expiry < np.inf)
     require(
         isinstance(exercise, Exercise),
         "exercise is {!r}. Give European(), American() or Bermudan(...).",

@@ -34,6 +34,10 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
 
     An engine is imported when it is chosen, so that a user of one factor never compiles the others.
     """
+    if anywhere(problem.is_perpetual):
+        from pde.engines.plain import perpetual
+
+        return perpetual.plans(problem, dynamics, tol)
     if needs_states(problem, dynamics):
         from pde.engines.states import plan
 

@@ -181,7 +181,7 @@ class Edges:
         )
         growth = np.diff(convection, axis=1) / cells - decay[:, :-1]
         gain = np.diff(source, axis=1) / cells
-        if np.isinf(self.life):  # the slope has settled, if it ever does
+        if np.isinf(self.life):  # the slope has settled; if it never would, the line is flat
             settles = growth < -1e-9 * np.abs(decay[:, :-1])
-            return np.where(settles, -gain / np.where(settles, growth, 1.0), first)
+            return np.where(settles, -gain / np.where(settles, growth, 1.0), 0.0)
         return line_slopes(first, growth, gain, self.latest - times, self.life)

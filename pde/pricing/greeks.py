@@ -71,7 +71,7 @@ def _gamma(valuation: Valuation, tol: float | None) -> Greek:
 def _vega(valuation: Valuation, tol: float | None) -> Greek:
     problem = valuation.problem
     volatility = Input(_size_of_volatility, partial(model_moved, valuation.model.volatility))
-    return first_difference(valuation, volatility, problem.scale * np.sqrt(problem.expiry + TINY), tol)
+    return first_difference(valuation, volatility, problem.scale * np.sqrt(problem.horizon + TINY), tol)
 
 
 def _size_of_volatility(valuation: Valuation) -> Number:
@@ -84,7 +84,7 @@ def in_rate(name: str, valuation: Valuation, tol: float | None) -> Greek:
     """The derivative in the "rate" or the "dividend_yield", or in a point of its curve such as "rate[1]"."""
     problem = valuation.problem
     rate = Input(lambda _: TYPICAL_RATE, partial(_rates_moved, name))
-    return first_difference(valuation, rate, problem.scale * (problem.expiry + TINY), tol)
+    return first_difference(valuation, rate, problem.scale * (problem.horizon + TINY), tol)
 
 
 def model_moved(name: str, valuation: Valuation, step: Number) -> tuple[Problem, Dynamics]:
@@ -99,7 +99,13 @@ def _rates_moved(name: str, valuation: Valuation, step: Number) -> tuple[Problem
 
 def restated(valuation: Valuation, problem: Problem, model: Model, rates: Rates) -> tuple[Problem, Dynamics]:
     """Slightly changed inputs, with what the search of users' functions found for the price."""
-    return problem, explored_like(model.dynamics(rates, problem.expiry), valuation.dynamics)
+    return problem, explored_like(model.dynamics(rates, problem.horizon), valuation.dynamics)
+
+
+def timeless(valuation: Valuation) -> Greek:
+    """The theta of a perpetual option."""
+    size = valuation.problem.size
+    return Greek(np.zeros(size), np.zeros(size), np.ones(size, bool))
 
 
 def size_of_ageing(valuation: Valuation, room: Number) -> Number:
@@ -110,7 +116,7 @@ def size_of_ageing(valuation: Valuation, room: Number) -> Number:
 
 
 def unit_of_theta(valuation: Valuation) -> Number:
-    return valuation.problem.scale * valuation.deviation / (valuation.problem.expiry + TINY)
+    return valuation.problem.scale * valuation.deviation / (valuation.problem.horizon + TINY)
 
 
 def _size_of_age(valuation: Valuation) -> Number:
@@ -135,6 +141,8 @@ def _time_to_meeting(valuation: Valuation) -> Number:
 
 
 def _theta(valuation: Valuation, tol: float | None) -> Greek:
+    if np.any(valuation.problem.is_perpetual):
+        return timeless(valuation)
     problem, plan = valuation.problem, valuation.plan
     unit = unit_of_theta(valuation)
     if dates_meet(problem, valuation.dynamics.variance_jumps()):

@@ -81,7 +81,7 @@ def _size_of_parameter(name: str, valuation: Valuation) -> Number:
     size = np.abs(valuation.model.parameters()[name])
     if name not in valuation.model.time_scales:
         return np.maximum(size, TYPICAL_PARAMETER)
-    return np.where(size > 0, size, valuation.problem.expiry / 100 + TINY)[()]
+    return np.where(size > 0, size, valuation.problem.horizon / 100 + TINY)[()]
 
 
 def _in_dividend(dividend: Parameter, valuation: Valuation, tol: float | None) -> Greek:
@@ -142,7 +142,7 @@ def _volatility(valuation: Valuation) -> Number:
     """The size of what vega moves. For a shift, that of the implied volatility."""
     model = valuation.model
     size = 0.0 if model.volatility == "vol_shift" else np.abs(model.parameters().get(model.volatility, 0.0))
-    implied = valuation.deviation / np.sqrt(valuation.problem.expiry + TINY)
+    implied = valuation.deviation / np.sqrt(valuation.problem.horizon + TINY)
     size = np.where(size > 0, size, implied)
     return size[()] if model.takes_columns else float(size.min())
 
@@ -158,6 +158,8 @@ def _without_noise(valuation: Valuation, magnified: Number, unit: Number, tol: f
 
 def _calendar_theta(valuation: Valuation, tol: float | None) -> Greek:
     """∂V/∂t, with every curve and function of time left on its dates."""
+    if np.any(valuation.problem.is_perpetual):
+        return greeks.timeless(valuation)
     dynamics = valuation.dynamics
     unit = greeks.unit_of_theta(valuation)
     is_local = dynamics.variance is None and dynamics.factor is None and dynamics.jumps is None

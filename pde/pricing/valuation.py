@@ -12,9 +12,11 @@ from grids.support.columns import (
     Ints,
     Number,
     Rows,
+    alike,
     anywhere,
     either,
     maximum,
+    stack,
     take,
     within,
 )
@@ -72,7 +74,7 @@ class Valuation:
         """About how far the log spot spreads; never quite zero, since it serves as a unit."""
         deviation = self.dynamics.deviation()
         if deviation is None:
-            deviation = TYPICAL_VOLATILITY * np.sqrt(self.problem.expiry)
+            deviation = TYPICAL_VOLATILITY * np.sqrt(self.problem.horizon)
         return np.maximum(deviation, NEGLIGIBLE_DEVIATION)
 
     def is_stopped(self) -> Bools:
@@ -107,6 +109,9 @@ def valuations(
     problem: Problem, model: Model, rates: Rates, tol: Floats, grid: Grid | None = None
 ) -> Iterator[tuple[Rows, Valuation]]:
     """Refine each row to its `tol`, or solve once on `grid`. A later valuation replaces an earlier one."""
+    if anywhere(problem.is_perpetual):
+        yield from _with_perpetuals(problem, model, rates, tol, grid)
+        return
     dynamics = explored(model.dynamics(rates, problem.expiry), problem.spot)
     problem = problem_on(grid, problem)
     deviation = _checked_deviation(problem, dynamics)
@@ -145,6 +150,24 @@ def valuations(
         (better,) = np.nonzero(~(valuation.estimate.errors[Figure.VALUE] > good_enough))
         if len(better):
             yield within(places, better), valuation.part(better)
+
+
+def _with_perpetuals(
+    problem: Problem, model: Model, rates: Rates, tol: Floats, grid: Grid | None
+) -> Iterator[tuple[Rows, Valuation]]:
+    """Rows that never expire need a mesh however little noise there is, and no search in time."""
+    for rows in alike(stack(problem.size, problem.is_perpetual)):
+        part, (its_model, its_rates) = problem.part(rows), take((model, rates), rows)
+        try:
+            if anywhere(part.is_perpetual):
+                found = _on_meshes(
+                    part, its_model, its_model.dynamics(its_rates, part.horizon), tol[rows], grid
+                )
+            else:
+                found = valuations(part, its_model, its_rates, tol[rows], grid)
+            yield from ((within(rows, chosen), valuation) for chosen, valuation in found)
+        except InputError as error:
+            raise error.among(rows) from None
 
 
 def _on_meshes(

@@ -5,6 +5,7 @@ stage              one theta step between obstacle and ceiling, with controls an
 weights            the equation on a mesh: weights that are never negative, and the limiter
 moments            a user's equation at each point in time, with its edges and bounds
 stepper            the `Stepper` of a user's equation, and of its stationary problem
+perpetual          an option that never expires, as a stationary problem
 plan               the nested grids that refinement asks for
 readout            values at points, the whole surface, and the free boundaries
 """

@@ -110,6 +110,42 @@ def policy_iteration(problem: ObstacleProblem) -> Solved:
     fail_to_converge("policy-iteration", iteration)
 
 
+def swept_policy(problem: ObstacleProblem) -> Solved:
+    """Policy iteration, from the higher of Brennan and Schwartz's two sweeps, which as a rule is exact.
+
+    Le Floc'h, Double sweep LU decomposition for American options under negative rates, 2021.
+    """
+    matrix, known, obstacle = problem[:3]
+    if matrix.coupling is not None:
+        return policy_iteration(problem)
+    values, multiplier = np.empty((2, len(known)))
+    if _sweep_both_ways(matrix.lower, matrix.centre, matrix.upper, known, obstacle, values, multiplier):
+        return Solved(values, multiplier)
+    return policy_iteration(problem._replace(multiplier=multiplier))
+
+
+@compiled
+def _sweep_both_ways(
+    lower: Floats, centre: Floats, upper: Floats, known: Floats, floor: Floats, values: Floats, force: Floats
+) -> bool:
+    """Fills in the values and the multiplier, and says whether they solve the problem."""
+    upwards = _projected_thomas(lower, centre, upper, known, floor)
+    downwards = _projected_thomas(upper[::-1], centre[::-1], lower[::-1], known[::-1], floor[::-1])
+    last = len(values) - 1
+    size = 0.0
+    for i in range(last + 1):
+        values[i] = np.maximum(upwards[i], downwards[last - i])
+        size = max(size, abs(values[i]))
+    is_solved = True
+    for i in range(last + 1):
+        neighbours = lower[i] * values[max(i - 1, 0)] + upper[i] * values[min(i + 1, last)]
+        residual = centre[i] * values[i] + neighbours - known[i]
+        is_stopped = values[i] <= floor[i]
+        force[i] = max(residual, 0.0) if is_stopped else 0.0
+        is_solved &= abs(residual - force[i]) <= TIE * size * centre[i]
+    return is_solved
+
+
 def psor(problem: ObstacleProblem) -> Solved:
     """Projected successive over-relaxation: Gauss-Seidel sweeps, stretched by ω and kept above g.
 
@@ -192,9 +228,9 @@ EXERCISE_METHODS: dict[str, ExerciseMethod] = {
 
 
 def method_named(method: Any) -> ExerciseMethod:
-    """Policy iteration, if none is named. A function stands for itself."""
+    """The quickest, if none is named. A function stands for itself."""
     if method is None:
-        return policy_iteration
+        return swept_policy
     if callable(method):
         return method
     one_of("exercise_method", method, EXERCISE_METHODS)

@@ -45,6 +45,7 @@ MAX_STATIONARY_CELLS = 50_000
 MAX_REACTION_STEPS = 2000  # on level 0
 MIN_STEPS = 3  # in an interval, of which the first two are damped; fewer would cost accuracy
 GRADING = 2.0
+NARROWEST = 1 / 300  # of the domain: the least width over which the nodes concentrate
 CONVECTIVE = 4  # where the values travel so many times as far as they spread; a wrong value costs time
 MIXED_PECLET = (0.5, 32.0)  # of the finest level
 SLOWEST_GAIN = 1.35  # a level gains √2 on a jump that only upwinding spreads
@@ -65,7 +66,7 @@ class PlainPlan(EquationPlan):
         ((low, high),) = dynamics.domain
         centre = np.median(points, keepdims=True)
         dates = timeline.times(problem, dynamics.kinks)
-        if np.isinf(problem.expiry):
+        if problem.is_perpetual:
             dates = np.array([_settling_time(centre, dynamics), 0.0])
         lengths = -np.diff(dates)
 
@@ -101,13 +102,13 @@ class PlainPlan(EquationPlan):
             steps = np.maximum(steps, shares * min(1.2 * travel / narrowest, 8 * axis.cells))
         if any(terms.reaction for terms in dynamics.terms):  # nor let a reaction more than double them
             steps = np.maximum(steps, lengths * _fastest_reaction(problem, dynamics, axis, dates[0]))
-        counts = tuple(np.ceil(steps).astype(int).tolist())
+        counts = (1,) if problem.is_perpetual else tuple(np.ceil(steps).astype(int).tolist())
         rows = np.arange(len(problem.layers) * len(points))
         return cls(problem, dynamics, timeline, dates, (axis,), counts, rows, is_convective, peclet)
 
     @property
     def is_stationary(self) -> bool:
-        return bool(np.isinf(self.problem.expiry))
+        return bool(self.problem.is_perpetual)
 
     @property
     def step_growth(self) -> int:
@@ -208,7 +209,7 @@ class PlainPlan(EquationPlan):
 def _axis(points: Floats, dynamics: StatedDynamics, spread: float, travel: float) -> Axis:
     """`travel` is 0 unless convection dominates."""
     ((low, high),), breaks = dynamics.domain, dynamics.breaks[0].places
-    spread = float(np.clip(spread, (high - low) / 300, (high - low) / 3))
+    spread = float(np.clip(spread, NARROWEST * (high - low), (high - low) / 3))
     width = max(spread, min(travel, (high - low) / 2))
     broad = float(np.hypot(2 * width, np.ptp(points) / 2))
     concentrations = [((points.min() + points.max()) / 2, broad, min(broad / (2 * width), 4.0))]
@@ -221,11 +222,12 @@ def _axis(points: Floats, dynamics: StatedDynamics, spread: float, travel: float
 
 
 def _settling_time(centre: Floats, dynamics: StatedDynamics) -> float:
-    """About how long it takes to decay, or to cross the domain."""
+    """About how long it takes to decay, to cross the domain, or for convection to outrun diffusion."""
     ((low, high),) = dynamics.domain
     sizes = Sizes.near(centre, dynamics, np.array([1.0, 0.0]))
-    rate = sizes.decay + sizes.diffusion[0] / (high - low) ** 2 + sizes.convection[0] / (high - low)
-    return 1 / (float(rate[0]) or 1.0)
+    diffusion, convection = sizes.diffusion.item(), sizes.convection.item()
+    layer = max(2 * diffusion / (convection + 1e-100), NARROWEST * (high - low))
+    return 1 / (sizes.decay.item() + diffusion / (high - low) ** 2 + convection / layer or 1.0)
 
 
 def _fastest_reaction(problem: Problem, dynamics: StatedDynamics, axis: Axis, time: float) -> float:

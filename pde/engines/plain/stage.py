@@ -120,18 +120,26 @@ class March:
         if new.reaction is None:
             return linear(matrix, source)
         guess = self.values
-        for _ in range(MAX_NEWTON):
-            rate = new.reaction(guess)
+        failure = None
+        for iteration in range(MAX_NEWTON):
             nudge = 1e-7 * (np.abs(guess) + 1e-3 * np.abs(guess).max() + 1e-30)
-            slope = (new.reaction(guess + nudge) - rate) / nudge
+            try:
+                with np.errstate(all="ignore"):
+                    rate = new.reaction(guess)
+                    slope = (new.reaction(guess + nudge) - rate) / nudge
+            except InputError as error:
+                if iteration == 0:
+                    raise
+                failure = error  # the iteration has strayed to where the reaction has no value
+                break
             solved = linear(matrix._replace(centre=matrix.centre + slope), source + rate - slope * guess)
             if _is_near(solved.values, guess, NEWTON_SETTLED):
                 return solved
             guess = solved.values
         raise ReactionError(
-            f"the reaction's iteration did not converge in {MAX_NEWTON} rounds, with u near "
+            f"the reaction's iteration did not converge, with u near "
             f"{np.abs(self.values).max():.3g}. The solution may blow up, or the reaction may jump in u."
-        )
+        ) from failure
 
     def _between_bounds(
         self, matrix: Tridiagonal, known: Floats, step: float, obstacle: Floats | None, ceiling: Floats | None

@@ -185,7 +185,7 @@ class StationaryStepper(PlainStepper):
             return False
         assert march.matrix is not None
         response = march.matrix.holding(march.multiplier != 0).solve(np.ones(len(march.values)))
-        return bool(np.isfinite(march.values).all() and response.min() > 0)
+        return bool(np.isfinite(march.values).all() and min(response.min(), march.matrix.centre.min()) > 0)
 
 
 def _within(values: Floats, obstacle: Floats | None, ceiling: Floats | None) -> Floats:
