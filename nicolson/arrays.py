@@ -34,7 +34,8 @@ class ArrayResult(Result):
         self._threads = cores() if _is_built_in(options) else 1
         groups = list(options.groups())
         seconds = [usual_seconds(given.model)] * len(groups)
-        self._rows = [groups[at][rows] for at, rows in cut(list(map(len, groups)), seconds, self._threads)]
+        pieces = cut(list(map(len, groups)), seconds, self._threads, turns=1)
+        self._rows = [groups[at][rows] for at, rows in pieces]
         self._pieces = self._map(self._price, self._rows)
         self._warn_of([prices.reached for prices in self._pieces], stacklevel=4)
 

@@ -34,10 +34,15 @@ def usual_seconds(model: Model) -> float:
     return ONE_FACTOR_SECONDS if model.factors == 1 else TWO_FACTOR_SECONDS
 
 
-def cut(sizes: Sequence[int], seconds: Sequence[float], workers: int) -> Iterator[tuple[int, Ints]]:
-    """Each piece's group and its rows there, for groups of these sizes whose rows take these times."""
+def cut(
+    sizes: Sequence[int], seconds: Sequence[float], workers: int, turns: int
+) -> Iterator[tuple[int, Ints]]:
+    """Each piece's group and its rows there, for groups of these sizes whose rows take these times.
+
+    Each worker gets about `turns` pieces. Several even out a poor estimate, but each must be planned.
+    """
     total = float(np.dot(sizes, seconds))
-    fair_share = total if workers == 1 else total / (4 * workers)
+    fair_share = total if workers == 1 else total / (turns * workers)
     length = min(max(fair_share, SHORTEST_SECONDS), PIECE_SECONDS)
     # Slow rows go first, so that no worker is left with one at the end while the others idle.
     for group in sorted(range(len(sizes)), key=lambda group: -seconds[group]):

@@ -87,7 +87,7 @@ def cut_into_pieces(book: Book, request: Request, workers: int) -> Iterator[Piec
         tol = np.where(np.isnan(book["tol"][rows]), batch.default_tol(), book["tol"][rows])
         wholes.append(Piece(rows, batch, tol, request))
     seconds = [_seconds_a_row(book, whole.rows, whole.batch, whole.tol, request) for whole in wholes]
-    for group, part in cut([whole.batch.size for whole in wholes], seconds, workers):
+    for group, part in cut([whole.batch.size for whole in wholes], seconds, workers, turns=4):
         whole = wholes[group]
         batch = whole.batch if len(part) == whole.batch.size else whole.batch.part(part)
         yield Piece(whole.rows[part], batch, whole.tol[part], request)

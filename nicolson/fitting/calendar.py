@@ -39,14 +39,24 @@ def columns_like_dates(table: Table) -> list[int]:
 
 def block_of(table: Table, prices: int, dated: list[int]) -> range:
     """The columns that go with the prices, where series stand side by side with dates of their own."""
-    filled = [at for at in range(len(table.names)) if _sample(table, at).size]
-    # A date with its time of day is one run of columns. Each run starts a block, unless the dates come last.
+    whole = range(len(table.names))
+    filled = [at for at in whole if _sample(table, at).size] or [prices]
+    dated = [at for at in dated if not _sample(table, at).str.fullmatch(r"\d\d?:.*|\d{1,4}").all()]
+    # Each run of date columns starts a block, unless the dates come last and so end one.
     if filled[-1] in dated and filled[0] not in dated:
-        cuts = [at + 1 for at in dated if at + 1 not in dated]
+        cuts = sorted(at + 1 for at in dated if at + 1 not in dated)
     else:
         cuts = sorted(at for at in dated if at - 1 not in dated)[1:]
+    if not cuts or not any(_may_be_prices(_sample(table, at)) for at in range(cuts[0]) if at not in dated):
+        return whole
     start = max((cut for cut in cuts if cut <= prices), default=0)
     return range(start, min((cut for cut in cuts if cut > prices), default=len(table.names)))
+
+
+def _may_be_prices(cells: pd.Series) -> bool:
+    """Numbers, and no mere count of the rows."""
+    is_count = cells.str.isdecimal().all() and cells.str.zfill(20).is_monotonic_increasing
+    return bool(cells.str.fullmatch(r"\W{0,3}\d[\d\W]*").any() and not is_count)
 
 
 def find_dates(table: Table, candidates: list[int]) -> tuple[list[int], Dates | None]:

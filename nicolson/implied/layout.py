@@ -140,6 +140,8 @@ def _split_side(name: str) -> tuple[str, str]:
 
 def _may_hold(table: Table, key: str, position: int) -> bool:
     """Some names have two uses: `Underlying` is a price or a ticker, and `Exercise` a style or a strike."""
+    if position in table.old_names and key in SYNONYMS and table.names[position] in SYNONYMS:
+        return key == table.names[position]
     if key in PRICE_FIELDS:
         return not _NOT_A_PRICE.search(table.names[position][:100])
     if key not in (*_NUMERIC, *_CHOICES, "expiry", "valuation_date"):

@@ -16,7 +16,7 @@ from nicolson.implied import margins, selection, underlyings
 from nicolson.implied.parity import expiries_of
 from nicolson.implied.quotes import Quotes, refuse
 from nicolson.implied.units import settle_units
-from nicolson.tables.names import CARRIED, listed
+from nicolson.tables.names import CARRIED, listed, split_unit
 
 DAYS_PER_YEAR = 365
 NEEDED = {  # each field that has no default, with its name for people and as an argument
@@ -28,13 +28,8 @@ NEEDED = {  # each field that has no default, with its name for people and as an
 }
 _IMPOSED = ("type", "valuation_date", "expiry", "rate", "dividend_yield", "spot", "exercise")
 _CLOCKS = {"valuation_date": "valuation_time", "expiry": "expiry_time"}
-_STATED = (
-    "dividend_yield",
-    "dividends",
-    "exercise",
-    "tau",
-    "betas",
-)  # by a column or a flag, or else not at all
+# The terms that a chain may lack, and that a column or a flag can state.
+_OPTIONAL = ("dividend_yield", "dividends", "exercise", "tau", "betas")
 
 
 def complete(quotes: Quotes, given: Mapping[str, Any]) -> None:
@@ -80,7 +75,7 @@ def _refuse_unread_terms(quotes: Quotes, given: set[str]) -> None:
     stated = given | side.columns.keys()
     if stated & {"dividend_yield", "dividends", "forward"}:
         stated |= {"dividend_yield", "dividends"}
-    for filled, reason in terms_in_names(table, unread, _STATED, stated):
+    for filled, reason in terms_in_names(table, unread, _OPTIONAL, stated):
         refuse(rows, filled[rows["row"]], "{}", [reason] * len(rows))
     in_columns = set(side.columns) | ({"type"} if len(quotes.sides) == 2 else set())
     for named, reason, name, denied in terms_in_cells(table, unread, in_columns):
@@ -165,8 +160,11 @@ def _count_years(quotes: Quotes, given: Mapping[str, Any]) -> None:
     start, end = (_stamps(quotes, key, given.get(flag)) for key, flag in _CLOCKS.items())
     years, doubt = years_between(start, end)
     spans = rows["days"] / DAYS_PER_YEAR
-    # A span with a fraction of a day knows the time that is wanting, if it agrees with the dates.
-    is_exact |= (doubt > 0) & (rows["days"] % 1 > 0) & ((spans - years).abs() <= doubt)
+    # A count of days with a fraction knows the time that is wanting, if it agrees with the dates.
+    untimed = (start.days % 1 == 0) | (end.days % 1 == 0)
+    span = quotes.sides[0].columns.get("span")
+    if span is not None and split_unit(quotes.table.names[span])[1] == "days":
+        is_exact |= untimed & (rows["days"] % 1 > 0) & ((rows["days"] - DAYS_PER_YEAR * years).abs() < 1)
     rows["years"] = spans.where(is_exact | np.isnan(years), years)
     rows["doubt"] = np.where(is_exact, 0.0, doubt)
     has_one_zone = np.isnan(start.offsets) != np.isnan(end.offsets)

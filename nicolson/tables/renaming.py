@@ -38,7 +38,9 @@ def renamed(table: Table, synonyms: Synonyms) -> Table:
 
 
 def _meaning(name: str, synonyms: Synonyms) -> set[str]:
-    return set(find_columns([split_unit(name)[0]], synonyms))
+    """A column's own name means that column alone, though `exercise` also spells the strike."""
+    stem = split_unit(name)[0]
+    return set(find_columns([stem], dict.fromkeys(synonyms, ())) or find_columns([stem], synonyms))
 
 
 def _positions(table: Table, name: str) -> list[int]:

@@ -43,6 +43,12 @@ def test_a_chain_is_read_by_the_flag(capfd):
     assert [float(row[header.index("implied_vol")]) for row in rows] == pytest.approx([0.21] * 6, abs=0.001)
 
 
+def test_a_renamed_column_is_never_passed_over_for_its_cells():
+    chain = pd.read_csv(FILES / "names.csv").assign(Tipo="Europea")
+    table = nc.implied_chain(chain, rate=0.03, rename=NAMES | {"Tipo": "exercise"}).table
+    assert table["message"].str.contains("'Europea', which is not american or european").all()
+
+
 def test_a_history_is_read_by_its_new_names(tmp_path):
     closes = 100 + 10 * np.sin(np.arange(60.0))
     days = pd.bdate_range("2024-01-01", periods=60)

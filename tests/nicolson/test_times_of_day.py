@@ -79,6 +79,15 @@ def with_a_fraction_of_days(chain):
     return chain.assign(DTE=(chain.pop("expiration_timestamp") - chain["timestamp"]) / 86_400_000), {}
 
 
+def with_that_fraction_alone(chain):
+    return with_a_fraction_of_days(chain)[0].drop(columns="timestamp"), {"valuation_date": "2025-04-10"}
+
+
+def with_a_renamed_time(chain):
+    chain = with_a_column_of_times(chain)[0].rename(columns={"expiry_time": "cut"})
+    return chain, {"rename": {"cut": "expiry_time"}}
+
+
 def with_a_flag(chain):
     return chain.drop(columns="expiration_timestamp"), {"expiry_time": "10:00+02:00"}
 
@@ -88,7 +97,7 @@ def with_a_flag(chain):
     [
         lambda chain: (chain, {}),
         *(with_a_column_of_times, with_both_apart, with_a_date_beside_the_stamp),
-        *(with_a_fraction_of_days, with_a_flag),
+        *(with_a_fraction_of_days, with_that_fraction_alone, with_a_renamed_time, with_a_flag),
     ],
 )
 def test_a_chains_times_count_wherever_it_gives_them(layout):
