@@ -1,51 +1,94 @@
-"""Finding where a user's function has a kink or a jump, in space or in time.
+"""Finding where a user's function has a kink or a jump, from its values at many points at once.
 
 Every mesh would step over such a point in the same way, so refinement alone would not reveal it.
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from grids.support.columns import Bools, Floats
+from grids.support.columns import Floats
 
 # A function with more or narrower features than these allow can be mispriced, unless they are declared.
 MAX_BREAKS = 40  # in space
 MAX_FOUND = 2000  # in time
 SAMPLES = 4096
+CLOSE_SAMPLES = 48_001  # of a second search, for spikes
+AWAY = 6  # samples: so far from a break, a fourth difference no longer sees it
+LOOKS_AGAIN = 2  # around each break, for others beside it
+SAMPLES_AGAIN = 257
+MAX_BESIDE = 8  # more than this in one closer look are the function's own rounding
+SAME_BREAK = 1e-7  # relatively
 ZOOMS = 9  # each narrows the place of a break 32 times
 NARROWEST = 1e-8  # of the whole range: a rise within less is a jump
 NEAREST_KINK = 1e-5  # of the whole range: one that is closer to the start, or to a known one, is left out
 ROUNDED_VARIANCE = 1e-6  # of the whole: a formula may lose this much to cancellation or to single precision
-MAX_TIMES = 50_000
-UNSEEN_AREA = 1e-8  # of a function's integral over time: what may hide between two samples
-# These decide what is searched further, and which jumps end a time step. A wrong one costs time.
-STANDS_OUT = 8
-SMALLEST_JUMP = 1e-3  # of the function's mean
 # These decide when a rise is uneven enough to split. A wrong one costs time.
 STEEPEST = 6  # times a piece's mean slope
 NEGLIGIBLE = 1e-4  # of the whole rise
 
 
 def find_breaks(
-    function: Callable[[Floats], Floats], low: float, high: float, samples: int = 4001, noise: float = 1e-13
+    function: Callable[[Floats], Floats], low: float, high: float, closely: bool = False, noise: float = 1e-13
 ) -> tuple[float, ...]:
-    """The breaks between `low` and `high`, both above zero, that are at least ten samples apart.
+    """The kinks and jumps between `low` and `high`, both above zero.
 
-    Roughness below `noise`, as a share of the function's largest value, is taken for rounding.
+    A spike is found if it spans 1/4,000 of that range in the logarithm, or `closely` 1/48,000. Roughness
+    below `noise`, as a share of the function's largest value, is taken for rounding.
+
+    Example:
+        >>> spread = lambda spot: np.clip(spot - 107, 0, 0.01)
+        >>> np.round(find_breaks(spread, 1, 10_000), 6)
+        array([107.  , 107.01])
     """
-    points = low * np.exp(np.arange(samples) * (np.log(high / low) / (samples - 1)))
-    values = function(points)
+    found: list[float] = []
+    # The wider samples are still needed: to them a narrow, smooth bump is a break, as it is to a mesh.
+    for samples in (4001, CLOSE_SAMPLES) if closely else (4001,):
+        points = low * np.exp(np.arange(samples) * (np.log(high / low) / (samples - 1)))
+        values = function(points)
+        rounding = noise * np.abs(values).max()
+        known = np.array(found)
+        for first, last in _rough_stretches(points, values, rounding):
+            if not ((points[first] <= known) & (known <= points[last])).any():
+                found += _breaks_in(function, points, first, last, rounding, LOOKS_AGAIN)
+    distinct: list[float] = []
+    for spot in found:
+        if all(abs(spot / other - 1) > SAME_BREAK for other in distinct):
+            distinct.append(spot)
+    return tuple(sorted(distinct[:MAX_BREAKS]))
+
+
+def _rough_stretches(points: Floats, values: Floats, rounding: float) -> list[tuple[int, int]]:
+    """The first and the last sample of each, the roughest first."""
     # A fourth difference is tiny on a smooth piece, and changes slowly there.
     roughness = np.abs(np.diff(values, 4))
-    padded = np.concatenate((roughness[:1].repeat(6), roughness, roughness[-1:].repeat(6)))
-    background = np.minimum(padded[:-12], padded[12:]) + 1e-13 * np.abs(values[2:-2]) + 1e-300
-    peaks = np.flatnonzero((roughness > 30 * background) & (roughness > noise * np.abs(values).max()))
+    (rough,) = np.nonzero(roughness > rounding)
+    sides = (roughness[np.clip(rough + away, 0, len(roughness) - 1)] for away in (-AWAY, AWAY))
+    background = np.minimum(*sides) + 1e-13 * np.abs(values[rough + 2])
+    # The points themselves are rounded, which shows where a small value has a steep slope.
+    slopes = np.abs(values[rough + 4] - values[rough]) / (points[rough + 4] - points[rough])
+    peaks = rough[roughness[rough] > 30 * background + 1e-14 * slopes * points[rough]]
     runs = np.split(peaks, np.flatnonzero(np.diff(peaks) > 4) + 1) if len(peaks) else []
     runs = sorted(runs, key=lambda run: -roughness[run].max())[:MAX_BREAKS]
-    return tuple(sorted(_zoom(function, points[run[0]], points[run[-1] + 4]) for run in runs))
+    return [(run[0], run[-1] + 4) for run in runs]
+
+
+def _breaks_in(
+    function: Callable[[Floats], Floats], points: Floats, first: int, last: int, rounding: float, looks: int
+) -> list[float]:
+    """A closer look may part a rough stretch into several, or show one that it hid."""
+    if looks:
+        around = points[max(first - AWAY, 0)], points[min(last + AWAY, len(points) - 1)]
+        closer = np.linspace(*around, SAMPLES_AGAIN)
+        stretches = _rough_stretches(closer, function(closer), rounding)
+        if 0 < len(stretches) <= MAX_BESIDE:
+            return [
+                spot
+                for each in stretches
+                for spot in _breaks_in(function, closer, *each, rounding, looks - 1)
+            ]
+    return [_zoom(function, points[first], points[last])]
 
 
 def jumps_between(
@@ -117,75 +160,7 @@ def _furthest_from_chord(function: Callable[[Floats], Floats], start: float, end
     return float(points[best])
 
 
-class Profile(NamedTuple):
-    """A function of time at several places, sampled closely enough to show its shape."""
-
-    times: Floats
-    values: Floats  # [time, place]
-    curvatures: Floats  # [time]: the largest weighted second derivative, but 0 beside a kink or a jump
-    jumps: Floats  # times, like the kinks
-    kinks: Floats
-
-
-def profile(
-    table: Callable[[Floats], Floats],
-    times: Floats,
-    values: Floats,
-    weights: Floats,
-    known: Floats,
-    search: bool = True,
-) -> Profile:
-    """Sample `table(times)[time, place]` more closely wherever it bends far more than it does nearby.
-
-    A smooth bump stops standing out once it is resolved. What never stops is a kink or a jump; the rising
-    `known` times are those found already. The `weights` bring each place's integral to at most about 1.
-    If the function is sure to be smooth between them, there is no need to `search`.
-    """
-    while True:
-        widths = np.diff(times)
-        spans = widths[1:] + widths[:-1]
-        changes = np.diff(values, axis=0) * weights
-        slopes = changes / widths[:, None]
-        curvatures = 2 * np.abs(slopes[1:] - slopes[:-1]).max(axis=1) / spans
-        curvatures[_straddle(times, known)] = 0.0
-        misses = curvatures * widths[1:] * widths[:-1] / 2  # from the chord between the neighbours
-        stands_out = _stands_out(curvatures, np.minimum) & _stands_out(misses, np.minimum)
-        (rough,) = np.nonzero(stands_out & (misses * spans > UNSEEN_AREA) & (spans > 1e-12 * times[-1]))
-        if len(rough) == 0 or len(times) > MAX_TIMES or not search:
-            break
-        cells = np.union1d(rough, rough + 1)
-        middles = times[cells] + widths[cells] / 2
-        times = np.insert(times, cells + 1, middles)
-        values = np.insert(values, cells + 1, table(middles), axis=0)
-
-    (corners,) = np.nonzero(_stands_out(curvatures, np.maximum) & (misses * spans > UNSEEN_AREA / 64))
-    if len(corners) == 0 or not search:
-        return Profile(times, values, np.pad(curvatures, 1, mode="edge"), np.empty(0), np.empty(0))
-    sizes = np.abs(changes).max(axis=1) * times[-1]
-    jumps, kinks = [], []
-    for run in np.split(corners, 1 + np.flatnonzero(np.diff(corners) > 1)):
-        cell = run[0] + sizes[run[0] : run[-1] + 2].argmax()
-        jump = _jump_between(table, times[cell], times[cell + 1]) if sizes[cell] > SMALLEST_JUMP else None
-        if jump is None:
-            kinks.append(times[1 + run[misses[run].argmax()]])
-        else:
-            jumps.append(jump)
-        curvatures[max(run[0] - 1, 0) : run[-1] + 2] = 0.0
-    return Profile(times, values, np.pad(curvatures, 1, mode="edge"), np.array(jumps), np.array(kinks))
-
-
-def _straddle(times: Floats, known: Floats) -> Bools:
-    """For each inner time, whether one of `known` lies between its neighbours."""
-    return np.searchsorted(known, times[2:]) > np.searchsorted(known, times[:-2], side="right")
-
-
-def _stands_out(sizes: Floats, of_both_sides: np.ufunc) -> Bools:
-    """Against the sizes two places away, since a corner between two samples shows in both."""
-    padded = np.concatenate((sizes[2:4], sizes, sizes[-4:-2]))
-    return np.asarray(sizes > STANDS_OUT * of_both_sides(padded[:-4], padded[4:]))
-
-
-def _jump_between(table: Callable[[Floats], Floats], start: float, end: float) -> float | None:
+def jump_between(table: Callable[[Floats], Floats], start: float, end: float) -> float | None:
     before, after = table(np.array([start, end]))
     whole = np.abs(after - before).max()
     for _ in range(36):
@@ -207,5 +182,5 @@ def find_jumps(table: Callable[[Floats], Floats], points: Floats, values: Floats
     beside = np.maximum(changes[2:], changes[:-2])
     cells = 1 + np.flatnonzero((changes[1:-1] > 1.5 * beside) & (bends > 1e-5))
     cells = cells[np.argsort(-changes[cells])[:MAX_BREAKS]]
-    jumps = (_jump_between(lambda at: table(at).T, points[cell], points[cell + 1]) for cell in cells)
+    jumps = (jump_between(lambda at: table(at).T, points[cell], points[cell + 1]) for cell in cells)
     return tuple(sorted(jump for jump in jumps if jump is not None))

@@ -80,7 +80,10 @@ def lasting_breaks(
         return np.asarray(field(np.array([time]), *coordinates)[0])
 
     ends = domain[axis]
-    found = [[x for line in lines for x in _breaks_of(partial(along, t, line), *ends)] for t in times]
+    closely = len(lines) * len(times) == 1
+    found = [
+        [x for line in lines for x in _breaks_of(partial(along, t, line), *ends, closely)] for t in times
+    ]
     gap = SAME_PLACE * (ends[1] - ends[0])
     if len(lines) > 1:
         found = [distinct(_repeated(places, gap), gap) for places in found]
@@ -98,7 +101,7 @@ def _repeated(places: list[float], gap: float) -> list[float]:
     return [place for before, place in pairwise(sorted(places)) if place - before < gap]
 
 
-def _breaks_of(function: Callable[[Floats], Floats], low: float, high: float) -> list[float]:
+def _breaks_of(function: Callable[[Floats], Floats], low: float, high: float, closely: bool) -> list[float]:
     # asinh keeps the breaks and tames a vast ceiling. On too small a scale it would add a bend of its own.
     sizes = np.sort(np.abs(function(np.linspace(low, high, PLACES + 2)[1:-1])))
     sizes = sizes[(sizes > 0) & (sizes < ABSENT)]
@@ -108,4 +111,4 @@ def _breaks_of(function: Callable[[Floats], Floats], low: float, high: float) ->
     def tamed(points: Floats) -> Floats:
         return np.asarray(np.arcsinh(function(np.clip(points - shift, low, high)) / scale))
 
-    return [point - shift for point in find_breaks(tamed, low + shift, high + shift)]
+    return [point - shift for point in find_breaks(tamed, low + shift, high + shift, closely)]

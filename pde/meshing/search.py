@@ -1,15 +1,18 @@
-"""Searching a user's model, before any mesh is laid, for what a coarse one would step over."""
+"""Searching a user's model and payoff, before any mesh is laid, for what a coarse one would step over."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from grids.kinks import MAX_FOUND, NARROWEST, even_pieces, kinks_besides
+from grids.kinks import CLOSE_SAMPLES, MAX_FOUND, NARROWEST, even_pieces, find_breaks, kinks_besides
 from grids.support.columns import Floats, Number, amend
 from grids.support.errors import require
 from pde.equation import Dynamics, VarianceFunction
 from pde.meshing.plane_survey import PlaneSurvey
 from pde.meshing.survey import Survey
+from pde.problem import Problem
+
+FAR_BEYOND = 1e6  # a factor in the spot: a payoff may be 0 within reach only because its strike is far away
 
 
 def explored(dynamics: Dynamics, spot: Number) -> Dynamics:
@@ -35,6 +38,24 @@ def _explored_plane(dynamics: Dynamics, spot: float) -> Dynamics:
     survey = PlaneSurvey.of(dynamics, spot)
     dynamics = amend(dynamics, survey=survey, scales_with_spot=survey.scales_with_spot(dynamics))
     return amend(dynamics, breaks=survey.breaks(dynamics))
+
+
+def payoff_breaks(problem: Problem, low: float, high: float) -> tuple[float, ...]:
+    """Those of a user's payoff: the ones declared, or else those found between two spots."""
+    if (payoff := problem.function_payoff) is None:
+        return ()
+    if payoff.breaks is not None:
+        return payoff.breaks
+    breaks = find_breaks(payoff.function, low, high, closely=True)
+    if not (breaks or problem.depends_on_path or payoff.function(np.geomspace(low, high, 9)).any()):
+        message = (
+            "the payoff is 0 at every spot that was tried. If it has a narrow spike, give its breaks; "
+            "if it is meant to be 0, give breaks=()."
+        )
+        require(
+            payoff.function(np.geomspace(low / FAR_BEYOND, high * FAR_BEYOND, CLOSE_SAMPLES)).any(), message
+        )
+    return breaks
 
 
 def explored_like(dynamics: Dynamics, other: Dynamics) -> Dynamics:

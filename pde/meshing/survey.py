@@ -18,7 +18,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from grids.kinks import UNSEEN_AREA, Profile, find_jumps, profile
+from grids.kinks import find_jumps
+from grids.profiles import UNSEEN_AREA, Profile, look_count, profile
 from grids.support.columns import Floats
 from grids.support.errors import InputError
 from pde.equation import Dynamics, Knots
@@ -27,9 +28,7 @@ from pde.meshing.spread import Path, Spread, farthest
 T = TypeVar("T")
 
 # Where and how often a user's function is looked at. What falls between the looks can be missed.
-LOOKS_A_YEAR = 366
-MIN_LOOKS = 32
-MAX_LOOKS = 12_000
+FEW_LOOKS = 32  # at coefficients that are known to be smooth in time
 PLACES = 0.5 * np.sinh(np.linspace(-2.8, 2.8, 81))  # in standard deviations from the spot
 BESIDE_THE_SPOT = [np.abs(PLACES - place).argmin() for place in (-0.2, 0.0, 0.2)]
 FINE_PLACES = np.linspace(-5, 5, 1001)
@@ -70,7 +69,7 @@ class Survey:
         self._life = life = float(dynamics.expiry)
         knots = dynamics.knots or Knots()
         known = np.unique([time for time in (*dynamics.breaks, *knots.times) if 0 < time < life])
-        times = _looks(life, known, 0 if dynamics.knots or dynamics.is_steady else LOOKS_A_YEAR)
+        times = _looks(life, known, FEW_LOOKS if dynamics.knots or dynamics.is_steady else look_count(life))
         if dynamics.knots and dynamics.breaks:  # a Dupire volatility starts steeply after each expiry too
             after = np.diff(known, append=life)[:, None] * LOOKS_AFTER_A_BREAK
             # Looks any closer together would take rounding for curvature.
@@ -80,7 +79,9 @@ class Survey:
         self._path = Path.of_carry(dynamics.rates, life)
         self._limits = (-np.inf, np.inf)
         if not dynamics.is_martingale:  # a few looks find where the drift leads
-            self._settle(_looks(life, known[:0], 0)[len(EARLY_LOOKS) :], known, search=False, rounds=8)
+            self._settle(
+                _looks(life, known[:0], FEW_LOOKS)[len(EARLY_LOOKS) :], known, search=False, rounds=8
+            )
         seen = self._settle(times, known, search=dynamics.knots is None, rounds=3)
         self.sharpness, self.sharp_from = self._sharpness(seen)
         self._clock = self._clock_of(seen)
@@ -245,9 +246,8 @@ class Survey:
         self.knot_spots = np.append(spots[1:-1][is_narrow], self.jumps_in_spot)
 
 
-def _looks(life: float, known: Floats, looks_a_year: int) -> Floats:
+def _looks(life: float, known: Floats, count: int) -> Floats:
     """Even times, more towards today, and one on each side of every `known` time."""
-    count = int(np.clip(looks_a_year * life + 1, MIN_LOOKS, MAX_LOOKS))
     even = np.arange(1, count + 1) * (life / count)
     even[-1] -= BESIDE * life
     times: Floats = np.concatenate((even[0] * EARLY_LOOKS, even))

@@ -26,7 +26,7 @@ from pde.engines.one_factor.domain import Domain, domain_of
 from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.motion import motion_of
 from pde.engines.one_factor.plan import OneFactorPlan, plans_to_scale
-from pde.engines.one_factor.scales import Scales, payoff_breaks, scales_of, widened
+from pde.engines.one_factor.scales import Scales, breaks_within_reach, scales_of, widened
 from pde.engines.one_factor.space_mesh import Concentration, MeshDesign
 from pde.engines.one_factor.widening import Widening, wide_enough
 from pde.engines.surface import Surface
@@ -121,8 +121,8 @@ def _jump_plans(
     smoothing = math.expm1(-dynamics.expected_jumps() / 4) ** 2 * dynamics.jump_variance()
     deviation = max(math.sqrt(noise**2 + smoothing), least)
     # The search near the spot is the finer one.
-    near = payoff_breaks(problem, scales)
-    further = payoff_breaks(problem, amend(scales, down=reach.down, up=reach.up))
+    near = breaks_within_reach(problem, scales)
+    further = breaks_within_reach(problem, amend(scales, down=reach.down, up=reach.up))
     breaks = sorted(
         (*near, *(spot for spot in further if not np.isclose(spot, near, rtol=1e-6, atol=0).any()))
     )

@@ -17,8 +17,8 @@ from pde.engines.one_factor.scales import (
     STRONG_DRIFT,
     Method,
     Scales,
+    breaks_within_reach,
     follows_forward,
-    payoff_breaks,
     scales_of,
     widened,
 )
@@ -144,7 +144,7 @@ def plans_to_scale(
 ) -> Iterator[tuple[Rows, OneFactorPlan]]:
     """Jumps give their own scales, and their own design of the mesh."""
     if problem.function_payoff is not None:
-        scales = amend(scales, payoff_breaks=scales.payoff_breaks or payoff_breaks(problem, scales))
+        scales = amend(scales, payoff_breaks=scales.payoff_breaks or breaks_within_reach(problem, scales))
         problem = problem.with_payoff_breaks(scales.payoff_breaks)
     needs = motion_of(dynamics).needs
     feels_drift = problem.depends_on_path or not needs.is_uniform

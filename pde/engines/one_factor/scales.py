@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.kinks import find_breaks
 from grids.regions import ExerciseRegion
 from grids.support.columns import Flag, Number, amend, either, maximum, minimum
 from pde.engines.one_factor.motion import Needs, motion_of
 from pde.equation import Dynamics
 from pde.meshing.reads import thrown
+from pde.meshing.search import payoff_breaks
 from pde.problem import Problem
 
 CUT_OFF = 1e-3  # the share of the tolerance that cutting off the domain may cost
@@ -121,12 +121,8 @@ def with_events(problem: Problem, scales: Scales) -> Scales:
     return amend(scales, thrown_down=down, thrown_up=up)
 
 
-def payoff_breaks(problem: Problem, scales: Scales) -> tuple[float, ...]:
-    """Those of a user's payoff, within reach of one row."""
-    if (payoff := problem.function_payoff) is None:
-        return ()
-    if payoff.breaks is not None:
-        return payoff.breaks
+def breaks_within_reach(problem: Problem, scales: Scales) -> tuple[float, ...]:
+    """Those of a user's payoff, for one row."""
     low = scales.log_spot - scales.down - scales.thrown_down - scales.travel
     high = scales.log_spot + scales.up + scales.thrown_up + scales.travel
-    return find_breaks(payoff.function, np.exp(low).item(), np.exp(high).item())
+    return payoff_breaks(problem, np.exp(low).item(), np.exp(high).item())

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from grids.kinks import find_breaks
 from grids.support.columns import Floats, Number, Rows, take
 from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
@@ -23,7 +22,7 @@ from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.meshing.outline import Outline
 from pde.meshing.scouting import ScoutedHints
-from pde.meshing.search import explored
+from pde.meshing.search import explored, payoff_breaks
 from pde.problem import Problem
 from pde.refinement import NOISE, PROBES, SPOT, Estimate, Figure, PointValues
 
@@ -94,7 +93,7 @@ def _with_breaks(problem: Problem, dynamics: Dynamics) -> Problem:
     )
     dividends = sum(spot - jump.at(spot) for _, jump in problem.spot_jumps())
     lowest = max(spot * np.exp(-reach) - dividends, 1e-3 * spot * np.exp(-reach))
-    return problem.with_payoff_breaks(find_breaks(payoff.function, lowest, spot * np.exp(reach)))
+    return problem.with_payoff_breaks(payoff_breaks(problem, lowest, spot * np.exp(reach)))
 
 
 @dataclass(frozen=True)

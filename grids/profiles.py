@@ -1,0 +1,95 @@
+"""The search of a user's function of time: when to look, and a closer look wherever it bends.
+
+Every level would step over a brief change in the same way, so refinement alone would not reveal it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from grids.kinks import jump_between
+from grids.support.columns import Bools, Floats
+
+# A pulse that falls between two looks is missed, unless it is declared.
+LOOKS_A_YEAR = 1461  # every six hours, which no trading session fits between
+MIN_LOOKS = 512
+MAX_LOOKS = 12_000
+MAX_TIMES = 50_000  # with the closer looks
+UNSEEN_AREA = 1e-8  # of a function's integral over time: what may hide between two samples
+# These decide what is searched further, and which jumps end a time step. A wrong one costs time.
+STANDS_OUT = 8
+SMALLEST_JUMP = 1e-3  # of the function's mean
+
+
+def look_count(life: float) -> int:
+    """How many evenly spaced looks a life of so many years gets."""
+    return int(np.clip(LOOKS_A_YEAR * life + 1, MIN_LOOKS, MAX_LOOKS))
+
+
+class Profile(NamedTuple):
+    """A function of time at several places, sampled closely enough to show its shape."""
+
+    times: Floats
+    values: Floats  # [time, place]
+    curvatures: Floats  # [time]: the largest weighted second derivative, but 0 beside a kink or a jump
+    jumps: Floats  # times, like the kinks
+    kinks: Floats
+
+
+def profile(
+    table: Callable[[Floats], Floats],
+    times: Floats,
+    values: Floats,
+    weights: Floats,
+    known: Floats,
+    search: bool = True,
+) -> Profile:
+    """Sample `table(times)[time, place]` more closely wherever it bends far more than it does nearby.
+
+    A smooth bump stops standing out once it is resolved. What never stops is a kink or a jump; the rising
+    `known` times are those found already. The `weights` bring each place's integral to at most about 1.
+    If the function is sure to be smooth between them, there is no need to `search`.
+    """
+    while True:
+        widths = np.diff(times)
+        spans = widths[1:] + widths[:-1]
+        changes = np.diff(values, axis=0) * weights
+        slopes = changes / widths[:, None]
+        curvatures = 2 * np.abs(slopes[1:] - slopes[:-1]).max(axis=1) / spans
+        curvatures[_straddle(times, known)] = 0.0
+        misses = curvatures * widths[1:] * widths[:-1] / 2  # from the chord between the neighbours
+        stands_out = _stands_out(curvatures, np.minimum) & _stands_out(misses, np.minimum)
+        (rough,) = np.nonzero(stands_out & (misses * spans > UNSEEN_AREA) & (spans > 1e-12 * times[-1]))
+        if len(rough) == 0 or len(times) > MAX_TIMES or not search:
+            break
+        cells = np.union1d(rough, rough + 1)
+        middles = times[cells] + widths[cells] / 2
+        times = np.insert(times, cells + 1, middles)
+        values = np.insert(values, cells + 1, table(middles), axis=0)
+
+    (corners,) = np.nonzero(_stands_out(curvatures, np.maximum) & (misses * spans > UNSEEN_AREA / 64))
+    if len(corners) == 0 or not search:
+        return Profile(times, values, np.pad(curvatures, 1, mode="edge"), np.empty(0), np.empty(0))
+    sizes = np.abs(changes).max(axis=1) * times[-1]
+    jumps, kinks = [], []
+    for run in np.split(corners, 1 + np.flatnonzero(np.diff(corners) > 1)):
+        cell = run[0] + sizes[run[0] : run[-1] + 2].argmax()
+        jump = jump_between(table, times[cell], times[cell + 1]) if sizes[cell] > SMALLEST_JUMP else None
+        if jump is None:
+            kinks.append(times[1 + run[misses[run].argmax()]])
+        else:
+            jumps.append(jump)
+        curvatures[max(run[0] - 1, 0) : run[-1] + 2] = 0.0
+    return Profile(times, values, np.pad(curvatures, 1, mode="edge"), np.array(jumps), np.array(kinks))
+
+
+def _straddle(times: Floats, known: Floats) -> Bools:
+    """For each inner time, whether one of `known` lies between its neighbours."""
+    return np.searchsorted(known, times[2:]) > np.searchsorted(known, times[:-2], side="right")
+
+
+def _stands_out(sizes: Floats, of_both_sides: np.ufunc) -> Bools:
+    """Against the sizes two places away, since a corner between two samples shows in both."""
+    padded = np.concatenate((sizes[2:4], sizes, sizes[-4:-2]))
+    return np.asarray(sizes > STANDS_OUT * of_both_sides(padded[:-4], padded[4:]))
