@@ -183,7 +183,8 @@ class Dynamics:
         Constant coefficients give one time only.
         """
         times = times[:1] if self.is_constant else times
-        coefficients = self.at(times, spots)
+        with np.errstate(all="ignore"):  # what is not finite is refused, if it matters
+            coefficients = self.at(times, spots)
         table = np.empty((1 if self.is_martingale else 3, len(times), len(spots)))
         np.multiply(2.0, coefficients.diffusion[0], out=table[0])
         if not self.is_martingale:

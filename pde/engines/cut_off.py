@@ -58,5 +58,5 @@ def _beyond(outer: Floats, inner: Floats, rounding: float) -> Floats:
     ratio = np.minimum(np.abs(outer) / (np.abs(inner) + rounding + 1e-300), SLOWEST)
     series = ratio / (1 - ratio)
     # Changes of opposite signs are no geometric series, and the error may be as large as the last.
-    series = np.where(outer * inner < 0, np.maximum(series, 1.0), series)
+    series = np.where(np.sign(outer) * inner < 0, np.maximum(series, 1.0), series)
     return np.asarray(SAFETY * series * np.abs(outer))

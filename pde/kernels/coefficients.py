@@ -73,17 +73,21 @@ def tabulate(
                 means[term, in_spot.cells[k]] += to_lower[k] * weighted
                 means[term, in_spot.cells[k] + 1] += to_upper[k] * weighted
                 totals[term, k] = 0.0
+        # By Feller's test, paths reach zero if the order ν = 2·(r − q + b)/v is below 1 next to it.
+        order = 2 * (means[1, 0] + means[0, 0] * carry / years) / (nodes[1] - nodes[0])
+        is_absorbed = ends_at_zero and count > 1 and order < 1
         for i in range(size):
             own_drift = nodes[i] * means[1, i] / means[0, i]
             drift = own_drift + nodes[i] * carry / years
             if 0 < i < size - 1:
                 damped = 0.0 if corridor[0] < nodes[i] < corridor[1] else min(abs(drift), abs(own_drift))
                 lower, upper = _inner_weights(nodes, i, means[0, i], drift, damped)
-            # By Feller's test, paths reach zero if 2·(r − q + b) < v next to it. Then they stay there.
-            elif i == 0 and ends_at_zero and 2 * drift * means[0, 0] <= nodes[0] * (nodes[1] - nodes[0]):
-                lower = upper = 0.0
             else:
                 lower, upper = _end_weights(nodes, i, drift, longest_step)
+            if is_absorbed and i == 0:
+                upper = 0.0
+            elif is_absorbed and i == 1:  # u rises as x^(1 − ν), so the end node can stand for zero itself
+                lower *= 1 - (nodes[0] / nodes[1]) ** (1 - order)
             table[point, Table.LOWER, i, 0] = lower
             table[point, Table.UPPER, i, 0] = upper
             if count > 1:

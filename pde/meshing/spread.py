@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from grids.support.columns import Floats, Number
-from grids.support.errors import require
+from grids.support.errors import InputError, require
 from pde.equation import Dynamics
 from pde.market import Rates
-from pde.meshing.reach import walk
+from pde.meshing.reach import Terms, Way, walk
 
 WIDEST = 25.0  # in the log spot, for a volatility that never lets up. A spot that falls so far is at zero.
-SURELY_FINITE = 4.0  # standard deviations: a spot that rises past WIDEST within fewer explodes
+SURELY_OUT_OF_REACH = 4.0  # standard deviations. A spot that rises past WIDEST within fewer explodes.
+BISECTIONS = 36
 PIECES = 48  # of the life, in which the path is followed
 SAMPLED_TIMES = (np.arange(6) + 0.5) / 6  # of the life, beyond the places that were surveyed
 
@@ -141,16 +142,37 @@ def farthest(dynamics: Dynamics, spot: float, side: int, deviations: float, seen
         return bounds.mean_variance, bounds.mean_push + mean_carry + bounds.mean_variance / 2
 
     distance = WIDEST
-    all_terms = [] if dynamics.is_martingale else [at_worst]
+    all_terms: list[Terms] = [] if dynamics.is_martingale else [at_worst]
     if dynamics.is_martingale or not (dynamics.is_constant and rates.is_flat):
-        all_terms.append(on_average)  # type: ignore[arg-type]
+        all_terms.append(on_average)
     for terms in all_terms:
-        way = walk(terms, 0.0, np.inf, life, deviations, distance)
+        way = _walk(terms, life, deviations, distance)
         # The first place past the mark, since a strong drift leaves all the counting to the last stride.
         distance = float(way.places[min(int(way.deviations.searchsorted(deviations)), len(way.places) - 1)])
 
     if side > 0 and distance >= WIDEST and not dynamics.is_martingale:
-        way = walk(lambda distances: at_worst(distances, -0.5), 0.0, np.inf, life, SURELY_FINITE, WIDEST)
+        way = walk(
+            lambda distances: at_worst(distances, -0.5), 0.0, np.inf, life, SURELY_OUT_OF_REACH, WIDEST
+        )
         message = "the spot explodes: its drift takes it past {:.0g} within the life. Check spot_drift."
-        require(not way.stops_short(SURELY_FINITE), message, spot * np.exp(WIDEST))
+        require(not way.stops_short(SURELY_OUT_OF_REACH), message, spot * np.exp(WIDEST))
     return distance
+
+
+def _walk(terms: Terms, life: float, deviations: float, limit: float) -> Way:
+    """The coefficients may end at a spot that paths only ever approach, which a stride can overshoot."""
+    try:
+        return walk(terms, 0.0, np.inf, life, deviations, limit)
+    except InputError:
+        usable, unusable = 0.0, limit
+        for _ in range(BISECTIONS):
+            middle = (usable + unusable) / 2
+            try:
+                terms(np.linspace(0.0, middle, 33))
+                usable = middle
+            except InputError:
+                unusable = middle
+        way = walk(terms, 0.0, usable, life, deviations)
+        if way.stops_short(min(deviations, SURELY_OUT_OF_REACH)):
+            raise
+        return way

@@ -175,14 +175,16 @@ class Survey:
         near = matters**8 / np.sum(matters**8)
         values = signals(times)
         totals = np.diff(_edges(times, self._life)) @ np.abs(values)
-        typical = float(np.exp(near @ np.log(totals[:places] + 1e-300)))
+        at_spot = totals[places // 2]
+        typical = float(max(np.exp(near @ np.log(totals[:places] + 1e-300)), at_spot / 10))
         seen = profile(signals, times, values, weights_for(totals, typical), known, search)
 
         self._times = _edges(seen.times, self._life)
         years = np.diff(self._times)
         totals = years @ np.abs(seen.values)
-        # The spot lingers where the volatility is low, and passes quickly where it is high.
-        slowness = near / np.sqrt(np.maximum(totals[:places], 1e-2 * typical))
+        # The spot lingers where the volatility is low, unless the drift carries it on.
+        travel = self._path.highest - self._path.lowest
+        slowness = near / np.sqrt(np.maximum(totals[:places], max(1e-2 * typical, float(travel) ** 2)))
         variances = years * (seen.values[:, :places] @ (slowness / slowness.sum()))
         self._variances = np.append(0.0, np.cumsum(variances))
         self._weights = weights_for(totals, self.total_variance + 1e-300)

@@ -29,6 +29,7 @@ from pde.grid import Grid
 from pde.market import Rates
 from pde.meshing.search import explored
 from pde.models import Model
+from pde.pricing.bounds import require_within_bounds
 from pde.pricing.own_grid import problem_on, require_options
 from pde.problem import Problem
 from pde.refinement import SPOT, Estimate, Figure, PointValues, Tolerance, refine
@@ -179,15 +180,26 @@ def _on_meshes(
         if grid is not None:
             require_options(plan, grid)
             solved = plan.solve(grid)
+            if not grid.may_be_unstable:  # a student may want to see it blow up
+                _check(solved[Figure.VALUE, SPOT], plan, rows)
             estimate = Estimate(solved[:, SPOT], np.full(solved[:, SPOT].shape, np.nan))
             yield rows, Valuation(plan.problem, its_model, plan.dynamics, estimate, plan, (solved,), grid)
             continue
         for done, levels, estimate in refine(plan, Tolerance(tol[rows])):
             part = plan.part(done)
+            if anywhere(estimate.errors[Figure.VALUE] > tol[rows][done]):  # levels that agree are stable
+                _check(estimate.figures[Figure.VALUE], part, within(rows, done))
             valuation = Valuation(
                 part.problem, take(its_model, done), part.dynamics, estimate, part, tuple(levels)
             )
             yield within(rows, done), valuation
+
+
+def _check(values: Floats, plan: PricingPlan, rows: Rows) -> None:
+    try:
+        require_within_bounds(values, plan.problem, plan.dynamics)
+    except InputError as error:
+        raise error.among(rows) from None
 
 
 def _checked_deviation(problem: Problem, dynamics: Dynamics) -> Number:

@@ -5,13 +5,13 @@ payoff, event or coefficients, so it is measured by `pde.engines.cut_off`, and g
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from contextlib import suppress
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from grids.support.columns import Floats, Number, Rows, alike, amend, take, within
-from grids.support.errors import require
+from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
 from pde.engines.one_factor.scales import Scales, with_events
 from pde.equation import Dynamics
@@ -29,7 +29,8 @@ NO_WIDENING = (1.0, 1.0)
 NEGLIGIBLE = 0.03  # the share of the tolerance that an edge may cost
 WIDER = 1.3
 MAX_WIDENINGS = 7
-CELLS_A_NOTCH = 40  # on such a mesh, the outermost cell is about a tenth of the way to the spot
+CELLS_A_NOTCH = 20  # between the spot and an edge. The outermost of so many is a tenth of the way.
+FEWEST_NODES = 30  # fewer would overstate the cut-off
 HOPELESS = 0.1  # of the price
 
 
@@ -54,7 +55,12 @@ def _widened(
 ) -> Plans:
     for rows, plan in planner(problem, dynamics, scales, widening):
         negligible = NEGLIGIBLE * take(tol, rows)
-        errors, values = _cut_off(plan, negligible)
+        level = 0
+        while plan.grid(level).nodes < FEWEST_NODES:
+            level += 1
+        errors, values = _cut_off(plan, level, negligible)
+        if np.any(errors > negligible):  # wide cells and long steps fatten the tails
+            errors, values = _cut_off(plan, min(level + 2, plan.last_level), negligible)
         is_narrow = errors > negligible
         for same in alike(is_narrow):
             chosen = within(rows, same)
@@ -62,9 +68,11 @@ def _widened(
             if tries and (is_low_narrow or is_high_narrow):
                 wider = widening[0] * WIDER**is_low_narrow, widening[1] * WIDER**is_high_narrow
                 inputs = problem.part(chosen), *take((dynamics, tol, scales), chosen)
-                for among, wider_plan in _widened(planner, *inputs, wider, tries - 1):
-                    yield within(chosen, among), wider_plan
-                continue
+                # A user's function may fail further out. Then this domain stands, with its error.
+                with suppress(InputError):
+                    found = list(_widened(planner, *inputs, wider, tries - 1))
+                    yield from ((within(chosen, among), each) for among, each in found)
+                    continue
             error = errors[:, same].sum(axis=0)
             is_hopeless = error > HOPELESS * np.abs(values[same]) + take(tol, chosen)
             message = "the payoff grows so fast that its price cannot be found. Cap it."
@@ -72,12 +80,13 @@ def _widened(
             yield chosen, _with_least_error(plan.part(same), error)
 
 
-def _cut_off(plan: "OneFactorPlan", negligible: Number) -> tuple[Floats, Floats]:
+def _cut_off(plan: "OneFactorPlan", level: int, negligible: Number) -> tuple[Floats, Floats]:
     """[edge, row], and the rough values that they were measured on."""
     family = plan.family
-    level = int(family.cells < CELLS_A_NOTCH) + int(2 * family.cells < 0.75 * CELLS_A_NOTCH)
-    grid = replace(plan.grid(level), steps=max(plan.grid(0).steps, min(plan.grid(level).steps, 16)))
-    notch = max(grid.nodes // (2 * CELLS_A_NOTCH), 1)
+    grid = plan.grid(level)
+    nodes = family.nodes(grid)[0]
+    below = int(np.count_nonzero(nodes[:, 0] < np.ravel(plan.problem.spot)[0]))
+    notch = max(min(below, grid.nodes - below) // CELLS_A_NOTCH, 1)
 
     def pulled_in(edge: int, notches: int) -> Floats:
         dropped = (0, notch * notches) if edge else (notch * notches, 0)
