@@ -18,7 +18,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from grids.interpolation import interpolate, whole_span
-from grids.smoothing import larger, step_above, without_overshoot
+from grids.smoothing import larger, step_above
 from grids.support.columns import Flag, Floats, Ints, Number, anywhere, maximum, minimum
 from grids.support.errors import InputError
 
@@ -174,7 +174,7 @@ class Smoother:
     smooth_kinks: bool = True
     edges: tuple[tuple[int, Number], ...] = ()
     sharp_levels: tuple[Number, ...] = ()
-    blur: Number | None = None
+    blur: Number = np.inf
 
     def __post_init__(self) -> None:
         if getattr(self.spots, "ndim", 0) != 2 or self.spots[0, 0] < 0:
@@ -203,9 +203,7 @@ class Smoother:
 
     def step(self, level: Number) -> Floats:
         """1 above `level` and 0 below."""
-        above = step_above(self.spots, level, self.smooth)
-        if self.smooth and self.blur is not None:
-            above = without_overshoot(above, self.spots, level, self.blur)
+        above = step_above(self.spots, level, self.smooth, self.blur)
         for sharp in self.sharp_levels:
             if anywhere(rows := is_on(level, sharp)):
                 above = np.where(rows, step_above(self.spots, level, smooth=False), above)

@@ -31,7 +31,9 @@ def smoothed_step(cells: float) -> float:
 
 
 @compiled
-def _step_weights(nodes: Floats, levels: Floats, knots: Floats, indices: Floats, weights: Floats) -> None:
+def _step_weights(
+    nodes: Floats, levels: Floats, blurs: Floats, knots: Floats, indices: Floats, weights: Floats
+) -> None:
     count, rows = nodes.shape
     for i in range(count):
         for row in range(rows):
@@ -44,31 +46,28 @@ def _step_weights(nodes: Floats, levels: Floats, knots: Floats, indices: Floats,
         for i in range(4):
             knots[i], indices[i] = math.log(nodes[start + i, row] / levels[row]), start + i
         joint = min(max(polynomial(knots, indices, 4, 0.0)[0], cell), cell + 1)
+        width = math.log(nodes[cell + 1, row] / nodes[cell, row])
+        share = min(2 * blurs[row] / width, 1.0) ** 2
         # The two outer nodes at each end stay sharp: the far field takes its slope from them.
         for i in range(max(cell - 1, 2), min(cell + 3, count - 2)):
-            weights[i, row] = smoothed_step(i - joint)
+            average = min(max(0.5 + i - joint, 0.0), 1.0)
+            weights[i, row] = share * smoothed_step(i - joint) + (1 - share) * average
 
 
-def step_above(spots: Floats, level: Number, smooth: bool = True) -> Floats:
-    """1 above `level` and 0 below, on rising positive `spots[node, row]`."""
+def step_above(spots: Floats, level: Number, smooth: bool = True, blur: Number = np.inf) -> Floats:
+    """1 above `level` and 0 below, on rising positive `spots[node, row]`.
+
+    `blur` is how far noise will spread the log spot. Where that is less than half a cell, the step fades into
+    each cell's plain average, which is only of second order, but lies between 0 and 1.
+    """
     if not smooth:
         return np.where(np.abs(spots - level) <= 1e-13 * spots, 0.5, spots > level)
-    levels = np.empty(len(level) if isinstance(level, np.ndarray) and level.ndim else spots.shape[1])
+    levels, blurs = np.empty((2, max(getattr(level, "size", 1), getattr(blur, "size", 1), spots.shape[1])))
     levels[:] = level
+    blurs[:] = blur
     weights = np.empty((len(spots), len(levels)))
-    _step_weights(spread(spots, len(levels)), levels, np.empty(4), np.empty(4), weights)
+    _step_weights(spread(spots, len(levels)), levels, blurs, np.empty(4), np.empty(4), weights)
     return weights
-
-
-def without_overshoot(step: Floats, spots: Floats, level: Number, blur: Number) -> Floats:
-    """The smoothed `step`, faded into each cell's plain average where noise spreads by less than half a cell.
-
-    `blur` is that spread, in the log spot. The average is only of second order, but lies between 0 and 1.
-    """
-    logs = np.log(np.maximum(spots, 1e-300))
-    cells = np.gradient(logs, axis=0)
-    average = np.clip(0.5 + (logs - np.log(np.maximum(level, 1e-300))) / cells, 0.0, 1.0)
-    return np.asarray(average + np.minimum((2 * blur / cells) ** 2, 1.0) * (step - average))
 
 
 @compiled

@@ -12,6 +12,10 @@ from boundary.step import StepCondition
 from grids.support.columns import ALL, Floats, Ints, Number, Rows, alike, stack, take
 from pde.problem import SAME_DATE, Problem
 
+# With more dates than this, a kink may still be sharp when the next arrives. Smoothing would pile up, and
+# the error of early exercise falls as unevenly as an American's.
+FEW_DATES = 16
+
 Place: TypeAlias = tuple[int, int]  # a layer, and one of its conditions or barriers
 Placed: TypeAlias = list[tuple[int, StepCondition]]
 

@@ -49,11 +49,6 @@ RESET_SAFETY = 3.0  # the value at the strike, which a reset reads, is singular 
 
 
 class DiffusionHints(MeshHints):
-    @cached_property
-    @abstractmethod
-    def noise_deviation(self) -> float:
-        """The standard deviation of the log spot at expiry, without any jumps."""
-
     @abstractmethod
     def noise_margins(self, reach: float) -> Range:
         """How far the noise takes the log spot below and above the forward."""
@@ -75,10 +70,6 @@ class DiffusionHints(MeshHints):
     @abstractmethod
     def unstable_speed(self) -> float:
         """In the log spot a year. With the spots solved last, no step may carry it across a cell."""
-
-    @cached_property
-    def deviation(self) -> float:
-        return math.sqrt(self.noise_deviation**2 + self.dynamics.jump_variance())
 
     @property
     def is_singular(self) -> bool:

@@ -179,6 +179,15 @@ class MeshHints(ABC):
         span = axis.high - axis.low
         return axis.adding(Concentration(axis.low + span / 2, span, span * min(excess, 4.0) / 3))
 
+    @cached_property
+    def deviation(self) -> float:
+        return math.sqrt(self.noise_deviation**2 + self.dynamics.jump_variance())
+
+    @cached_property
+    @abstractmethod
+    def noise_deviation(self) -> float:
+        """The standard deviation of the log spot at expiry, without any jumps."""
+
     @abstractmethod
     def still_range(self) -> Range:
         """The logarithms of the spots that paths reach, over today's, whatever barriers there are."""

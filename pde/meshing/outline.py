@@ -13,11 +13,7 @@ from boundary.payoff import StrikePayoff
 from boundary.piecewise import Line
 from grids.support.columns import Floats, Number
 from pde.problem import Problem
-from pde.timeline import Timeline, barriers_at, timelines
-
-# With more exercise dates than this, a kink is still sharp when the next arrives. Smoothing would then pile
-# up, and the error falls as unevenly as an American's.
-FEW_DATES = 16
+from pde.timeline import FEW_DATES, Timeline, barriers_at, timelines
 
 
 class Renewed(NamedTuple):

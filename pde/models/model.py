@@ -17,9 +17,9 @@ BEYOND_LAST_EXPIRY = "the volatilities are quoted until {:.4g} years, and are ex
 
 
 class Model(ABC):
-    """A model of the underlying. For one with a variance function, subclass `VarianceModel` instead.
+    """A model of the underlying. To write one, subclass `Diffusion`, `Diffusion2D` or `VarianceModel`.
 
-    A subclass that is a dataclass needs only `dynamics`: its numbers are its parameters.
+    The numbers among a dataclass's fields are its parameters.
 
     Attributes:
         volatility: The parameter that vega moves.
@@ -51,7 +51,7 @@ class Model(ABC):
 
     @property
     def factors(self) -> int:
-        """How many state variables there are."""
+        """1 for the spot alone, and 2 with a second factor."""
         return 1 if self.factor is None else 2
 
     @property

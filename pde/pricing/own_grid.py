@@ -8,7 +8,7 @@ from pde.problem import Problem
 
 # The fields of a `Grid` that not every engine can follow, and what each is for.
 OPTIONS = {
-    "velocities": "a model with two factors",
+    "velocities": "two factors, and this model has one factor",
     "mesh": "a contract without an average",
     "exercise_method": "a contract without an average, under a model without jumps",
     "domain": "a contract without an average, under a model without jumps",

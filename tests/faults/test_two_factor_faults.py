@@ -62,10 +62,14 @@ def test_bates_with_no_jumps_is_heston():
     assert abs(result.value - 10.055483) <= result.error
 
 
-@pytest.mark.parametrize("nodes", [28, 29, 30, 31])
-def test_many_checks_of_a_barrier_cannot_raise_the_value(nodes):
+@pytest.mark.parametrize("nodes", [28, 29])
+@pytest.mark.parametrize(
+    ("model", "factors"), [(nc.Heston(0.06, 2, 0.05, 0, 0), 9), (nc.BlackScholes(0.2), None)]
+)
+def test_many_checks_of_a_barrier_cannot_raise_the_value(model, factors, nodes):
     """It stays below the vanilla's, however the level falls in its cell."""
-    model = nc.Heston(0.06, 2, 0.05, 0.0, 0.0)
     put = nc.Put(100, 0.1, barrier=nc.Barrier("up-out", 104, monitoring_count=600))
-    value = nc.price(put, model, MARKET, grid=nc.Grid((nodes, 9), 1200, mesh=np.geomspace)).value
+    value = nc.price(
+        put, model, MARKET, grid=nc.Grid(nodes, 1200, velocities=factors, mesh=np.geomspace)
+    ).value
     assert 0 < value < nc.closed_form(nc.Put(100, 0.1), model, MARKET).value

@@ -34,7 +34,7 @@ from pde.kernels import layout
 from pde.kernels.layout import LaneSystem, Schedule
 from pde.kernels.march import march
 from pde.problem import Layer, Problem
-from pde.timeline import barriers_at
+from pde.timeline import FEW_DATES, barriers_at
 
 # NumPy is several times quicker to index by a plain number than by an enum's member.
 VARIANCE, DRIFT, LOW_EDGE, _, CONSTANT, SLOPE = map(int, Schedule)
@@ -141,12 +141,15 @@ class OneFactorStepper:
             return Smoother(spots, smooth, sharp_levels=on_nodes)
         # Under a knock-in, the barrier of the layer below is a jump on a node, and no edge.
         on_nodes += tuple(barrier.level for _, barrier in barriers_at(self.problem, today.barriers))
+        blur: Number = np.inf
+        if len(variances := self.family.steps.variances) > FEW_DATES:
+            blur = np.sqrt(variances[min(date, len(variances) - 1)])
         if not has_obstacle:
-            return Smoother(spots, smooth, sharp_levels=on_nodes)
+            return Smoother(spots, smooth, sharp_levels=on_nodes, blur=blur)
         # The value lies on its obstacle without a kink, unless a dividend moves it.
         moves = any(condition.spot_jump() for _, condition in today.acting(self.problem))
         on_nodes += tuple(level for layer in self.problem.layers for level in layer.dated_levels())
-        return Smoother(spots, smooth, smooth_kinks=moves, sharp_levels=on_nodes)
+        return Smoother(spots, smooth, smooth_kinks=moves, sharp_levels=on_nodes, blur=blur)
 
     def allows_undershoot(self, layer: int) -> bool:
         return self.states[layer].system.region == NO_REGION or not self.grid.smoothing

@@ -129,15 +129,20 @@ class Discretization:
         return u, weights / weights.sum()
 
     def blur(self, interval: int) -> Floats:
-        """[node or 1, column]: how far the log spot moves within the interval's period."""
+        """For each column, how far the log spot moves from a dated level within the interval's period."""
         years = self.periods[interval].length
         variance_rate, speed = self._motion
-        return np.asarray(np.sqrt(variance_rate * years + (speed * years) ** 2))
+        return np.asarray(np.sqrt(variance_rate * years + (speed * years) ** 2).min(axis=0))
 
     @cached_property
-    def _motion(self) -> tuple[Number, Number]:
-        found = self.frame.coefficients(self.y, self.u, self.outline.expiry / 2)
-        return 2 * found.diffusion[0], found.convection[0]
+    def _motion(self) -> tuple[Floats, Floats]:
+        levels, time = (
+            [level for level, _ in self.outline.renewed] or [self.outline.spot],
+            self.outline.expiry / 2,
+        )
+        places = np.clip(self.frame.place(np.array(levels), time), self.y[0], self.y[-1])
+        found = self.frame.coefficients(places, self.u, time)
+        return np.atleast_2d(2 * found.diffusion[0]), np.atleast_2d(found.convection[0])
 
     def runs(self, interval: int, span: Span, times: Floats) -> Iterator[tuple[slice, SplitOperator]]:
         """The steps between `times`, in runs that share an operator. A step takes that of its midpoint."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from grids.kinks import find_breaks
 from grids.support.columns import Floats, Number, Rows, take
 from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
@@ -20,6 +21,7 @@ from pde.engines.two_factor.readout import point_values, surface_on
 from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.meshing.hints import MeshHints
 from pde.meshing.outline import Outline
 from pde.meshing.scouting import ScoutedHints
 from pde.meshing.search import explored, payoff_breaks
@@ -60,40 +62,51 @@ def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> "TwoFactorPlan":
     dynamics = explored(dynamics, problem.spot)
     if dynamics.jumps is not None:
         require_moderate_jumps(dynamics)
-        spot = float(problem.spot)
-        share = dynamics.between_jumps().typical_deviation(spot) / dynamics.typical_deviation(spot)
-        require_noise(problem, share, "the diffusion")
-    outline = Outline.of(_with_breaks(problem, dynamics), dynamics.kinks())
-    make_hints = partial(dynamics.hints or ScoutedHints, dynamics, outline, tol)
-    plan = TwoFactorPlan(outline, dynamics, Layout(make_hints()))
-    plan.grid(0)  # the hints refuse what they must, once they are asked
-    is_bounded = plan.layout.hints.is_exact and not (problem.may_be_negative or problem.spot_jumps())
-    if is_bounded or problem.domain is not None:
-        return plan
-    for _ in range(MAX_WIDENINGS):
-        errors = plan.cut_off_errors(NEGLIGIBLE * tol)
-        measured = replace(plan, layout=replace(plan.layout, cut_off=sum(errors)))
-        if max(errors) <= NEGLIGIBLE * tol:
-            break
-        multiples = zip(plan.layout.hints.widening, errors, strict=True)
-        widening = tuple(
-            multiple * (WIDENING if error > NEGLIGIBLE * tol else 1.0) for multiple, error in multiples
+    hints = _hints(problem, dynamics, tol)
+    if dynamics.jumps is not None:
+        require_noise(problem, hints.noise_deviation / hints.deviation, "the diffusion")
+    if (payoff := problem.function_payoff) is not None and payoff.breaks is None:
+        hints = _hints(
+            problem.with_payoff_breaks(_breaks_within_reach(payoff.function, hints)), dynamics, tol
         )
-        plan = TwoFactorPlan(outline, dynamics, Layout(make_hints(widening=widening)))
-    return measured
+    plan = TwoFactorPlan(hints.outline, dynamics, Layout(hints))
+    plan.grid(0)  # the hints refuse what they must, once they are asked
+    # A model's formulas bound its paths, but not what a dividend or a user's function makes of them.
+    is_bounded = hints.is_exact and not (problem.may_be_negative or problem.spot_jumps())
+    return plan if is_bounded or problem.domain is not None else _wide_enough(plan, NEGLIGIBLE * tol)
 
 
-def _with_breaks(problem: Problem, dynamics: Dynamics) -> Problem:
-    payoff = problem.function_payoff
-    if payoff is None or payoff.breaks is not None:
-        return problem
-    spot = float(problem.spot)
-    reach = BREAK_SEARCH * dynamics.typical_deviation(spot) + abs(
-        float(dynamics.noiseless_growth(problem.expiry))
+def _hints(problem: Problem, dynamics: Dynamics, tol: float) -> MeshHints:
+    kind = dynamics.hints or ScoutedHints
+    return kind(dynamics, Outline.of(problem, dynamics.kinks()), tol)
+
+
+def _breaks_within_reach(payoff: Callable[[Floats], Floats], hints: MeshHints) -> tuple[float, ...]:
+    """Fat tails reach far, so the spots near today's get a search of their own."""
+    lowest, highest = hints.still_range()
+    near = BREAK_SEARCH * hints.deviation
+    spot = hints.outline.spot
+    found = list(
+        payoff_breaks(hints.outline.problem, *(spot * np.exp([max(lowest, -near), min(highest, near)])))
     )
-    dividends = sum(spot - jump.at(spot) for _, jump in problem.spot_jumps())
-    lowest = max(spot * np.exp(-reach) - dividends, 1e-3 * spot * np.exp(-reach))
-    return problem.with_payoff_breaks(payoff_breaks(problem, lowest, spot * np.exp(reach)))
+    for low, high in spot * np.exp([(lowest, -0.99 * near), (0.99 * near, highest)]):
+        for place in find_breaks(payoff, low, high) if low < high else ():
+            if not np.isclose(place, found, rtol=1e-6, atol=0).any():
+                found.append(place)
+    return tuple(sorted(found))
+
+
+def _wide_enough(plan: "TwoFactorPlan", negligible: float) -> "TwoFactorPlan":
+    """Widen each axis until its cut-off is negligible. What is left of it joins the error."""
+    for _ in range(MAX_WIDENINGS):
+        hints, errors = plan.layout.hints, plan.cut_off_errors(negligible)
+        measured = replace(plan, layout=replace(plan.layout, cut_off=sum(errors)))
+        if max(errors) <= negligible:
+            break
+        spots, factors = np.multiply(hints.widening, np.where(np.greater(errors, negligible), WIDENING, 1.0))
+        wider = type(hints)(plan.dynamics, plan.outline, hints.tol, widening=(float(spots), float(factors)))
+        plan = replace(plan, layout=Layout(wider))
+    return measured
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,9 @@ from pde.engines.two_factor.schemes import Steps
 from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance_in_runs
 from pde.grid import Grid
 from pde.market import Rates
-from pde.meshing.outline import FEW_DATES, Outline
+from pde.meshing.outline import Outline
 from pde.problem import Problem
+from pde.timeline import FEW_DATES
 
 
 @dataclass(slots=True)
@@ -102,12 +103,12 @@ class AdiStepper:
             blur=self._blur(date),
         )
 
-    def _blur(self, date: int) -> Number | None:
+    def _blur(self, date: int) -> Number:
         """An obstacle would clip the smoothed step's undershoot, however far that spreads."""
         if self.problem.has_obstacle:
             return 0.0
         if len(self.outline.periods) <= FEW_DATES:
-            return None
+            return np.inf
         return self.mesh.blur(min(date, len(self.outline.times) - 2))
 
     def allows_undershoot(self, layer: int) -> bool:

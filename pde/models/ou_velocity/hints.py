@@ -100,7 +100,6 @@ class VelocityHints(MeshHints):
             dynamics = amend(dynamics, factor=dynamics.factor._replace(deviation=stationary))
         super().__init__(dynamics, outline, tol, whole, widening)
         self.paths = VelocityPaths.of(dynamics)
-        self.deviation = float(self.paths.deviation())
         self.memories_in_life = outline.expiry / float(self.paths.tau)
         message = "vol and expiry give a standard deviation of {:.3g} in the log spot; "
         message += "the two-factor limit is {:g}. Times are years."
@@ -109,6 +108,10 @@ class VelocityHints(MeshHints):
         message += "Use OU noise or Black-Scholes."
         require(self.memories_in_life <= MAX_MEMORIES, message, self.paths.tau)
         self.motion = Motion.of(outline, self.paths)
+
+    @cached_property
+    def noise_deviation(self) -> float:
+        return float(self.paths.deviation())
 
     @cached_property
     def stake(self) -> float:
