@@ -16,7 +16,7 @@ import numpy as np
 
 from grids.interpolation import cell_of, polynomial, spread
 from grids.support.columns import Floats, Number
-from grids.support.compilation import compiled
+from grids.support.compilation import compiled, power
 
 
 @compiled
@@ -24,9 +24,9 @@ def smoothed_step(cells: float) -> float:
     """The weight of the upper piece, this many cells above the joint."""
     z = min(abs(cells), 2.0)
     if z < 1:
-        half = z - z**2 / 4 - z**3 / 3 + z**4 / 8
+        half = z - power(z, 2) / 4 - power(z, 3) / 3 + power(z, 4) / 8
     else:
-        half = 1 / 2 + (2 - z) ** 2 / 12 - (2 - z) ** 4 / 24
+        half = 1 / 2 + power(2 - z, 2) / 12 - power(2 - z, 4) / 24
     return 0.5 + math.copysign(half, cells)
 
 
@@ -47,7 +47,7 @@ def _step_weights(
             knots[i], indices[i] = math.log(nodes[start + i, row] / levels[row]), start + i
         joint = min(max(polynomial(knots, indices, 4, 0.0)[0], cell), cell + 1)
         width = math.log(nodes[cell + 1, row] / nodes[cell, row])
-        share = min(2 * blurs[row] / width, 1.0) ** 2
+        share = power(min(2 * blurs[row] / width, 1.0), 2)
         # The two outer nodes at each end stay sharp: the far field takes its slope from them.
         for i in range(max(cell - 1, 2), min(cell + 3, count - 2)):
             average = min(max(0.5 + i - joint, 0.0), 1.0)
@@ -79,8 +79,8 @@ def _smooth_kinks(first: Floats, second: Floats, result: Floats) -> None:
             if (below > 0) != (above > 0):
                 # A hat-shaped average only ever adds, so an obstacle cannot cut it off again.
                 joint, kink = below / (below - above), abs(above - below)
-                result[cell, row] += kink * (1 - joint) ** 3 / 6
-                result[cell + 1, row] += kink * joint**3 / 6
+                result[cell, row] += kink * power(1 - joint, 3) / 6
+                result[cell + 1, row] += kink * power(joint, 3) / 6
 
 
 def larger(first: Floats, second: Floats, smooth: bool = True) -> Floats:

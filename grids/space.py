@@ -80,12 +80,12 @@ def _stretched(terms: Floats, row: int, y: float) -> tuple[float, float]:
     """ξ(y) and its slope."""
     position = density = 0.0
     for term in range(len(terms)):
-        offset, width = y - terms[term, Term.CENTRE, row], terms[term, Term.WIDTH, row]
-        distance = math.sqrt(offset**2 + width**2)
-        position += terms[term, Term.WEIGHT, row] * math.copysign(
+        offset, width = y - terms[term, Term.CENTRE.value, row], terms[term, Term.WIDTH.value, row]
+        distance = math.sqrt(offset * offset + width * width)
+        position += terms[term, Term.WEIGHT.value, row] * math.copysign(
             math.log((abs(offset) + distance) / width), offset
         )
-        density += terms[term, Term.WEIGHT, row] / distance
+        density += terms[term, Term.WEIGHT.value, row] / distance
     return position, density
 
 
@@ -160,8 +160,8 @@ def _space_evenly(nodes: Floats, row: int, positions: Floats, indices: Ints, k: 
 def _invert(nodes: Floats, terms: Floats, row: int, first: int, last: int) -> None:
     """Turn ξ into y at the nodes between two required ones."""
     if len(terms) == 1:
-        centre, width = terms[0, Term.CENTRE, row], terms[0, Term.WIDTH, row]
-        rate = 1 / terms[0, Term.WEIGHT, row]
+        centre, width = terms[0, Term.CENTRE.value, row], terms[0, Term.WIDTH.value, row]
+        rate = 1 / terms[0, Term.WEIGHT.value, row]
         for i in range(first + 1, last):
             growth = math.exp(rate * nodes[i, row])
             nodes[i, row] = centre + width * (growth - 1 / growth) / 2

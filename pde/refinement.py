@@ -185,8 +185,8 @@ def _extrapolate(coarse: PointValues, fine: PointValues, best: Floats) -> None:
             change = fine[figure, SPOT, row] - coarse[figure, SPOT, row]
             best[figure, row] = fine[figure, SPOT, row] + change / 3
         # Gamma jumps at a free boundary, and the two levels may see the spot on different sides of it.
-        if fine[Figure.GAMMA, SPOT, row] == 0 or coarse[Figure.GAMMA, SPOT, row] == 0:
-            best[Figure.GAMMA, row] = fine[Figure.GAMMA, SPOT, row]
+        if fine[Figure.GAMMA.value, SPOT, row] == 0 or coarse[Figure.GAMMA.value, SPOT, row] == 0:
+            best[Figure.GAMMA.value, row] = fine[Figure.GAMMA.value, SPOT, row]
 
 
 def _errors(

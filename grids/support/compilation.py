@@ -1,120 +1,106 @@
-"""How every loop is compiled, and where its machine code is kept."""
+"""How every loop is compiled, and when.
 
-import hashlib
-import pickle
-import secrets
+Compiling the sweep takes seconds, and Python can price an option with it in a tenth of one. So a kernel
+that has no machine code yet runs as plain Python, until its work has used up an allowance. Both ways give
+the same bits, so nothing else need know which one ran.
+"""
+
+import math
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-from numba import __version__ as numba_version
-from numba import njit
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
+from numba import config, njit, typeof
+from numba.extending import typeof_impl
 
-from grids.support import sources
+from grids.support import interpreting
+from grids.support.machine_code import MachineCode, NotCompiledError
 
 F = TypeVar("F", bound=Callable[..., Any])
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+# Work is counted in turns of a loop, each of about 2 µs in Python. These choose only when to compile.
+TURNS_PER_BYTE = 40  # of a kernel's code: about a fifth of the time to compile it
+TURNS_OF_A_CALL = 100  # to find that there is no machine code
+LATER_TURNS = 100_000  # the most, once some kernel has machine code: later runs will repeat what is allowed
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_expects_much_work = False
 
 
-@cache
-def _sources(folder: Path) -> list[sources.Source]:
-    """Those whose functions or constants may be compiled into one in this folder, as they were imported."""
-    if (folder.parent / "__init__.py").exists():
-        return _sources(folder.parent)
-    if folder.parent == sources.HOME and folder.name in sources.IMPORTED:
-        in_package = sources.IMPORTED[folder.name]
-    elif (folder / "__init__.py").exists():
-        in_package = sources.read_all(folder.rglob("*.py"))
-    else:
-        in_package = sources.read_all(folder.glob("*.py"))
-    return [source for source in {*in_package, *sources.IMPORTED["grids"]} if source.uses_numba]
+def expect_much_work() -> None:
+    """From now on, compile each kernel on its first call."""
+    global _expects_much_work
+    _expects_much_work = True
 
 
-@cache
-def _fingerprint(module: Path) -> str | None:
-    """Taken while the module is imported. None if an upgrade may have mixed two versions in this process."""
-    compiled_in = _sources(module.parent)
-    if not sources.are_as_read(compiled_in):
-        return None
-    return sources.digest_of(compiled_in)
+class Kernel:
+    """A loop that Python calls, with arguments by position."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self._turns_taken: dict[Any, float] = {}  # for each signature
+        self._machine_code = MachineCode(function)
+        self.dispatcher = njit(nogil=True, **_OPTIONS)(function)
+        self.dispatcher._cache = self._machine_code
 
-class _CheckedFiles:
-    """Stands in for numba's index, with one file for each signature and each version of the sources.
-
-    Numba notices a change to a function's own file, but not to those it calls. Its one index for all
-    signatures can pair one's entry with another's code when two first runs write at once. And it runs
-    damaged machine code. Here a file whose checksum fails counts as missing, and so is written anew.
-    """
-
-    def __init__(self, stem: Path, fingerprint: str) -> None:
-        self._stem = stem
-        self._fingerprint = fingerprint
-
-    def load(self, key: Any) -> Any:
+    def __call__(self, *arguments: Any) -> Any:
         try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        payload = content[_CHECKSUM_BYTES:]
-        if hashlib.sha256(payload).digest() != content[:_CHECKSUM_BYTES]:
-            return None
-        try:
-            stored_key, code = pickle.loads(payload)
-        except (ImportError, AttributeError):  # a class in the signature has moved
-            return None
-        return code if stored_key == key else None
+            return self.dispatcher(*arguments)
+        except NotCompiledError as error:
+            (signature,) = error.args
+        if not _expects_much_work:
+            taken = self._turns_taken.get(signature, 0) + TURNS_OF_A_CALL
+            if attempt := interpreting.attempt(self._function, arguments, self._allowance() - taken):
+                self._turns_taken[signature] = taken + attempt.turns
+                return attempt.result
+        self._machine_code.wanted.add(signature)
+        return self.dispatcher(*arguments)
 
-    def save(self, key: Any, code: Any) -> None:
-        payload = dumps((key, code))
-        path = self._path(key)
-        draft = path.with_suffix(f".{secrets.token_hex(4)}.part")
-        try:
-            draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    def _allowance(self) -> int:
+        turns = TURNS_PER_BYTE * interpreting.code_size(self._function)
+        return min(turns, LATER_TURNS) if MachineCode.is_in_use else turns
 
-    def _path(self, key: Any) -> Path:
-        identity = f"{key}{numba_version}{self._fingerprint}"
-        return Path(f"{self._stem}-{hashlib.sha256(identity.encode()).hexdigest()[:16]}.nbc")
+    @cached_property
+    def for_compiled_callers(self) -> Any:
+        return njit(no_cpython_wrapper=True, **_OPTIONS)(self._function)
 
 
-class _Cache(FunctionCache):
-    def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
-        super().__init__(function)
-        stem = Path(self._cache_path, self._impl.filename_base)
-        self._cache_file = _CheckedFiles(stem, fingerprint)
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        # A full or read-only cache only costs the next run its compile time.
-        with suppress(OSError):
-            super().save_overload(signature, data)
+@typeof_impl.register(Kernel)
+def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
+    return typeof(kernel.for_compiled_callers)
 
 
 def compiled(function: F) -> F:
-    """Compile on first use, release the GIL, and keep the machine code for later runs.
+    """Compile once that pays, release the GIL, and keep the machine code for later runs.
 
     Where calls are many and short, the caller allocates: returning an array costs a microsecond.
     """
-    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    fingerprint = _fingerprint(Path(function.__code__.co_filename))
-    if fingerprint and dispatcher is not function:  # they are the same under NUMBA_DISABLE_JIT
-        with suppress(RuntimeError):  # no folder is writable
-            dispatcher._cache = _Cache(function, fingerprint)
-    return cast(F, dispatcher)
+
+    def never_compiled(*arguments: Any) -> Any:
+        return interpreting.run(function, arguments, math.inf).result
+
+    kernel = update_wrapper(never_compiled, function) if config.DISABLE_JIT else Kernel(function)
+    interpreting.plain_form(kernel)(function)
+    return cast(F, kernel)
 
 
 def subroutine(function: F, inline: bool = False) -> F:
     """Compile for compiled callers only. It may not allocate, and so need not count references."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, njit(error_model="numpy", forceinline=inline, **options)(function))
+    dispatcher = njit(forceinline=inline, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    interpreting.plain_form(dispatcher)(function)
+    return cast(F, dispatcher)
 
 
 def inlined(function: F) -> F:
     """A subroutine in an inner loop, where a call would cost more than the work."""
     return subroutine(function, inline=True)
+
+
+@inlined
+def power(base: float, exponent: int) -> float:
+    """For kernels, in place of `**` to a whole number, which Python and numba round differently."""
+    result = base
+    for _ in range(1, exponent):
+        result *= base
+    return result

@@ -128,23 +128,48 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(label, total=1.0)
-        yield lambda share: progress.update(task, completed=share)
+
+        def show(is_compiling: bool) -> None:
+            """A reset forgets the pace so far, from which the time left is guessed."""
+            description = "Compiling" if is_compiling else label
+            done = progress.tasks[0].completed
+            progress.reset(task, start=not is_compiling, description=description)
+            progress.tasks[0].completed = done
+
+        with _watch_compiling(show):
+            yield lambda share: progress.update(task, completed=share)
 
 
 @contextmanager
 def announce_compiling() -> Iterator[None]:
-    """Say so, once, if numba has to compile; loading from its cache raises no such event."""
-    from numba.core import event
-
+    """Say so, once, if numba has to compile."""
     first = threading.Lock()
 
-    class Announcer(event.Listener):
+    def announce(_: bool) -> None:
+        if first.acquire(blocking=False):
+            say("Nicolson is compiling its solver for this machine. Later runs reuse the result.")
+
+    with _watch_compiling(announce):
+        yield
+
+
+@contextmanager
+def _watch_compiling(tell: Callable[[bool], None]) -> Iterator[None]:
+    """`tell` hears True when numba begins a kernel, and False when it ends. Loading one is not heard."""
+    from numba.core import event
+
+    class Watcher(event.Listener):
+        depth = 0  # a kernel's subroutines are compiled inside it, and under one lock
+
         def on_start(self, _: Any) -> None:
-            if first.acquire(blocking=False):
-                say("Nicolson is compiling its solver for this machine. Later runs reuse the result.")
+            self.depth += 1
+            if self.depth == 1:
+                tell(True)
 
         def on_end(self, _: Any) -> None:
-            pass
+            self.depth -= 1
+            if self.depth == 0:
+                tell(False)
 
-    with event.install_listener("numba:compile", Announcer()):
+    with event.install_listener("numba:compile", Watcher()):
         yield

@@ -17,7 +17,7 @@ LEAST_IMPLICIT = 1e-7  # stands in for 0 in an explicit scheme, at the cost of t
 
 def march_average(nodes: Floats, values: Floats, span: Ints, explicit: Floats, schedule: Floats) -> None:
     """Carry `values[node, row]` in place across `schedule[line, point, row]`: W, and each stage's p."""
-    width = packing.width_for(values.shape[1])
+    width = packing.width_for(values.shape[1], values.size * len(explicit))
     work, lanes = packing.workspace(FIELDS, len(values), width), packing.workspace(2, len(explicit), width)
     _march(nodes, values, span, explicit, schedule, work, lanes, width)
 

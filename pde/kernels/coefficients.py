@@ -88,10 +88,10 @@ def tabulate(
                 upper = 0.0
             elif is_absorbed and i == 1:  # u rises as x^(1 − ν), so the end node can stand for zero itself
                 lower *= 1 - (nodes[0] / nodes[1]) ** (1 - order)
-            table[point, Table.LOWER, i, 0] = lower
-            table[point, Table.UPPER, i, 0] = upper
+            table[point, Table.LOWER.value, i, 0] = lower
+            table[point, Table.UPPER.value, i, 0] = upper
             if count > 1:
-                table[point, Table.DECAY, i, 0] = means[2, i] / means[0, i]
+                table[point, Table.DECAY.value, i, 0] = means[2, i] / means[0, i]
             means[0, i] = means[1, i] = means[2, i] = 0.0
         years = carry = 0.0
     return table
@@ -100,7 +100,7 @@ def tabulate(
 @inlined
 def _inner_weights(nodes: Floats, i: int, inverse: float, drift: float, damped: float) -> tuple[float, float]:
     below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
-    variance = nodes[i] ** 2 * (below + above) / inverse  # the hat's weights add up to both cells
+    variance = nodes[i] * nodes[i] * (below + above) / inverse  # the hat's weights add up to both cells
     variance = max(variance, damped * (above if drift > 0 else below))
     lower = (variance - drift * above) / (below * (below + above))
     upper = (variance + drift * below) / (above * (below + above))

@@ -9,14 +9,15 @@ order, takes one product a stage, and is stable while λΔt is below about ½.
 
 from typing import Any, NamedTuple
 
-from numba import njit
 from numba.extending import overload
 
 from grids.support.columns import Floats, Ints
-from grids.support.compilation import subroutine
+from grids.support.compilation import inlined, subroutine
+from grids.support.interpreting import plain_form
+from pde.kernels.lanes import fused, lane_sum, lanes_from
 from pde.kernels.layout import FIRST_FREE, HIGH, LOW, LaneSystem, Schedule
 from pde.kernels.march import add_source
-from pde.kernels.packing import Fields, place_of
+from pde.kernels.packing import ALL_LANES, LANES, Fields, place_of
 
 LONGEST_LEAP = 8.0  # times the last stage; a line that is continued further magnifies its errors
 
@@ -51,6 +52,7 @@ def _add_source(source: Any, system: Any, f: Any, first: Any, stage: Any) -> Any
 
 
 @subroutine
+@plain_form(add_source)
 def _add_jumps(jumps: JumpTerm, system: LaneSystem, f: Fields, first: int, stage: int) -> float:
     size, flipped = f.size, f.flipped
     values = jumps.room
@@ -66,8 +68,8 @@ def _add_jumps(jumps: JumpTerm, system: LaneSystem, f: Fields, first: int, stage
     before = jumps.counts[stage - 1] - jumps.counts[max(stage - 2, 0)]
     leap = expected / before if abs(expected) < LONGEST_LEAP * abs(before) else 0.0
     explicit = system.explicit[first + stage]
-    constant = system.schedule[Schedule.CONSTANT, first + stage - 1, 0]
-    slope = system.schedule[Schedule.SLOPE, first + stage - 1, 0]
+    constant = system.schedule[Schedule.CONSTANT.value, first + stage - 1, 0]
+    slope = system.schedule[Schedule.SLOPE.value, first + stage - 1, 0]
     at_boundary = 0.0
     for place in range(int(f.places[LOW, 0]) + 1, int(f.places[HIGH, 0])):
         node = size - place if flipped else place - 1
@@ -96,10 +98,17 @@ def _take_sums(sums: Sums, room: Floats) -> None:
         used += length
 
 
-@njit(fastmath={"reassoc", "contract"}, _nrt=False, forceinline=True)
+@inlined
 def _dot(weights: Floats, values: Floats) -> float:
-    """The terms may be added in any order, and so several at a time."""
+    """Several terms at a time, in an order that is the same on every machine."""
+    blocks = len(weights) // LANES
     total = 0.0
-    for index in range(len(weights)):
+    if blocks > 0:
+        weight, value = lanes_from(weights, 0, ALL_LANES), lanes_from(values, 0, ALL_LANES)
+        totals = weight[0] * value[0]
+        for block in range(1, blocks):
+            totals = fused(weight[block], value[block], totals)
+        total = lane_sum(totals)
+    for index in range(blocks * LANES, len(weights)):
         total += weights[index] * values[index]
     return total

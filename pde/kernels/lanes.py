@@ -2,17 +2,22 @@
 
 The rows of a tridiagonal solve depend on each other, so it cannot be vectorised along the mesh;
 but separate options can share each instruction. Numba's own vectoriser does this only for some
-lane counts and loop shapes, and gives up in silence, so the vectors are spelled out here.
+lane counts and loop shapes, and gives up in silence, so the vectors are spelled out here. Each
+intrinsic also has a plain form, for kernels that are not compiled yet.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from grids.support.interpreting import plain_form
+from pde.kernels import plain_lanes
 
 Lanes: TypeAlias = Any  # inside compiled code: one float for each lane
 LaneArray: TypeAlias = Any  # inside compiled code: `array[i]` holds Lanes, and `array[i, lane]` a float
@@ -133,13 +138,28 @@ def smallest(_: Any, places: Any) -> Any:
     """The least of the lanes, which hold whole numbers."""
 
     def emit(builder: Any, vector: Any) -> Any:
-        found = [builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(vector.type.count)]
-        while len(found) > 1:
-            first, second = found.pop(0), found.pop(0)
-            found.append(builder.select(builder.fcmp_ordered("<", first, second), first, second))
-        return builder.fptosi(found[0], ir.IntType(64))
+        lanes = [builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(vector.type.count)]
+        least = _in_pairs(lambda x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y), lanes)
+        return builder.fptosi(least, ir.IntType(64))
 
     return _on_lanes((places,), emit, types.int64)
+
+
+@intrinsic
+def lane_sum(_: Any, values: Any) -> Any:
+    """Of neighbours first, then of their sums, and so on."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        lanes = [builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(vector.type.count)]
+        return _in_pairs(builder.fadd, lanes)
+
+    return _on_lanes((values,), emit, types.float64)
+
+
+def _in_pairs(combine: Callable[[Any, Any], Any], lanes: list[Any]) -> Any:
+    while len(lanes) > 1:
+        lanes = [*lanes[2:], combine(lanes[0], lanes[1])]
+    return lanes[0]
 
 
 @intrinsic
@@ -222,3 +242,14 @@ def _type_store(_: Any) -> Any:
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     builder.store(values[2], _address(builder, signature.args[0], *values[:2]), align=8)
     return context.get_dummy_value()
+
+
+plain_form(fused)(plain_lanes.fused)
+plain_form(square_root)(lambda values: np.sqrt(values))
+plain_form(if_greater)(lambda left, right, then, otherwise: plain_lanes.choose(left > right, then, otherwise))
+plain_form(if_equal)(lambda left, right, then, otherwise: plain_lanes.choose(left == right, then, otherwise))
+plain_form(smallest)(lambda places: int(places.min()))
+plain_form(lane_sum)(lambda values: _in_pairs(operator.add, list(values)))
+plain_form(any_nonzero)(lambda values: bool(np.count_nonzero(abs(values) > 0)))
+plain_form(lane_array)(lambda array, line, width: plain_lanes.view(array[line], 0, len(width)))
+plain_form(lanes_from)(lambda array, start, width: plain_lanes.view(array, start, len(width)))

@@ -53,12 +53,10 @@ def march(
     Nodes `span[0, row]` and `span[1, row]` take the schedule's edge values. Where one lies off the mesh, the
     end node obeys its row of the table. A march of one row may have a `source`, for `add_source`.
     """
-    width = width or packing.width_for(values.shape[1])
+    width = width or packing.width_for(values.shape[1], values.size * (last - first))
     work = packing.workspace(FIELDS, len(values), width)
     schedule = packing.workspace(SCHEDULE_LINES, last - first + 1, width)
-    # Numba drops a branch on an argument that is None, so most users never compile these two.
-    rare = True if len(system.coefficient_table) or system.region == ANYWHERE else None
-    _march(system, values, span, first, work, schedule, width, rare, source)
+    _march(system, values, span, first, work, schedule, width, source)
 
 
 def add_source(source: Any, system: LaneSystem, f: Fields, first: int, stage: int) -> float:
@@ -78,14 +76,13 @@ def _march(
     work: Floats,
     schedule: Floats,
     width: Width,
-    rare: bool | None,
     source: Any,
 ) -> None:
     """The workspace's schedule holds point `first` in entry 1, and ends with a blank."""
     region, explicit, table = system.region, system.explicit, system.coefficient_table
     last, flipped = schedule.shape[1] - 2, region == ABOVE
     run = SHORT_RUN if len(table) > 0 else RUN
-    decays = rare is not None and table.shape[1] == TABLE_LINES
+    decays = table.shape[1] == TABLE_LINES
     f = packing.name_fields(work, run, system.drifts, decays, system.compact, flipped, width)
     variance = lane_array(schedule, Schedule.VARIANCE.value, width)
     drift = lane_array(schedule, Schedule.DRIFT.value, width)
@@ -102,7 +99,7 @@ def _march(
         for line in range(SCHEDULE_LINES):
             given = system.schedule[line, first : first + last]
             packing.pack(given, row, lane_array(schedule, line, width), False, width)
-        if rare is not None and len(table) > 0:
+        if len(table) > 0:
             packing.load_coefficients(f, table, min(first, len(table) - 1))
         if first == 0:
             packing.record(f, system.recorded_nodes, system.trace, first, row, width)
@@ -112,7 +109,7 @@ def _march(
             point = first + n - 1
             if any_nonzero(owed_k) or any_nonzero(owed_m):
                 apply_explicit(f, owed_k, owed_m, (constant[n - 1], slope[n - 1]))
-            if rare is not None and len(table) > 1:
+            if len(table) > 1:
                 packing.load_coefficients(f, table, point)
             gain = 0.0 if source is None else add_source(source, system, f, first, n - 1)
             for lane in range(len(width)):
@@ -127,7 +124,7 @@ def _march(
             obstacle = (constant[n], slope[n])
             growth = (implicit * _change(constant, n) - gain, implicit * _change(slope, n))
             bottom = max(smallest(f.places[FIRST_FREE]) - MARGIN, 1) if skips_stopped_nodes else 1
-            if rare is not None and region == ANYWHERE:
+            if region == ANYWHERE:
                 eliminate_by_policy(f, k, m, obstacle)
             else:
                 thomas_eliminate(f, k, m, bottom)

@@ -16,6 +16,8 @@ from pde.kernels.layout import FIRST_FREE, HIGH, LOW, Field, Table
 LANES = 8
 ONE_LANE: Width = (0.0,)
 ALL_LANES: Width = (0.0,) * LANES
+WORTH_ALL_LANES = 1_000_000  # node-steps, which take 4 ms in one lane
+_node_steps_of_several_rows = 0
 
 # Nodes between rescalings of the minors, which would otherwise overflow. A user's weights can be vast.
 RUN, SHORT_RUN = 12, 3
@@ -48,8 +50,15 @@ class Fields(NamedTuple):
     places: LaneArray
 
 
-def width_for(rows: int) -> Width:
-    return ONE_LANE if rows == 1 else ALL_LANES
+def width_for(rows: int, node_steps: int) -> Width:
+    """Each width is compiled apart, so a few rows take turns in one lane until there is enough such work."""
+    global _node_steps_of_several_rows
+    if rows == 1:
+        return ONE_LANE
+    _node_steps_of_several_rows += node_steps
+    if rows < LANES and _node_steps_of_several_rows < WORTH_ALL_LANES:
+        return ONE_LANE
+    return ALL_LANES
 
 
 def workspace(lines: int, entries: int, width: Width) -> Floats:

@@ -10,10 +10,22 @@ from grids.support.compilation import compiled
 def scaled(x):
     return factor() * x
 """
+READ_ONLY = """import tempfile
+
+def trial(dir, opened=tempfile.TemporaryFile):
+    if dir.endswith({!r}):
+        raise PermissionError
+    return opened(dir=dir)
+
+tempfile.TemporaryFile = trial
+from caller import scaled
+print(scaled(3), len(scaled.dispatcher.stats.cache_hits))
+"""
 
 
-def start(folder, argument, **environment):
-    code = f"from caller import scaled; print(scaled({argument}), len(scaled.stats.cache_hits))"
+def start(folder, argument, compiles=True, **environment):
+    code = "from grids.support.compilation import expect_much_work; expect_much_work(); " * compiles
+    code += f"from caller import scaled; print(scaled({argument}), len(scaled.dispatcher.stats.cache_hits))"
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": ""} | environment
     return subprocess.Popen(
         [sys.executable, "-c", code], cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
@@ -88,3 +100,25 @@ def test_an_upgrade_between_two_imports_leaves_no_new_code_for_the_old_version(t
     assert output(start(tmp_path, upgrade))[0] == "20"
     (tmp_path / "late.py").write_text(late.format(1))
     assert output(start(tmp_path, "__import__('late').one()"))[0] == "2"
+
+
+def test_a_little_work_compiles_nothing_but_loads_what_is_there(tmp_path):
+    write(tmp_path, 2)
+    assert output(start(tmp_path, 3, compiles=False)) == ["6", "0"]
+    assert not list(tmp_path.rglob("*.nbc"))
+    assert output(start(tmp_path, 3)) == ["6", "0"]
+    assert output(start(tmp_path, 3, compiles=False)) == ["6", "1"]
+
+
+def test_a_read_only_install_uses_the_cache_that_it_has(tmp_path):
+    write(tmp_path, 2)
+    assert output(start(tmp_path, 3)) == ["6", "0"]
+    # Root may write anywhere, so numba's own trial of a folder is made to fail: in the install, or in all.
+    for read_only in ("__pycache__", ""):
+        (tmp_path / "caller_only.py").write_text(READ_ONLY.format(read_only))
+        command = [sys.executable, "-B", "caller_only.py"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "home")}
+        assert subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split() == [
+            "6",
+            "1",
+        ]

@@ -12,7 +12,7 @@ import numpy as np
 from grids.interpolation import STENCIL, cell_of, polynomial
 from grids.regions import ExerciseRegion
 from grids.support.columns import Floats, Ints, Number
-from grids.support.compilation import compiled, inlined
+from grids.support.compilation import compiled, inlined, power
 from pde.engines.one_factor.stepper import OneFactorStepper
 from pde.kernels.layout import Schedule
 from pde.refinement import NOISE, PROBE_OFFSETS, SPOT, Figure, PointValues, blank_point_values
@@ -86,25 +86,25 @@ def _read(
             offset = PROBE_OFFSETS[p] * (width if p <= 2 else deviation)
             point = min(max(spot / shift * math.exp(offset), lowest), highest)
             value, slope, curvature, near = _read_point(today, row, point, width, knots, heights)
-            result[Figure.VALUE, p, row] = value / growth
-            result[Figure.DELTA, p, row] = slope / (growth * shift)
-            result[Figure.GAMMA, p, row] = curvature / (growth * shift * shift)
+            result[Figure.VALUE.value, p, row] = value / growth
+            result[Figure.DELTA.value, p, row] = slope / (growth * shift)
+            result[Figure.GAMMA.value, p, row] = curvature / (growth * shift * shift)
             if p != SPOT:
                 continue
             rounding = 2e-16 * len(nodes) * abs(value) / growth
-            result[Figure.VALUE, NOISE, row] = least_error + rounding + near.value / growth
+            result[Figure.VALUE.value, NOISE, row] = least_error + rounding + near.value / growth
             if curvature != 0 or near.curvature != 0:  # inside the exercise region the Greeks are exact
                 length = spot * width / 4
-                result[Figure.DELTA, NOISE, row] = least_error / length + near.slope / (growth * shift)
-                curved = least_error / length**2 + rounding / (shift * near.cell) ** 2
-                result[Figure.GAMMA, NOISE, row] = curved + near.curvature / (growth * shift * shift)
+                result[Figure.DELTA.value, NOISE, row] = least_error / length + near.slope / (growth * shift)
+                curved = least_error / power(length, 2) + rounding / power(shift * near.cell, 2)
+                result[Figure.GAMMA.value, NOISE, row] = curved + near.curvature / (growth * shift * shift)
 
 
 @inlined
 def _excess(today: Solved, node: int, row: int) -> float:
     """How far the value is above the obstacle; exactly 0 where the holder stops."""
-    sloping = today.schedule[Schedule.SLOPE, -1, row] * today.shape[node, row]
-    excess = today.values[node, row] - (today.schedule[Schedule.CONSTANT, -1, row] + sloping)
+    sloping = today.schedule[Schedule.SLOPE.value, -1, row] * today.shape[node, row]
+    excess = today.values[node, row] - (today.schedule[Schedule.CONSTANT.value, -1, row] + sloping)
     return excess if excess > ROUNDING * abs(sloping) else 0.0
 
 
@@ -134,12 +134,12 @@ def _surroundings(today: Solved, row: int, cell: int, point: float, width: float
         if tangent and today.region != ExerciseRegion.ANYWHERE:
             value += rise * 1.5 * step / (point * width)
         else:
-            value += rise * 0.25 / distance**2
+            value += rise * 0.25 / (distance * distance)
         # Gamma jumps by 2·rise/step² at the boundary, which may in truth lie on the spot's other side.
         away = abs(point - (nodes[node, row] + nodes[node - direction, row]) / 2) / step
         if away < UNSURE or not stopped:
             slope += 0.5 * rise / (step * (1 + away * away))
-            curvature += 2 * rise / step**2 * (1.0 if away < UNSURE else 0.03 / (away * away))
+            curvature += 2 * rise / (step * step) * (1.0 if away < UNSURE else 0.03 / (away * away))
     return Surroundings(first, last, stopped, tangent, step, value, slope, curvature)
 
 
@@ -154,8 +154,8 @@ def _read_point(
 ) -> tuple[float, float, float, Surroundings]:
     """Value, slope and curvature."""
     nodes = today.nodes
-    constant = today.schedule[Schedule.CONSTANT, -1, row]
-    gradient = today.schedule[Schedule.SLOPE, -1, row]
+    constant = today.schedule[Schedule.CONSTANT.value, -1, row]
+    gradient = today.schedule[Schedule.SLOPE.value, -1, row]
     cell = cell_of(nodes, row, point, today.span[0, row], today.span[1, row])
     near = _surroundings(today, row, cell, point, width)
     first, last, noise = near.first, near.last, near.value
@@ -193,5 +193,5 @@ def _departure(today: Solved, row: int, node: int, outward: int) -> tuple[bool, 
     third = _excess(today, max(lowest, min(node + 2 * outward, highest)), row)
     root_bend = math.sqrt(first) - 2 * math.sqrt(second) + math.sqrt(third)
     if 2 * math.sqrt(second) * abs(root_bend) <= first - 2 * second + third:
-        return True, (math.sqrt(second) - math.sqrt(first)) ** 2
+        return True, power(math.sqrt(second) - math.sqrt(first), 2)
     return False, abs(second - first)

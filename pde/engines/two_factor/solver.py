@@ -16,6 +16,7 @@ from pde.kernels.adi.step import Column, Field, System, take_steps
 
 _NO_NODES = np.empty(0, np.int64)
 _CACHE_LINE = 64  # bytes
+LONGEST_CALL = 2_000_000  # node-steps: Ctrl-C is not heard during a compiled call
 
 # From the number of a step and the values at its start, a term to add to u_τ during that step.
 ExplicitTerm: TypeAlias = Callable[[int, Floats], Floats]
@@ -74,7 +75,7 @@ def advance(
     traced: Bools | None = None,
     explicit: ExplicitTerm | None = None,
 ) -> Advanced:
-    """Take steps of u_τ = L u, in one compiled call that releases the GIL.
+    """Take steps of u_τ = L u, in compiled calls that release the GIL.
 
     Coefficients that change with time take one call a step, each with the operator of its midpoint.
 
@@ -113,7 +114,10 @@ def advance(
         fixed_values[:] = fixed.values
     trace = np.empty((len(steps), len(system.traced)))
     if explicit is None:
-        take_steps(system, work.array, steps, fixed_values, trace)
+        count = max(LONGEST_CALL // values.size, 1)
+        for first in range(0, len(steps), count):
+            some = slice(first, first + count)
+            take_steps(system, work.array, steps[some], fixed_values[some], trace[some])
     else:
         system = system._replace(has_source=True)
         latest, source = work.field(Field.VALUES), work.field(Field.SOURCE)

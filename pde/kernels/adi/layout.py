@@ -7,12 +7,14 @@ other axis, the field is transposed.
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from grids.support.columns import Floats
 from grids.support.compilation import inlined, subroutine
+from grids.support.interpreting import plain_form
 from pde.kernels.lanes import LaneArray, Lanes
 
 LANES = 8
@@ -42,6 +44,11 @@ def _interleave(_: Any, left: Any, right: Any) -> Any:
         return context.make_tuple(builder, pair, halves)
 
     return pair(left, right), generate
+
+
+@plain_form(_interleave)
+def _plain_interleave(left: Floats, right: Floats) -> tuple[Floats, ...]:
+    return tuple(np.column_stack((left, right)).reshape(2, LANES))
 
 
 @inlined
