@@ -52,6 +52,18 @@ class AbsorbingBarrier(MonitoredBarrier):
     """
 
 
+@dataclass(frozen=True, slots=True)
+class ReflectingBarrier(AbsorbingBarrier):
+    """A continuous lookback's extreme, which the spot drags along. It is live for the whole life.
+
+    Beyond it the value is in proportion to the spot, so on it S·V_S = V. `pays` means nothing.
+    """
+
+    def apply(self, value: Piecewise, at: DateContext) -> Piecewise:
+        in_proportion = Piecewise.line(0.0, value.at(self.level) / self.level)
+        return value.replaced(self.side, self.level, in_proportion)
+
+
 @compiled
 def impose_barrier(
     side: int,

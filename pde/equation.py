@@ -151,6 +151,7 @@ class Dynamics:
         elapsed: Years by which the coefficients' clock is ahead, once a day is taken to have passed.
         is_steady: Whether the coefficients are constant in time, but for the `breaks`.
         is_martingale: Whether the discounted spot with its yield is one, given all that is known.
+        has_own_rate: Whether money is discounted at more or less than the market's rate.
         earns_carry: Whether r − q is added to the coefficients' drift of the spot.
         scales_with_spot: Whether the law of the returns is the same at every spot.
     """
@@ -169,6 +170,7 @@ class Dynamics:
     elapsed: Number = 0.0
     is_steady: bool = False
     is_martingale: bool = True
+    has_own_rate: bool = False
     earns_carry: bool = True
     scales_with_spot: bool = True
 

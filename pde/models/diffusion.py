@@ -56,6 +56,7 @@ class _StochasticEquation(Model):
             factor=factor,
             is_steady=not reads_time,
             is_martingale="spot_drift" not in given and "extra_rate" not in given,
+            has_own_rate="extra_rate" in given,
             scales_with_spot=not reads_spot,
         )
 

@@ -85,6 +85,18 @@ class JumpIntegral:
         return slice(max(span[0], 0), min(span[1] + 1, len(self.nodes)))
 
 
+def reflected_matrix(law: JumpLaw, nodes: Floats, side: int) -> Floats:
+    """`jump_matrix` where V is in proportion to the spot beyond the low (`side` −1) or the high end."""
+    size = len(nodes)
+    if side < 0:
+        matrix = jump_matrix(law, nodes, (0, size))
+        matrix[:, 0] += _up_to(law, nodes[0], nodes)[1] / nodes[0]
+    else:
+        matrix = jump_matrix(law, nodes, (-1, size - 1))
+        matrix[:, -1] += (_up_to(law, np.inf, nodes) - _up_to(law, nodes[-1], nodes))[1] / nodes[-1]
+    return matrix
+
+
 def _up_to(law: JumpLaw, level: float, spots: Floats) -> Floats:
     """[2, spot]: the chance that a jump ends below `level`, and the mean spot after it times that."""
     if level == 0:

@@ -29,14 +29,14 @@ def product(law: JumpLaw, nodes: Floats, span: tuple[int, int]) -> Sums:
     size = len(nodes)
     rows = np.arange(max(span[0], 0), min(span[1] + 1, size))
     if len(rows) < 2:  # the barriers leave no room between them
-        return _banded(np.zeros((0, size)), rows[:0])
+        return banded(np.zeros((0, size)), rows[:0])
     if law.is_memoryless and len(rows) > 3:
         return _joined(*(_sweep(law, nodes, rows, side, span) for side in (-1, 1)))
     spacing = law.smooth_length() * min(SPACING / math.sqrt(size), LARGEST_SHARE)
     samples = rows[_spaced(np.log(nodes[rows]), spacing)]
     if not STENCIL <= len(samples) < 0.8 * len(rows):
-        return _banded(jump_matrix(law, nodes, span, nodes[rows]), size + rows)
-    sampled = _banded(jump_matrix(law, nodes, span, nodes[samples]), 2 * size + np.arange(len(samples)))
+        return banded(jump_matrix(law, nodes, span, nodes[rows]), size + rows)
+    sampled = banded(jump_matrix(law, nodes, span, nodes[samples]), 2 * size + np.arange(len(samples)))
     starts = np.clip(np.searchsorted(samples, rows) - STENCIL // 2, 0, len(samples) - STENCIL)
     weights = _lagrange(nodes[samples][starts + np.arange(STENCIL)[:, None]], nodes[rows])
     return _joined(sampled, _of_one_length(weights, 2 * size + starts, size + rows))
@@ -51,7 +51,7 @@ def _spaced(logs: Floats, spacing: float) -> Ints:
     return np.unique(np.rint(np.interp(marks, progress, np.arange(len(logs)))).astype(np.int64))
 
 
-def _banded(matrix: Floats, targets: Ints) -> Sums:
+def banded(matrix: Floats, targets: Ints) -> Sums:
     used = matrix != 0
     starts = used.argmax(axis=1)
     stops = matrix.shape[1] - used[:, ::-1].argmax(axis=1)

@@ -58,13 +58,13 @@ def _reduction(problem: Problem, dynamics: Dynamics) -> Planner | str:
     if not is_floating:
         if not is_european:
             return "early exercise at a fixed strike"
-        # A lookback's strike is split off as a forward, whose worth must be the market's.
-        if isinstance(memory, Mean) or not dynamics.is_martingale:
+        # A lookback's strike is split off as a bond, whose worth must be the market's.
+        if isinstance(memory, Mean) or dynamics.has_own_rate:
             return "a fixed strike under this model"
-    if not memory.is_continuous:
-        if (deviation := dynamics.deviation()) is not None and anywhere(deviation < UNRESOLVABLE):
-            return "no volatility"
-        return partial(ratio.plans, engines.plans)
-    if is_lognormal:
+    if memory.is_continuous and dynamics.variance is not None:
         return partial(substituted_plans, continuous.substitute, continuous.plans)
-    return "this model"
+    if memory.is_continuous and (isinstance(memory, Mean) or dynamics.factor is None):
+        return "this model"
+    if (deviation := dynamics.deviation()) is not None and anywhere(deviation < UNRESOLVABLE):
+        return "no volatility"
+    return partial(ratio.plans, engines.plans)

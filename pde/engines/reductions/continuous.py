@@ -1,4 +1,4 @@
-"""Lookbacks and floating strikes that watch a lognormal spot continuously, in the ratio z = state/spot.
+"""Lookbacks and floating strikes that watch the spot continuously, in the ratio z = state/spot.
 
 With the share as numeraire the value is S·U(t, z), where
 
@@ -7,7 +7,7 @@ With the share as numeraire the value is S·U(t, z), where
 A mean is drawn to the spot at the rate a = 1/(the years that it covers so far), with f = 1 − z if it is
 arithmetic and −z·ln z if it is geometric (Hansen and Jørgensen, Management Science 46, 2000). An extreme has
 a = 0 and lives on one side of z = 1, where U_z = 0: a record that is about to be broken is worth nothing
-(Goldman, Sosin and Gatto, Journal of Finance 34, 1979). Exercise pays ±(1 − z).
+(Goldman, Sosin and Gatto, Journal of Finance 34, 1979). Exercise pays ±(1 − z). Jumps add their usual term.
 """
 
 import math
@@ -24,8 +24,17 @@ from boundary.step import DateContext, Order, StepCondition
 from grids.regions import ExerciseRegion
 from grids.space import SpaceMesh
 from grids.support.columns import Floats, Number, Rows, amend, take
+from grids.support.errors import require
 from grids.time import HEAVY_DAMPING, Interval
+from pde.engines.jumps.limits import require_moderate_jumps, require_noise, require_stable_steps
 from pde.engines.one_factor.grid_family import level_grid, usual_cells
+from pde.engines.one_factor.jump_plan import (
+    DEEPEST_FALL,
+    LANDING_WEIGHT,
+    MAX_NODES,
+    MAX_PRODUCTS,
+    STEPS_A_JUMP,
+)
 from pde.engines.one_factor.scales import scales_of
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
 from pde.engines.reductions.continuous_stepper import RatioStepper
@@ -34,6 +43,7 @@ from pde.engines.reductions.terms import paying, state_today, terms_of, with_str
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.meshing.jump_reach import jump_reach
 from pde.problem import Problem
 from pde.refinement import ErrorEstimator, Estimate, PointValues
 from pde.rollback import roll_back
@@ -127,7 +137,11 @@ class RatioPlan:
 
     @property
     def last_level(self) -> int:
-        return max(self.estimator.first_level, int(math.log(MAX_WORK / self.grid(0).work, 4)))
+        coarsest = self.grid(0)
+        allowed = math.log(MAX_WORK / coarsest.work, 4)
+        if self.dynamics.jumps is not None:  # their matrix is dense
+            allowed = min(allowed, math.log(MAX_PRODUCTS / 8 / (coarsest.nodes * coarsest.work), 8))
+        return max(self.estimator.first_level, int(allowed))
 
     def grid(self, level: int) -> Grid:
         return level_grid(self.cells, self.intervals, level)
@@ -151,6 +165,11 @@ class RatioPlan:
         return replace(self, problem=problem.row(0), dynamics=take(dynamics, 0))
 
     def _march(self, grid: Grid) -> RatioStepper:
+        if self.dynamics.jumps is not None:
+            require(
+                grid.nodes <= MAX_NODES, "nodes is {}. With jumps the limit is {}.", grid.nodes, MAX_NODES
+            )
+            require_stable_steps(self.dynamics, grid)
         ratios = np.exp(self.mesh.nodes(grid.nodes - 1, self.cells)[0])
         dates = self.timeline.time_left(self.problem, self.dynamics.kinks())
         steps = grid.time_mesh(self.intervals)
@@ -167,17 +186,25 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
 
 def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> RatioPlan:
     ((_, timeline),) = timelines(problem, dynamics.kinks())
-    scales = scales_of(problem, dynamics, tol)
+    scales = scales_of(problem, dynamics.between_jumps(), tol)
     deviation, travel = float(scales.deviation), float(scales.travel)
     dividends = (each for each in problem.top.conditions if isinstance(each, RatioDividend))
     reach = float(scales.up + travel - sum(np.log(each.kept) * len(each.times) for each in dividends))
+    if dynamics.jumps is not None:
+        require_moderate_jumps(dynamics)
+        require_noise(problem, deviation / math.sqrt(deviation**2 + dynamics.jump_variance()), "vol")
+        rarity = math.log(problem.scale / scales.least_error)
+        reach += min(jump_reach(dynamics, rarity).round_trip, DEEPEST_FALL)
     start = float(scales.log_spot)
     ends = [min(start, 0.0) - reach, 0.0, max(start, 0.0) + reach]
     if isinstance(problem.memory, Extreme):
         ends = ends[1:] if problem.memory.side > 0 else ends[:2]
     # Against a strong drift, diffusion reaches only a little way from z = 1.
     width = min(deviation, 1.5 * deviation**2 / (travel + 1e-300), 1.0)
-    mesh = SpaceMesh(np.array(ends)[:, None], np.array([0.0, WIDTH * width, 1.0]).reshape(1, 3, 1))
+    concentrations = [(0.0, WIDTH * width, 1.0)]
+    if dynamics.jumps is not None:  # where they land
+        concentrations.append((0.0, math.sqrt(dynamics.jumps.log_moments()[1]) + width, LANDING_WEIGHT))
+    mesh = SpaceMesh(np.array(ends)[:, None], np.array(concentrations)[:, :, None])
     cells = max(int(usual_cells(mesh.length().item())), FEWEST_CELLS)
 
     # A date's kink spreads as the root of the time, so a short interval takes more than its share of steps.
@@ -187,7 +214,8 @@ def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> RatioPlan:
     for number, length in enumerate(lengths.tolist()):
         restarts = number == 0 or timeline.dates[number].eventful
         steps = max(round(STEPS_A_CELL * cells * length**0.75), 1 + restarts)
-        intervals.append(Interval(steps, restarts))
+        jumps = dynamics.expected_jumps() * (left[number + 1] - left[number]) / problem.expiry
+        intervals.append(Interval(max(steps, math.ceil(STEPS_A_JUMP * jumps)), restarts))
     intervals[-1] = intervals[-1]._replace(final_damping=HEAVY_DAMPING)
     # Where the variance's rate changes quickly towards today, so does the layer at z = 1.
     assert dynamics.variance is not None

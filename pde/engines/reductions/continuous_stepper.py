@@ -13,12 +13,17 @@ from grids.regions import ExerciseRegion
 from grids.stencils import three_point_weights
 from grids.support.columns import Floats, Number
 from grids.time import TimeMesh
+from pde.engines.jumps.integral import reflected_matrix
+from pde.engines.jumps.matrix import jump_matrix
+from pde.engines.jumps.product import banded
 from pde.engines.one_factor.readout import Solved, read_solved
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.jump_law import JumpLaw
 from pde.kernels import layout
 from pde.kernels.coefficients import require_room
+from pde.kernels.jumps import JumpTerm, Sums
 from pde.kernels.layout import LaneSystem, Schedule
 from pde.kernels.march import march
 from pde.problem import Problem
@@ -42,6 +47,11 @@ class RatioStepper:
     ) -> None:
         self.problem, self.grid, self.ratios = problem, grid, ratios
         self.mesh = mesh
+        self.jump_sums: Sums | None = None
+        if dynamics.jumps is not None:
+            self.jump_sums = _jump_sums(problem, dynamics.jumps, ratios[:, 0])
+            self.jump_counts = dynamics.jumps.intensity * left[:, 0]
+            dynamics = dynamics.between_jumps()
         interest, carry = dynamics.rates.last_years(left, problem.expiry)
         self.growth = np.exp(interest - carry)
 
@@ -75,7 +85,14 @@ class RatioStepper:
     def advance(self, interval: int) -> None:
         if (period := self.mesh.periods.get(interval)) is not None:
             no_edges = np.array([[-1], [len(self.ratios)]])
-            march(self.system, self.solution, no_edges, *period)
+            march(self.system, self.solution, no_edges, *period, self._jump_term(*period))
+
+    def _jump_term(self, first: int, last: int) -> JumpTerm | None:
+        if self.jump_sums is None:
+            return None
+        size, counts = len(self.ratios), self.jump_counts[first : last + 1]
+        no_points = np.empty((0, size))
+        return JumpTerm(self.jump_sums, np.empty(3 * size), counts, no_points, no_points, np.zeros(size))
 
     def point_values(self, gauges: Floats) -> PointValues:
         ratios, system = self.ratios, self.system
@@ -85,6 +102,17 @@ class RatioStepper:
 
     def surface(self) -> Surface:
         return Surface(np.zeros(1), self.ratios.T, (self.solution / self.growth[-1]).T)
+
+
+def _jump_sums(problem: Problem, law: JumpLaw, ratios: Floats) -> Sums:
+    """From U to E[V(S·e^Y)]/S, by way of V = S·U at the spots 1/z."""
+    memory, spots = problem.memory, 1 / ratios[::-1]
+    if isinstance(memory, Extreme):
+        matrix = reflected_matrix(law, spots, memory.side)
+    else:
+        matrix = jump_matrix(law, spots)
+    in_ratios = (matrix * spots / spots[:, None])[::-1, ::-1]
+    return banded(in_ratios, len(ratios) + np.arange(len(ratios)))
 
 
 def _clock(dynamics: Dynamics, left: Floats) -> Floats:

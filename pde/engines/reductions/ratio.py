@@ -1,4 +1,4 @@
-"""Floating strikes and lookbacks on dates, under any model that scales with the spot.
+"""Floating strikes on dates, and lookbacks, under any model that scales with the spot.
 
 The value then scales with the spot and the state together, so it is enough to know it for one state K,
 today's. Between fixings that is an ordinary option. A fixing that moves the state from K to X gives
@@ -7,6 +7,7 @@ today's. Between fixings that is an ordinary option. A fixing that moves the sta
 
 (Andreasen, The pricing of discretely sampled Asian and lookback options, Journal of Computational Finance 2,
 1998). For an extreme, that is a reset of the strike. So any engine can solve it, early exercise included.
+A continuous extreme is a `ReflectingBarrier`, which the engine for two factors knows.
 """
 
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from boundary.barrier import ReflectingBarrier
 from boundary.exercise import Exercise
 from boundary.memory import Extreme, Fixings, Mean
 from boundary.payoff import LinearPayoff, Payoff, StrikePayoff
@@ -73,9 +75,9 @@ def plans(
     for rows in alike(kinds):
         given = problem.part(rows), take(dynamics, rows), take(tol, rows)
         found: Iterator[tuple[Rows, PricingPlan]]
-        if kinds[0, rows].all() and payoff.strike is None:
+        if kinds[0, rows].all() and payoff.strike is None and not memory.is_continuous:
             # There is nothing to substitute, so the whole solution and its matrix can be shown.
-            found = planner(_ordinary(given[0]), *given[1:])
+            found = planner(_ordinary(*given[:2]), *given[1:])
         else:
             found = substituted_plans(_substitute, planner, *given)
         for among, plan in found:
@@ -87,20 +89,25 @@ def _substitute(problem: Problem, dynamics: Dynamics) -> Substitution:
     problem, offset = with_strike_as_extreme(problem, dynamics)
     growth = state_today(problem).times(1 / terms_of(problem)[0].start)
     spot = Jet(problem.spot, 1.0).over(growth)
-    return Substitution(amend(_ordinary(problem), spot=spot.value), dynamics, spot, growth, offset)
+    return Substitution(amend(_ordinary(problem, dynamics), spot=spot.value), dynamics, spot, growth, offset)
 
 
-def _ordinary(problem: Problem) -> Problem:
+def _ordinary(problem: Problem, dynamics: Dynamics) -> Problem:
     """The problem for today's state, with no memory."""
     memory, payoff = terms_of(problem)
     strike = memory.start
     paid: Payoff = StrikePayoff.vanilla(payoff.sign, strike)
     if payoff.strike is not None:
-        paid = LinearPayoff(Line(payoff.sign * strike, -payoff.sign))
+        paid = LinearPayoff(Line(payoff.sign * strike, -payoff.sign * dynamics.is_martingale))
+    elif memory.is_continuous:  # it is always in the money
+        paid = LinearPayoff(Line(-payoff.sign * strike, payoff.sign))
     others = tuple(each for each in problem.top.conditions if not isinstance(each, Fixings))
     layer = paying(amend(problem.top, conditions=others), paid, strike)
     if isinstance(memory, Extreme):
-        layer = layer.adding(ExtremeFixings(-memory.side, strike, memory.times))
+        if memory.is_continuous:
+            layer = layer.adding(ReflectingBarrier(memory.side, strike, ZERO, ()))
+        else:
+            layer = layer.adding(ExtremeFixings(-memory.side, strike, memory.times))
         return amend(problem, layers=(layer,), may_be_negative=payoff.strike is not None)
 
     assert isinstance(memory, Mean)

@@ -39,7 +39,7 @@ def with_strike_as_extreme(problem: Problem, dynamics: Dynamics) -> tuple[Proble
     """A lookback with a strike is a floating one that starts no worse than the strike, and a forward.
 
     For a call, max(M − K, 0) = (max(M, K) − S) + (S − K). Returns the problem with that start, and the
-    forward's worth as a line in today's spot.
+    forward's worth as a line in today's spot. Unless the spot is a martingale, S is left out of both.
     """
     memory, payoff = terms_of(problem)
     if payoff.strike is None:
@@ -47,9 +47,8 @@ def with_strike_as_extreme(problem: Problem, dynamics: Dynamics) -> tuple[Proble
     started = amend(memory, start=memory.moved(0, payoff.strike, memory.start))
     conditions = tuple(started if each is memory else each for each in problem.top.conditions)
     discount = payoff.sign * np.exp(-dynamics.rates.interest(problem.expiry))
-    forward = Line(
-        -payoff.strike * discount, np.exp(log_growth(problem, dynamics, problem.expiry)) * discount
-    )
+    growth = np.exp(log_growth(problem, dynamics, problem.expiry)) * dynamics.is_martingale
+    forward = Line(-payoff.strike * discount, growth * discount)
     return amend(problem, layers=(amend(problem.top, conditions=conditions),)), forward
 
 

@@ -77,6 +77,41 @@ def in_factor(u: Floats, method: Method, own_ends: tuple[bool, bool]) -> Differe
     return Differences(slope, curvature, _without_ends(slope), cells=cells)
 
 
+def reflected(along: Differences, y: Floats, side: int, diffuses: bool) -> Differences:
+    """With S·V_S = V on the low (`side` −1) or the high end.
+
+    The curvature there is that of the cubic with this slope through the three nearest nodes. Without
+    diffusion the condition holds only for the paths that head out.
+    """
+    end = 0 if side < 0 else len(y) - 1
+    inwards = -side * np.array([1, 2])
+    near, far = np.expm1(y[end + inwards] - y[end])
+    on_value = np.eye(2 * CENTRE + 1)[CENTRE]
+    weights = 2 / (far - near) * np.array([far / near**2, -near / far**2])
+    curvature = -(weights @ (1 + np.array([near, far]))) * on_value
+    curvature[CENTRE + inwards] = weights
+
+    def with_end(stencil: Floats, row: Floats) -> Floats:
+        changed = stencil.copy()
+        changed[end] = row
+        return changed
+
+    leaning = along.upwind
+    if leaning is not None:
+        given = (1 - along.growth) * on_value
+        forward, backward = leaning
+        leaning = (
+            with_end(forward, given) if diffuses or side > 0 else forward,
+            with_end(backward, given) if diffuses or side < 0 else backward,
+        )
+    return along._replace(
+        slope=with_end(along.slope, on_value),
+        curvature=with_end(along.curvature, curvature),
+        cross=with_end(along.cross, on_value),
+        upwind=leaning,
+    )
+
+
 def _without_ends(slope: Floats) -> Floats:
     """An end has no diffusion across it, and a mixed term alone would be unstable."""
     cross = slope.copy()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from boundary.barrier import ReflectingBarrier
 from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Number
 from pde.engines.two_factor import differences, splitting
@@ -72,6 +73,14 @@ class Discretization:
     def relative_spots(self) -> Floats:
         """[node, column or 1]. The spots are these times `centre(time)`."""
         return self.frame.relative_spots(self.y, self.u)
+
+    @cached_property
+    def reflecting_side(self) -> int:
+        """The end of the mesh at which a `ReflectingBarrier` stands: −1 or 1, or 0 for neither."""
+        for barrier in self.outline.barriers:
+            if isinstance(barrier, ReflectingBarrier) and barrier.level in self.level_nodes:
+                return barrier.side
+        return 0
 
     @property
     def factor_name(self) -> str:
@@ -167,7 +176,10 @@ class Discretization:
         spot_drift, factor_drift = coefficients.convection
         coefficients = coefficients._replace(convection=(spot_drift, self._only_inwards(factor_drift)))
         along_spots = self._along_spots(span)
-        if not (span.low_barrier or span.high_barrier):
+        if self.reflecting_side:
+            diffuses = bool(np.any(coefficients.diffusion[0]))
+            along_spots = differences.reflected(along_spots, self.y, self.reflecting_side, diffuses)
+        if self.reflecting_side or not (span.low_barrier or span.high_barrier):
             return split_operator(coefficients, along_spots, self._along_factor), None
 
         absorbed = np.zeros((len(along_spots.slope), len(self.u)), dtype=bool)
@@ -188,6 +200,8 @@ class Discretization:
         """What jumps add to the equation. At the `times`, money is counted `growth`-fold."""
         if self.jumps is None:
             return None
+        if self.reflecting_side:
+            return self._jump_terms.reflected_term(self.reflecting_side, times, growth)
         live = barriers_at(self.outline.problem, self.outline.timeline.live[interval])
         on_mesh = [(own, each) for own, each in live if each.level in self.level_nodes]
         return self._jump_terms.term(layer, span.nodes, on_mesh, times, growth)

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from boundary.step import StepCondition
-from grids.support.columns import Floats
-from pde.engines.jumps.integral import JumpIntegral
+from grids.support.columns import ALL, Floats
+from pde.engines.jumps.integral import JumpIntegral, reflected_matrix
 from pde.engines.jumps.matrix import jump_matrix
 from pde.engines.two_factor.solver import ExplicitTerm
 from pde.jump_law import JumpLaw
@@ -83,6 +83,13 @@ class JumpTerms:
         if landings.below:
             term.into_below = self.integral.into_below(landings, nodes)
         return term
+
+    def reflected_term(self, side: int, times: Floats, growth: Floats) -> ExplicitTerm:
+        """For a single layer, whose mesh ends in a `ReflectingBarrier`."""
+        if (side,) not in self.own:
+            self.own[side,] = reflected_matrix(self.law, self.integral.nodes, side)
+        lengths, nothing = times[:-1] - times[1:], slice(0, 0)
+        return _JumpTerm(float(self.law.intensity), ALL, lengths, growth, nothing, own=self.own[side,])
 
     def _own(self, span: tuple[int, int], nodes: slice) -> Floats:
         key = (*span, nodes.start, nodes.stop)

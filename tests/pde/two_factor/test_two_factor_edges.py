@@ -65,15 +65,6 @@ def test_at_expiry_the_price_is_the_payoff():
     assert nc.price(nc.Put(110, 0.0), nc.OUVelocity(0.2, 0.1, 3.0), MARKET).value == 10
 
 
-@pytest.mark.parametrize(
-    ("contract", "market", "name"),
-    [],
-)
-def test_what_is_not_supported_is_refused_by_name(contract, market, name):
-    with pytest.raises(nc.InputError, match=name):
-        nc.price(contract, MODEL, market)
-
-
 def test_no_memory_points_to_black_scholes():
     with pytest.raises(nc.InputError, match="Black-Scholes"):
         nc.OUVelocity(0.2, 0.0)
