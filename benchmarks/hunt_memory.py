@@ -25,7 +25,7 @@ def by_formula(contract, model, market):
 
 
 def by_the_law_of_the_sum(contract, model, market):
-    """A past share moves the strike. A floating strike is a fixed one backwards in time, with r and q swapped."""
+    """A past share moves the strike. A floating strike is a fixed one in reverse, with r and q swapped."""
     average, side = contract.average, type(contract)
     if contract.is_floating:
         mirrored = (nc.Put if side is nc.Call else nc.Call)(SPOT, contract.expiry, average=nc.Average())
@@ -37,7 +37,9 @@ def by_the_law_of_the_sum(contract, model, market):
 
 
 def by_spitzer(contract, model, market):
-    """A new floating put, if the returns are independent and alike: n·E[maxₙ] = Σ E[max(Sₖ, S₀)]·E[maxₙ₋ₖ]/S₀.
+    """A new floating put. For returns that are independent and alike,
+
+        n·E[maxₙ] = Σ E[max(Sₖ, S₀)]·E[maxₙ₋ₖ]/S₀.
 
     A continuous one is the limit, which is approached in powers of 1/√n.
     """
