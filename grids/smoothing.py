@@ -86,6 +86,6 @@ def _smooth_kinks(first: Floats, second: Floats, result: Floats) -> None:
 def larger(first: Floats, second: Floats, smooth: bool = True) -> Floats:
     """The larger of two smooth functions given on `[node, row]`, with the kinks smoothed."""
     result = np.maximum(first, second, order="C")
-    if smooth:
+    if smooth and np.ndim(result) == 2 and len(result) > 1:  # a reset reads the value at one spot
         _smooth_kinks(spread(first, result.shape[1]), spread(second, result.shape[1]), result)
     return result

@@ -18,11 +18,6 @@ PAST_RESET = (
     "reset_times has a past date, and the strike depends on the spot of that day. Give the strike now in "
     "force as strike, and list only the resets to come."
 )
-PAST_FIXING = (
-    "average_times has a past date, and the price depends on the spot of that day. With m of n fixings to "
-    "come, list only those, give (n × strike - the sum of the past ones) / m as strike, and take m/n of the "
-    "price."
-)
 PAST_LEVEL = (
     "barrier_hit is yes, but a ladder's price depends on which level was. Give the strike now in force as "
     "strike, list only the levels not yet reached, and set barrier_hit to no."
@@ -39,24 +34,23 @@ def age(book: Book) -> None:
         _settle_levels(book, is_over)
 
 
-def _drop_past(book: Book, name: str) -> Bools:
+def drop_past(book: Book, name: str, column: str = "") -> Bools:
     """Take the past dates out of a list, and give the rows that had some."""
     if (lists := book.lists.get(name)) is None or not (is_past := lists.times < 0).any():
         return np.zeros(book.size, dtype=bool)
     book.lists[name] = lists.only(~is_past)
     had_some = book.lists[name].lengths < lists.lengths
-    message = f"{name} has a time in the past. Times are years from today; dates need valuation_date."
+    message = (
+        f"{column or name} has a time in the past. Times are years from today; dates need valuation_date."
+    )
     book.refuse(had_some & ~book.has("valuation_date"), message)
     return had_some
 
 
 def _age_schedules(book: Book) -> None:
-    book.refuse(_drop_past(book, "reset_times"), PAST_RESET)
-    book.refuse(_drop_past(book, "average_times"), PAST_FIXING)
-    starts_today = book.has("average") & book.has("valuation_date") & ~book.has("average_times")
-    book.note_all(starts_today, "the average starts today. If it does not, give average_times.")
-    book.note_all(_drop_past(book, "dividends"), "past dividends are left out.")
-    aged = _drop_past(book, "exercise_times")
+    book.refuse(drop_past(book, "reset_times"), PAST_RESET)
+    book.note_all(drop_past(book, "dividends"), "past dividends are left out.")
+    aged = drop_past(book, "exercise_times")
     book.note_all(aged, "past exercise dates are left out.")
     book.put("exercise", "european", aged & ~book.has("exercise_times"))
 
@@ -74,12 +68,15 @@ def _list_counted_dates(book: Book) -> None:
 
 
 def _monitor_on(book: Book, rows: Bools, dates: Floats) -> None:
+    list_dates(book, "monitoring_times", rows, dates)
+    book.clear("monitoring_count", rows)
+
+
+def list_dates(book: Book, name: str, rows: Bools, dates: Floats) -> None:
     """`dates` has a line for each of the `rows`."""
     size, count = dates.shape
     lists = Lists(dates.ravel(), count * np.arange(size), np.full(size, count))
-    others = book.lists.get("monitoring_times")
-    book.lists["monitoring_times"] = lists.put_into(others, book.size, np.flatnonzero(rows), np.arange(size))
-    book.clear("monitoring_count", rows)
+    book.lists[name] = lists.put_into(book.lists.get(name), book.size, np.flatnonzero(rows), np.arange(size))
 
 
 def _clip_window(book: Book) -> Bools:
@@ -87,7 +84,7 @@ def _clip_window(book: Book) -> Bools:
     start, end = book["window_start"], book["window_end"]
     has_opened = book.has("valuation_date") & (start < 0)
     is_closing = book.has("valuation_date") & (end <= 0)
-    lost_dates = _drop_past(book, "monitoring_times")
+    lost_dates = drop_past(book, "monitoring_times")
     is_disordered = (start != 0) & (start >= end)
     if dates := book.lists.get("monitoring_times"):
         is_disordered |= dates.only(dates.times > 0).lengths > 0

@@ -9,14 +9,23 @@ import numpy as np
 import nicolson as nc
 from grids.support.columns import Floats, Ints, alike
 from nicolson.books.book import Book
-from nicolson.books.columns import COLUMNS
+from nicolson.books.columns import COLUMNS, FLOATING
 from nicolson.books.models import MODELS
 from nicolson.scheduling import attempt
 from pde import contracts
 from pde.market import Market
 from pde.pricing.batch import Batch
 
-_OPTIONAL_NUMBERS = ("tau", "velocity", "barrier", "lower", "upper", "window_end")
+_OPTIONAL_NUMBERS = (
+    "tau",
+    "velocity",
+    "barrier",
+    "lower",
+    "upper",
+    "window_end",
+    "average_so_far",
+    "extreme_so_far",
+)
 
 
 def plan_batches(book: Book) -> Iterator[tuple[Ints, Batch]]:
@@ -32,6 +41,7 @@ def _structure(book: Book, rows: Ints) -> Ints:
     """Lines of whole numbers, on all of which rows must agree to share a batch."""
     lines = [lists.lengths[rows] for lists in book.lists.values()]
     lines += [places[rows] for places in book.object_of.values()]
+    lines.append(book.has(FLOATING)[rows].astype(np.int64))
     for name in filter(COLUMNS.__contains__, book.numbers):
         values = book[name]
         if COLUMNS[name].kind in ("choice", "count"):
@@ -95,9 +105,17 @@ class Group:
         features: dict[str, Any] = {"barrier": barrier, "reset": self.reset(), "payoff": payoff}
         if self.choice("average"):
             features["average"] = nc.Average(
-                self.count("average_count"), self.entries("average_times") or None
+                self.count("average_count"),
+                self.entries("average_times") or None,
+                kind=self.choice("average"),
+                past_share=self["past_share"],
+                past_mean=self.optional("average_so_far"),
             )
-        return kind(self["strike"], self["expiry"], exercise, cash=self["cash"], **features)
+        if self.choice("lookback"):
+            dates = self.entries("lookback_times") or None
+            features["lookback"] = nc.Lookback(times=dates, so_far=self.optional("extreme_so_far"))
+        strike = self["strike"] if self.optional(FLOATING) is None else "floating"
+        return kind(strike, self["expiry"], exercise, cash=self["cash"], **features)
 
     def exercise(self) -> contracts.Exercise:
         match self.choice("exercise"):

@@ -13,7 +13,7 @@ from grids.support.columns import Bools, Floats, Ints, first_column
 from grids.support.errors import InputError
 from nicolson.books import units
 from nicolson.books.book import Book, Lists, code_of
-from nicolson.books.columns import COLUMNS, SCHEDULES, WINDOW, flag_of
+from nicolson.books.columns import COLUMNS, FLOATING, SCHEDULES, WINDOW, flag_of
 from nicolson.books.header import Place, choice_of
 from nicolson.books.times import Stamps, years_between
 from nicolson.books.units import MAX_BARE_YEARS, RARE_RATE, RARE_VOL, RARE_YEARS
@@ -55,10 +55,22 @@ class ColumnReader:
             cells = self._without_objects(cells)
         if self.name in CURVES and not holds_numbers(cells):
             cells = self._without_curves(cells)
+        if self.name == "strike" and not holds_numbers(cells):
+            cells = self._without_floating(cells)
         if COLUMNS[self.name].is_list:
             self.book.lists[self.name] = self._lists(cells)
         else:
             self.book.numbers[self.name] = self._values(cells)
+        if self.name == "strike":  # such a cell is not blank
+            self.book.default("strike", 0.0, self.book.has(FLOATING))
+
+    def _without_floating(self, cells: pd.Series) -> pd.Series:
+        rows, texts = distinct_texts(cells)
+        floats = np.array([text.lower() in ("floating", "float") for text in texts], dtype=bool)[rows]
+        if not floats.any():
+            return cells
+        self.book.assign(FLOATING, self.owners[floats], 1.0)
+        return cells.mask(floats)
 
     def _without_objects(self, cells: pd.Series) -> pd.Series:
         """Store the cells that are curves or models, and blank them."""
@@ -152,6 +164,8 @@ class ColumnReader:
     def _ratios(self, cells: pd.Series) -> Floats:
         numbers, kind = self._numbers(cells), COLUMNS[self.name].kind
         bare = numbers.bare
+        if self.name == "vol":  # SABR's has the units of a power of the spot, and may be of any size
+            bare = np.where(self.book.chose("model", "sabr")[self.owners], 0.0, bare)
         if self.place.per != 1:
             if self.place.per == 100:
                 self._doubt_percents(cells, bare)

@@ -36,7 +36,7 @@ def _barrier_spellings(side: str, way: str) -> str:
 COLUMNS = {
     "type": Column("choice", "call or put.", TYPES),
     "spot": Column("amount", "The underlying's price today."),
-    "strike": Column("amount", "The strike."),
+    "strike": Column("amount", "The strike; or floating, for an Asian or a lookback."),
     "expiry": Column("time", "Years, 30d, 6m, or a date beside valuation_date."),
     "rate": Column(
         "rate", "The interest rate, continuously compounded: 0.05, 5%, or a curve as in 6m:2%;1y:3%."
@@ -76,9 +76,12 @@ COLUMNS = {
     "v0": Column("variance", "Heston's variance today: 0.04 for a volatility of 20%."),
     "kappa": Column("amount", "Heston's rate of mean reversion.", is_common_word=True),
     "theta_v": Column("variance", "Heston's long-run variance."),
-    "vol_of_vol": Column("vol", "Heston's volatility of the variance."),
+    "vol_of_vol": Column("vol", "The volatility of Heston's variance, or of SABR's vol."),
+    "sabr_beta": Column("ratio", "SABR's power of the spot, from 0 to 1."),
     "correlation": Column(
-        "ratio", "Heston's correlation of the spot with the variance.", is_common_word=True
+        "ratio",
+        "The correlation of the spot with Heston's variance, or with SABR's vol.",
+        is_common_word=True,
     ),
     "jump_intensity": Column("amount", "The mean number of jumps a year."),
     "jump_mean": Column("ratio", "Merton's mean jump in the log spot."),
@@ -88,12 +91,20 @@ COLUMNS = {
     "jump_down_rate": Column("amount", "One over the mean size of Kou's downward jumps."),
     "average": Column(
         "choice",
-        "arithmetic, for an Asian; or no.",
-        {"arithmetic": "arith", "no": "n false"},
+        "arithmetic or geometric, for an Asian; or no.",
+        {"arithmetic": "arith", "geometric": "geo geom", "no": "n false"},
         is_common_word=True,
     ),
     "average_count": Column("count", "Its number of equally spaced fixings (continuous)."),
     "average_times": Column("time", "Its fixings, as a;b;c.", is_list=True),
+    "average_so_far": Column("amount", "The mean of its past fixings."),
+    "lookback": Column(
+        "choice",
+        "yes or no. Its dates are the monitoring's.",
+        {"yes": "y true 1 1.0 lookback", "no": "n false 0 0.0"},
+        is_common_word=True,
+    ),
+    "extreme_so_far": Column("amount", "A lookback's highest or lowest spot until today (the spot)."),
     "barrier_type": Column(
         "choice",
         "down-out, down-in, up-out, up-in, double-out or double-in.",
@@ -112,7 +123,7 @@ COLUMNS = {
         "yes or no: whether it was hit before today.",
         {"yes": "y true 1 1.0 hit", "no": "n false 0 0.0 not_hit"},
     ),
-    "window_start": Column("time", "When a barrier or ladder goes live (today)."),
+    "window_start": Column("time", "When a barrier, a ladder or fixings begin (today)."),
     "window_end": Column("time", "When it stops being live (expiry)."),
     "monitoring_count": Column("count", "How many equally spaced dates it is checked on (continuously)."),
     "monitoring_times": Column("time", "The dates it is checked on.", is_list=True),
@@ -127,6 +138,8 @@ SYNONYMS = spellings(*COLUMNS, in_a_book=True)
 # Their dates may lie before the valuation date. `ageing.py` says what then becomes of a row.
 SCHEDULES = ("dividends", "exercise_times", "monitoring_times", "reset_times", "average_times")
 WINDOW = ("window_start", "window_end")
+
+FLOATING = "floating strike"  # beside the columns, it marks the rows whose `strike` is that word
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 RESULTS = ("price", "error", *GREEKS)

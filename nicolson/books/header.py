@@ -58,6 +58,8 @@ def _is_meant(table: Table, name: str, found: dict[str, list[int]], fill: Mappin
     position = found[name][0]
     if not COLUMNS[name].is_common_word or name in fill or position in table.old_names:
         return True
+    if name == "lookback":  # and not a span of history, such as 30 or 1y
+        return _says_yes_or_no(table, position)
     if COLUMNS[name].kind == "choice":
         return bool(table.words(position))
     words = {str(fill.get("model"))}
@@ -65,6 +67,15 @@ def _is_meant(table: Table, name: str, found: dict[str, list[int]], fill: Mappin
         words |= table.words(found["model"][0])
     models = filter(None, (choice_of("model", word) for word in words))
     return any(name in MODELS[model].columns for model in models)
+
+
+def _says_yes_or_no(table: Table, position: int) -> bool:
+    if table.column(position).dtype.kind == "b":
+        return True
+    if words := table.words(position):
+        return any(choice_of("lookback", word) or re.search("(?i)fix|float|max|min", word) for word in words)
+    sizes = table.sizes(position)
+    return bool(sizes.total()) and not sizes.above(1)
 
 
 @lru_cache(maxsize=1024)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import nicolson as nc  # which imports a model only when a row has it
+from grids.support.errors import require
 
 if TYPE_CHECKING:
     from nicolson.books.batches import Group
@@ -16,6 +17,7 @@ PERCENT_VOL_LIMIT = 100.0
 
 TAU_COLUMNS = ("tau", "daily_correlation", "price_limit")  # any one of them gives τ
 HESTON_COLUMNS = ("v0", "kappa", "theta_v", "vol_of_vol", "correlation")
+SABR_COLUMNS = ("vol", "sabr_beta", "vol_of_vol", "correlation")
 MERTON_COLUMNS = ("jump_intensity", "jump_mean", "jump_vol")
 KOU_COLUMNS = ("jump_intensity", "jump_up_probability", "jump_up_rate", "jump_down_rate")
 
@@ -61,6 +63,11 @@ def _heston(rows: Group) -> nc.Model:
     return nc.Heston(*rows.columns(HESTON_COLUMNS))
 
 
+def _sabr(rows: Group) -> nc.Model:
+    require(rows.shared("vol") is None, "vol is a curve, but SABR starts from one number. Give that.")
+    return nc.SABR(*rows.columns(SABR_COLUMNS))
+
+
 MODELS = {
     "black-scholes": BookModel(_diffusion, ("vol",), ("anchor",), spellings="bs bsm black_scholes_merton"),
     "ou-velocity": BookModel(
@@ -95,5 +102,6 @@ MODELS = {
         lambda rows: nc.JumpDiffusion(_heston(rows), nc.MertonJumps(*rows.columns(MERTON_COLUMNS))),
         (*HESTON_COLUMNS, *MERTON_COLUMNS),
     ),
+    "sabr": BookModel(_sabr, SABR_COLUMNS),
 }
 PARAMETERS = tuple(dict.fromkeys(column for model in MODELS.values() for column in model.columns))

@@ -22,7 +22,7 @@ def parse_book(table: Table, fill: Mapping[str, Any]) -> Book:
     """`fill` gives the value of each column's blank cells, written as a cell would be."""
     book = Book(len(table), read_header(table, fill), refusals=dict(table.faults))
     places = book.header.places
-    for name in dict.fromkeys([*_CALENDAR, *COLUMNS]):
+    for name in dict.fromkeys([*_CALENDAR, "model", *COLUMNS]):  # and what a vol means, on the model
         if name in places:
             ColumnReader(book, table, name, places[name], np.arange(book.size)).store()
         if name in fill:
@@ -42,6 +42,9 @@ def _fill_blanks(book: Book, name: str, value: Any, reading: Reading) -> None:
     first = np.unique(which, return_index=True)[1]
     known = {each: line[first] for each, line in calendar.items() if each != name}
     given = Book(len(first), Header({name: Place(0)}), dict(known), objects=book.objects)
+    if name == "vol" and book.chose("model", "sabr")[blank].all():
+        given.default("model", "sabr")
+        known["model"] = given["model"]
     if "," not in str(value):  # a point in a flag is a decimal point, whatever the file uses
         reading = replace(reading, decimal=None)
     table = read_table(pd.DataFrame({name: [value] * given.size}, dtype=object), reading=reading)

@@ -9,9 +9,10 @@ import numpy as np
 
 from grids.support.columns import Bools, Ints, Number
 from grids.support.errors import InputError
-from nicolson.books.ageing import WATCH_COLUMNS, age
+from nicolson.books.ageing import age
 from nicolson.books.book import Book
-from nicolson.books.columns import COLUMNS, flag_of
+from nicolson.books.columns import COLUMNS, WINDOW, flag_of
+from nicolson.books.fixings import age_fixings
 from nicolson.books.models import MODELS, PARAMETERS, TAU_COLUMNS
 from nicolson.books.times import ASK_FOR_TIME, needs_a_time
 from nicolson.books.unread import terms_in_cells, terms_in_names
@@ -31,7 +32,7 @@ def apply_rules(book: Book, table: Table) -> None:
     _basics(book)
     _exercise(book)
     _model(book, table)
-    _average(book)
+    _average_and_lookback(book)
     for rows, reason, name, denied in terms_in_cells(table, book.header.unread, book.header.places):
         is_denied = book.chose(name, denied) if denied else ~book.has(name)
         book.refuse(rows & is_denied, "{}", reason)
@@ -41,7 +42,10 @@ def apply_rules(book: Book, table: Table) -> None:
     if "expiry_doubt" in book.numbers:
         with np.errstate(all="ignore"):
             vol = np.nan_to_num(np.fmax(book["vol"], np.sqrt(book["v0"])), nan=USUAL_VOL)
+            vol = np.where(book.chose("model", "sabr"), vol * book["spot"] ** (book["sabr_beta"] - 1), vol)
             book.refuse(needs_a_time(vol, book["expiry"], book["expiry_doubt"]), ASK_FOR_TIME)
+    if book.has("average", "lookback").any():
+        age_fixings(book)
     age(book)
     _part_dividends(book)
 
@@ -141,11 +145,14 @@ def _derive_tau(book: Book, source: str, tau_of: Callable[[Ints], Number]) -> No
         book.assign("tau", *done)
 
 
-def _average(book: Book) -> None:
+def _average_and_lookback(book: Book) -> None:
     book.clear("average", book.chose("average", "no"))
     book.clear("average_count", book["average_count"] == 0)
-    why = "only an Asian has fixings. Set average to arithmetic"
-    _unused(book, ("average_count", "average_times"), ~book.has("average"), why)
+    why = "only an Asian has fixings. Set average to arithmetic or geometric"
+    _unused(book, ("average_count", "average_times", "average_so_far"), ~book.has("average"), why)
+    book.clear("lookback", book.chose("lookback", "no"))
+    _unused(book, ("extreme_so_far",), ~book.has("lookback"), "only a lookback has one. Set lookback to yes")
+    _at_most_one(book, ("average", "lookback"))
 
 
 def _barrier_and_reset(book: Book) -> None:
@@ -154,12 +161,19 @@ def _barrier_and_reset(book: Book) -> None:
     barrier, ladder = book.has("barrier_type"), book.has("reset_levels")
     _unused(book, ("barrier", "lower", "upper", "rebate"), ~barrier, "barrier_type is blank. Fill that in")
     book.clear("barrier_hit", ~barrier & ~ladder & book.chose("barrier_hit", "no"))
-    why = "there is nothing to watch. Give barrier_type or reset_levels"
-    _unused(book, WATCH_COLUMNS, ~barrier & ~ladder, why)
+    why = "there is nothing to watch. Give barrier_type, reset_levels or lookback"
+    unwatched = ~barrier & ~ladder
+    _unused(book, ("barrier_hit",), unwatched, why)
+    _unused(book, ("monitoring_count", "monitoring_times"), unwatched & ~book.has("lookback"), why)
+    _unused(book, WINDOW, unwatched & ~book.has("lookback", "average"), why)
+    is_past = unwatched & (book["window_start"] < 0) & ~book.has("valuation_date")
+    book.refuse(
+        is_past, "window_start is in the past. Times are years from today; dates need valuation_date."
+    )
     _unused(book, ("reset_strikes",), ~ladder, "reset_levels is blank. Fill that in")
     _at_most_one(book, RESET_COLUMNS)
     why = "a cash payoff has no strike. Change payoff"
-    _unused(book, (*RESET_COLUMNS, "average"), book.chose("payoff", "cash"), why)
+    _unused(book, (*RESET_COLUMNS, "average", "lookback"), book.chose("payoff", "cash"), why)
     book.default("rebate", 0.0)
     book.default("window_start", 0.0)
 

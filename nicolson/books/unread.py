@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from grids.support.columns import Bools
-from nicolson.books.columns import COLUMNS, flag_of
+from nicolson.books.columns import COLUMNS, FLOATING, flag_of
 from nicolson.tables import MISSING, Table, plain_name, words_of
 from nicolson.tables.cells import among, as_bools, matches, texts_of
 
@@ -55,9 +55,12 @@ _IN_CELLS = {
     ("exercise", "american"): _pattern("european"),
     ("payoff", "vanilla"): _pattern("digital|binary|(?:cash|asset) or nothing"),
     ("barrier_type", ""): _pattern("(?:down|up|double) (?:and |knock )?(?:in|out)|knock (?:in|out)"),
-    ("average", ""): _pattern("asian|arithmetic|average (?:price|rate)"),
+    ("average", ""): _pattern("asian|arithmetic|geometric|average (?:price|rate)"),
+    ("average", "arithmetic"): _pattern("geometric"),
+    ("lookback", ""): _pattern("lookback"),
+    (FLOATING, ""): _pattern("(?:average|floating) strike"),
     ("", ""): _pattern(
-        "geometric|average strike|lookback|quanto|cliquet|chooser|compound|basket|rainbow|autocall(?:able)?"
+        "quanto|cliquet|chooser|compound|basket|rainbow|autocall(?:able)?"
         "|snowball|accumulator|parisian|swaption|forward start(?:ing)?|(?:one|no) touch|(?:best|worst) of"
         "|(?:variance|volatility) swap"
     ),

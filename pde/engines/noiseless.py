@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -57,7 +58,27 @@ def values(problem: Problem, dynamics: Dynamics) -> Floats:
     return np.array([_path(one, motion).value(float(one.spot)) for one, motion in rows])
 
 
-def _path(problem: Problem, dynamics: Dynamics) -> "PathStepper":
+class Path(Protocol):
+    """The value without noise, as a `PathStepper` gives it."""
+
+    problem: Problem
+    dynamics: Dynamics
+
+    def value(self, spot: float) -> float: ...
+
+    def breaks_near(self, spot: float, reach: float) -> Iterator[tuple[float, float]]: ...
+
+
+def _path(problem: Problem, dynamics: Dynamics) -> Path:
+    if (
+        problem.memory is not None
+        and problem.memory.is_continuous
+        and problem.expiry > 0
+        and problem.spot > 0
+    ):
+        from pde.engines.reductions.noiseless import ContinuousPath
+
+        return ContinuousPath(problem, dynamics)
     if not needs_states(problem, dynamics):
         return PathStepper(problem, dynamics)
     from pde.engines.states.noiseless import StatePath
@@ -65,7 +86,7 @@ def _path(problem: Problem, dynamics: Dynamics) -> "PathStepper":
     return StatePath(problem, dynamics)
 
 
-def _noise_bounds(path: "PathStepper", spot: float, deviation: float) -> tuple[float, float, float]:
+def _noise_bounds(path: Path, spot: float, deviation: float) -> tuple[float, float, float]:
     """How much the noise that was left out could move the value, delta and gamma.
 
     Where the value is smooth, the noise adds about ½·Γ·(S·deviation)², which its bend over several standard

@@ -238,8 +238,11 @@ def _nearly_noiseless(problem: Problem, dynamics: Dynamics, deviation: Number) -
         return at_zero
     if engines.needs_states(problem, dynamics):
         return at_zero | (deviation < UNRESOLVABLE)
-    if problem.memory is not None:  # its own mesh needs no noise
-        return at_zero | (problem.expiry == 0)
+    if problem.memory is not None:
+        from pde.engines import reductions
+
+        is_still = reductions.needs_noise(problem, dynamics) & (deviation < UNRESOLVABLE)
+        return at_zero | is_still | (problem.expiry == 0)
     if problem.needs_mesh:
         return at_zero | (deviation < UNRESOLVABLE)
     travel = np.abs(dynamics.noiseless_growth(problem.expiry)) * problem.spot

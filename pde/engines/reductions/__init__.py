@@ -2,8 +2,9 @@
 
 vecer            an arithmetic mean of a lognormal spot, without early exercise
 geometric        a geometric one, likewise
-ratio            a floating strike or a lookback on dates, under any model that scales with the spot
-continuous       the same, watching a lognormal spot continuously
+ratio            a floating strike on dates, or a lookback, under any model that scales with the spot
+continuous       a continuous floating strike or lookback, in one factor
+noiseless        those two without variance
 substitution     the chain rule, from the simpler problem's figures to the contract's
 """
 
@@ -23,11 +24,19 @@ from pde.problem import Problem
 
 UNRESOLVABLE = 1e-9  # a smaller standard deviation is lost in the rounding of a mesh's nodes
 
+_in_ratio = partial(substituted_plans, continuous.substitute, continuous.plans)
+_as_ordinary = partial(ratio.plans, engines.plans)
+
 
 def hindrance(problem: Problem, dynamics: Dynamics) -> str | None:
     """What keeps the state from being removed, in words for the user; None if nothing does."""
     found = _reduction(problem, dynamics)
     return found if isinstance(found, str) else None
+
+
+def needs_noise(problem: Problem, dynamics: Dynamics) -> bool:
+    """Whether there is a reduction, but one whose mesh needs some variance."""
+    return _reduction(problem, dynamics) in (_in_ratio, _as_ordinary)
 
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, PricingPlan]]:
@@ -62,9 +71,10 @@ def _reduction(problem: Problem, dynamics: Dynamics) -> Planner | str:
         if isinstance(memory, Mean) or dynamics.has_own_rate:
             return "a fixed strike under this model"
     if memory.is_continuous and dynamics.variance is not None:
-        return partial(substituted_plans, continuous.substitute, continuous.plans)
+        return _in_ratio
     if memory.is_continuous and (isinstance(memory, Mean) or dynamics.factor is None):
         return "this model"
-    if (deviation := dynamics.deviation()) is not None and anywhere(deviation < UNRESOLVABLE):
+    deviation = dynamics.deviation()
+    if not memory.is_continuous and deviation is not None and anywhere(deviation < UNRESOLVABLE):
         return "no volatility"
-    return partial(ratio.plans, engines.plans)
+    return _as_ordinary

@@ -70,7 +70,7 @@ class RatioDividend(StepCondition):
 
     def apply(self, value: Piecewise, at: DateContext) -> Piecewise:
         if self.is_minimum:
-            value = value.replaced(1, 1.0, Piecewise.line(value.at(np.ones((1, 1)))))
+            value = value.replaced(1, 1.0, Piecewise.line(value.at(1.0)))
         return value.composed(Line(0.0, 1 / self.kept)).map(lambda piece: _Scaled(piece, self.kept))
 
 

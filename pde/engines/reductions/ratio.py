@@ -67,13 +67,6 @@ class ExtremeFixings(StrikeReset):
     changes_payoff = True
 
 
-@dataclass(frozen=True, slots=True)
-class ExerciseBeforeReset(Exercise):
-    """A new extreme leaves nothing to exercise, so this may come first and leave the reset no kink."""
-
-    order = Order.RESET - 1
-
-
 def plans(
     planner: Planner, problem: Problem, dynamics: Dynamics, tol: Number
 ) -> Iterator[tuple[Rows, PricingPlan]]:
@@ -114,13 +107,7 @@ def _ordinary(problem: Problem, dynamics: Dynamics) -> Problem:
         if memory.is_continuous:
             layer = layer.adding(ReflectingBarrier(memory.side, strike, ZERO, ()))
         else:
-            conditions = tuple(
-                ExerciseBeforeReset(paid, each.times) if isinstance(each, Exercise) else each
-                for each in others
-            )
-            layer = amend(layer, conditions=conditions).adding(
-                ExtremeFixings(-memory.side, strike, memory.times)
-            )
+            layer = layer.adding(ExtremeFixings(-memory.side, strike, memory.times))
         return amend(problem, layers=(layer,), may_be_negative=payoff.strike is not None)
 
     assert isinstance(memory, Mean)

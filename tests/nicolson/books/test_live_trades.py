@@ -144,7 +144,7 @@ def test_a_trade_that_has_begun_is_the_contract_that_remains(cells, contract, re
     ("cells", "reason"),
     [
         ({"reset_times": f"{PAST};{SOON}"}, "strike now in force"),
-        ({"average": "arithmetic", "average_times": f"{PAST};{SOON}"}, "sum of the past ones"),
+        ({"average": "arithmetic", "average_times": f"{PAST};{SOON}"}, "Give average_so_far"),
         ({"exercise": "bermudan", "exercise_count": 4, "exercise_times": PAST}, "Keep one"),
         ({"exercise": "bermudan", "exercise_count": 4, "exercise_times": SOON}, "Keep one"),
         (UP_OUT | {"monitoring_count": 4, "monitoring_times": PAST, "barrier_hit": "no"}, "Keep one"),

@@ -177,7 +177,7 @@ def test_dividends_are_times_and_amounts(dividends):
         ({"model": "heston"} | HESTON | {"vol_of_vol": 50}, "vol_of_vol is 50, which means 5000%"),
         ({"model": "merton"} | MERTON | {"jump_intensity": -1}, "jump_intensity is -1"),
         ({"model": "kou"} | KOU | {"jump_up_rate": 1}, "jump_up_rate is 1"),
-        ({"average": "geometric"}, "average is geometric"),
+        ({"average": "harmonic"}, "average is harmonic"),
         ({"average": "arithmetic", "payoff": "cash"}, "average is given"),
         ({"average": "no", "average_count": 12}, "Set average to arithmetic"),
     ],
