@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from hunt_memory import by_quadrature, judge
-from peers import engine, process
+from peers import TODAY, engine, process
 
 import nicolson as nc
 
@@ -51,7 +51,7 @@ def test_the_formulas_are_quantlibs():
 
 
 def year():
-    return ql.EuropeanExercise(ql.Settings.instance().evaluationDate + 365)
+    return ql.EuropeanExercise(TODAY + 365)
 
 
 @pytest.mark.parametrize("option", WITH_A_FORMULA)

@@ -55,6 +55,7 @@ MAX_WORK = 8e6  # node-steps of the finest level, whose table must fit in memory
 WIDTH = 0.5  # of the mesh's concentration at z = 1, in standard deviations
 GRADING = 2.0  # of the steps after a kink, which spreads as the root of the time
 STEPS_A_CELL = 0.6
+YOUNG = 0.05  # a past share
 FEWEST_CELLS = 24
 
 
@@ -220,8 +221,12 @@ def _plan(problem: Problem, dynamics: Dynamics, tol: float) -> RatioPlan:
     # Where the variance's rate changes quickly towards today, so does the layer at z = 1.
     assert dynamics.variance is not None
     is_gradual = dynamics.variance.anchor == "inception" and not dynamics.variance.is_piecewise_linear
+    probing = 1.0
+    if isinstance(problem.memory, Mean):  # a young mean forgets z at once, so the probes would mislead
+        is_gradual = True
+        probing = float(np.clip(problem.memory.past_share / YOUNG, 1e-3, 1.0))
     powers = GRADING ** np.array([*(interval.restarts for interval in intervals), is_gradual])[:, None]
-    gauges = np.array([[width], [deviation], [float(scales.least_error)]])
+    gauges = np.array([[probing * width], [probing * deviation], [float(scales.least_error)]])
     region = _exercise_region(problem, dynamics)
     return RatioPlan(problem, dynamics, timeline, region, mesh, cells, tuple(intervals), gauges, powers)
 
