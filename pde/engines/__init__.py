@@ -17,8 +17,10 @@ cut_off          what it costs to cut a domain off
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from boundary.reset import StrikeReset
-from grids.support.columns import Number, Rows, anywhere
+from grids.support.columns import Bools, Number, Rows, anywhere, take, within
 from grids.support.errors import InputError
 from pde.engines import one_factor
 from pde.engines.plan import PricingPlan
@@ -38,6 +40,8 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
         from pde.engines.plain import perpetual
 
         return perpetual.plans(problem, dynamics, tol)
+    if problem.memory is not None and np.any(pays := problem.has_cash_dividend()) and not np.all(pays):
+        return _plans_apart(np.asarray(pays), problem, dynamics, tol)
     if needs_states(problem, dynamics):
         from pde.engines.states import plan
 
@@ -49,6 +53,18 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
             raise InputError(NEEDS_DATES.format(hindrance))
         return reductions.plans(problem, dynamics, tol)
     return _plans_for_the_spot(problem, dynamics, tol)
+
+
+def _plans_apart(
+    chosen: Bools, problem: Problem, dynamics: Dynamics, tol: Number
+) -> Iterator[tuple[Rows, PricingPlan]]:
+    """So that a row with a cash dividend does not take the reduction from its neighbours."""
+    for rows in (np.flatnonzero(chosen), np.flatnonzero(~chosen)):
+        try:
+            for among, plan in plans(problem.part(rows), take(dynamics, rows), take(tol, rows)):
+                yield within(rows, among), plan
+        except InputError as error:
+            raise error.among(rows) from None
 
 
 def needs_states(problem: Problem, dynamics: Dynamics) -> bool:

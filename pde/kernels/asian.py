@@ -1,4 +1,4 @@
-"""The theta scheme for du = ½·(y − p)²·u_yy dW, in lanes. `pde.engines.asian` explains the equation.
+"""The theta scheme for du = ½·(y − p)²·u_yy dW, in lanes. See `pde.engines.reductions.vecer`.
 
 p changes from stage to stage, and both parts of a stage use its own. A stage is then one implicit solve,
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import QuantLib as ql
 from hunt_memory import by_quadrature, judge
@@ -36,6 +37,7 @@ def test_the_error_covers_the_true_error(family, count):
 
 
 def test_the_formulas_are_quantlibs():
+    ql.Settings.instance().evaluationDate = TODAY
     lookback = ql.ContinuousFloatingLookbackOption(
         90.0, ql.FloatingTypePayoff(ql.Option.Call), expiry := year()
     )
@@ -169,3 +171,9 @@ def test_an_array_gets_what_each_row_gets_alone(make):
 def test_bad_input_is_refused_by_name(make, message):
     with pytest.raises(nc.InputError, match=message):
         make()
+
+
+def test_a_cash_dividend_refuses_only_the_rows_that_live_to_see_it():
+    row = {"type": "call", "spot": 100, "strike": 100, "rate": 0.05, "vol": 0.3, "average": "arithmetic"}
+    book = pd.DataFrame([row | {"expiry": expiry, "dividends": "0.5:1"} for expiry in (0.25, 1.0)])
+    assert (nc.price_book(book, jobs=1, greeks=False)["status"] == "ok").tolist() == [True, False]

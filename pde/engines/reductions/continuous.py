@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from boundary.memory import Extreme
+from boundary.memory import Extreme, Mean
 from boundary.payoff import LinearPayoff, Payoff, StrikePayoff
 from boundary.piecewise import Line, Piece, Piecewise
 from boundary.step import DateContext, Order, StepCondition
@@ -37,7 +37,7 @@ from pde.engines.one_factor.jump_plan import (
 )
 from pde.engines.one_factor.scales import scales_of
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
-from pde.engines.reductions.continuous_stepper import RatioStepper
+from pde.engines.reductions.continuous_stepper import YOUNG, RatioStepper
 from pde.engines.reductions.substitution import Jet, Substitution
 from pde.engines.reductions.terms import paying, state_today, terms_of, with_strike_as_extreme
 from pde.engines.surface import Surface
@@ -55,7 +55,6 @@ MAX_WORK = 8e6  # node-steps of the finest level, whose table must fit in memory
 WIDTH = 0.5  # of the mesh's concentration at z = 1, in standard deviations
 GRADING = 2.0  # of the steps after a kink, which spreads as the root of the time
 STEPS_A_CELL = 0.6
-YOUNG = 0.05  # a past share
 FEWEST_CELLS = 24
 
 

@@ -29,6 +29,7 @@ from pde.kernels.march import march
 from pde.problem import Problem
 from pde.refinement import PointValues
 
+YOUNG = 0.02  # of a mean that is fixed
 LEAST_TICK = 1e-3  # of the variance: how much the clock runs for time alone
 
 
@@ -154,7 +155,14 @@ def _table(problem: Problem, dynamics: Dynamics, ratios: Floats, left: Floats, e
         weights[0][towards, edge] = 1 / (ratios[inside] - ratios[edge]) ** 2
         weights[1][towards, edge] = 0.0
 
-    return np.tensordot(np.transpose(increments / ticks), np.array(weights), axes=1)[..., None]
+    table = np.tensordot(np.transpose(increments / ticks), np.array(weights), axes=1)
+    if isinstance(memory, Mean):
+        # A young mean's pull has no bound, and would send ripples from the obstacle to z = 1. Just enough
+        # diffusion is added that no weight is negative, which touches only the z that paths do not reach.
+        young, diffusion = fixed[1:] < YOUNG, weights[0][:, 1:-1]
+        lacking = np.maximum(-table[young, :, 1:-1] / diffusion, 0.0).max(axis=1, keepdims=True)
+        table[young, :, 1:-1] += lacking * diffusion
+    return table[..., None]
 
 
 def _weights(ratios: Floats, diffusion: Floats, convection: Floats) -> Floats:

@@ -21,15 +21,12 @@ returns whose law is the same at every spot, and so no local volatility and no c
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from boundary.memory import Fixings, Mean
 from boundary.payoff import StrikePayoff
 from boundary.piecewise import Smoother
 from grids.interpolation import interpolate, whole_span
-from grids.space import SpaceMesh
 from grids.support.columns import (
     ALL,
     Floats,
@@ -37,21 +34,18 @@ from grids.support.columns import (
     Rows,
     alike,
     amend,
-    clamp,
-    maximum,
-    minimum,
-    stack,
     take,
     within,
 )
 from grids.time import LIGHT_DAMPING, Interval
-from pde.engines.one_factor.grid_family import SMOOTH, level_grid, usual_cells
+from pde.engines.one_factor.grid_family import level_grid
 from pde.engines.one_factor.motion import Lognormal
 from pde.engines.one_factor.plan import chunk_rows, solve_in_chunks
-from pde.engines.one_factor.scales import Scales, scales_of
-from pde.engines.one_factor.time_steps import LEAST_SMOOTHING, LONGEST_LEAD, SMOOTH_POWER
+from pde.engines.one_factor.scales import scales_of
 from pde.engines.plan import SMOOTH_BUMP
 from pde.engines.reductions.terms import terms_of
+from pde.engines.reductions.vecer_grids import Columns, design
+from pde.engines.reductions.vecer_shares import Averaging
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
@@ -70,99 +64,7 @@ from pde.refinement import (
 )
 from pde.timeline import Timeline, timelines
 
-# These shape the grids only, so a wrong one costs time.
-WIDTH = 1.2  # of the mesh's concentration, in standard deviations of the average
-WIDEST = 0.2  # in ln y. With much variance, u changes quickly just above p, which lies between 0 and 1
-STEPS_A_CELL = 0.4
-LONG_PERIOD = 0.05  # a variance between two fixings in which y can come close to p
-NARROWEST = 1e-9  # in ln y; less is lost in rounding
-LOWEST = -28.0  # ln y. Below it u is straight to within y, and weights as large as 1/y² overflow the sweep
-LEAST_TO_COME = 1e-14  # the share that stands in for none, since y is measured in it
 ESTIMATOR = ErrorEstimator()
-
-
-class Averaging(NamedTuple):
-    """How the average builds up. Arrays are [date or interval, row], from expiry back to today."""
-
-    left: Floats  # years before expiry
-    forwards: Floats  # over today's spot, at the late end of each interval, before that date's dividends
-    unfixed: Floats  # the part of E[A]/S that is fixed on or after each interval's late end
-    growth: Floats  # [row]: the part of E[A]/S that is not in the past
-    forward: Floats  # [row]: to expiry, over today's spot
-    period: Number | None  # of a continuous average, with its past
-    is_floating: bool
-
-    @classmethod
-    def of(cls, problem: Problem, dynamics: Dynamics, timeline: Timeline) -> "Averaging":
-        left = timeline.time_left(problem, dynamics.kinks())
-        carry = dynamics.rates.carry(problem.expiry - left)
-        is_fixing, kept = np.zeros((len(left), 1)), np.ones(left.shape)
-        memory, payoff = terms_of(problem)
-        assert isinstance(memory, Mean)
-        to_come = maximum(1 - memory.past_share, LEAST_TO_COME)
-        for number, date in enumerate(timeline.dates):
-            for _, index in date.conditions:
-                condition = problem.top.conditions[index]
-                if isinstance(condition, Fixings):
-                    is_fixing[number] = 1.0
-                elif number < len(left) - 1:  # a dividend of today's has left the spot already
-                    jump = condition.spot_jump()
-                    assert jump is not None
-                    kept[number] *= jump.slope
-        after = np.exp(carry) * np.cumprod(kept[::-1], axis=0)[::-1]
-        forwards = (after / kept)[:-1]
-        is_floating = payoff.strike is None
-        if memory.period is not None:
-            period = memory.period / to_come
-            years = left[1:] - left[:-1]
-            parts = forwards * years * _mean_growth(np.diff(carry, axis=0)) / period
-            total = np.cumsum(parts, axis=0)
-            elapsed = to_come - problem.expiry / period  # for theta: that moment was fixed at today's spot
-            return cls(left, forwards, total - parts, total[-1] + elapsed, after[0], period, is_floating)
-        total = np.cumsum(after * to_come * (is_fixing / is_fixing.sum()), axis=0)
-        return cls(left, forwards, total[:-1], total[-1], after[0], None, is_floating)
-
-    @property
-    def is_continuous(self) -> bool:
-        return self.period is not None
-
-    def gap_at_kink(self, dynamics: Dynamics, intervals: Rows, left: Floats) -> Floats:
-        """1 − p at the times `left`, each within the given interval."""
-        unfixed = self.unfixed[intervals]
-        if self.period is not None:
-            ends, rates, expiry = self.left[:-1][intervals], dynamics.rates, dynamics.expiry
-            fall = rates.carry(expiry - left) - rates.carry(expiry - ends)
-            unfixed = unfixed + self.forwards[intervals] * (left - ends) * _mean_growth(fall) / self.period
-        return 1 - unfixed / self.forward if self.is_floating else unfixed / self.growth
-
-    @property
-    def numeraire(self) -> Floats:
-        """What u is a multiple of at expiry, as expected today, over today's spot."""
-        return self.forward if self.is_floating else self.growth
-
-    def start(self, problem: Problem) -> tuple[Floats, Floats]:
-        """(a, b) such that y = a + b/S today."""
-        memory, payoff = terms_of(problem)
-        assert isinstance(memory, Mean)
-        past = memory.past_share * memory.start
-        if payoff.strike is None:
-            return self.growth / self.forward, past / self.forward
-        return np.zeros_like(self.growth), (payoff.strike - past) / self.growth
-
-
-def _mean_growth(logs: Number) -> Floats:
-    """The mean of e^x for x from 0 to `logs`."""
-    logs = np.where(logs == 0, 1e-100, logs)
-    return np.asarray(np.expm1(logs) / logs)
-
-
-class Columns(NamedTuple):
-    """What is fixed about each row's grids."""
-
-    mesh: SpaceMesh  # in ln y
-    powers: Floats  # with the leads, as `TimeMesh.times` takes them
-    leads: Floats
-    gauges: Floats  # [2, row]: the standard deviation of ln A, and the least error
 
 
 @dataclass(frozen=True, slots=True)
@@ -275,7 +177,7 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
     for rows, timeline in timelines(problem, dynamics.kinks()):
         part, its_dynamics = problem.part(rows), take(dynamics, rows)
         averaging = Averaging.of(part, its_dynamics, timeline)
-        columns, counts = _design(
+        columns, counts = design(
             part, its_dynamics, averaging, scales_of(part, its_dynamics, take(tol, rows))
         )
         for same in alike(np.vstack((counts, columns.leads == 0))):
@@ -285,62 +187,3 @@ def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[R
             intervals = (*later, earliest._replace(final_damping=LIGHT_DAMPING))
             plan = AsianPlan(part, its_dynamics, timeline, averaging, columns, cells, intervals)
             yield within(rows, same), plan.part(same)
-
-
-def _design(
-    problem: Problem, dynamics: Dynamics, averaging: Averaging, scales: Scales
-) -> tuple[Columns, Floats]:
-    """With the cells of level 0, and then its steps in each interval, as [1 + interval, row]."""
-    left = averaging.left
-    variances = np.maximum(np.diff(dynamics.variance_left(left), axis=0), 0.0)
-    late, early = (averaging.gap_at_kink(dynamics, ALL, ends) for ends in (left[:-1], left[1:]))
-    at_kink = variances * (late * late + late * early + early * early) / 3  # ∫(1 − p)² dW
-    so_far = np.cumsum(at_kink, axis=0)
-
-    # A kink that is too far away to matter needs no narrow mesh, in which rounding would spoil gamma.
-    constant, multiple = averaging.start(problem)
-    y = constant + multiple / problem.spot
-    start = np.log(np.where(y > 0, y, 1.0))
-    deviation = np.maximum(np.sqrt(so_far[-1]), np.clip(np.abs(start) / 20, NARROWEST, 0.01))
-    mesh = _space_mesh(start, deviation, scales, variances * (late != 0), late, averaging.is_continuous)
-    demand = scales.demand * deviation / maximum(scales.deviation, NARROWEST)
-    cells = usual_cells(mesh.length()) * SMOOTH.fineness(demand) // 4
-
-    # The kink spreads as the root of its variance, and the steps follow that, or else the variance itself.
-    before = so_far - at_kink
-    leads = np.minimum(np.sqrt(before / (so_far + 1e-300)), LONGEST_LEAD) * (
-        before > LEAST_SMOOTHING * at_kink
-    )
-    leads[1:] = np.where(at_kink[1:] > 0, leads[1:], LONGEST_LEAD)
-    spread = (np.sqrt(so_far) - np.sqrt(before)) / deviation
-    shares = np.maximum(spread, (late + early != 0) * variances / (variances.sum(axis=0) + 1e-300))
-    if averaging.is_continuous:  # p moves on, even where there is little variance
-        shares = np.maximum(shares, np.abs(early - late))
-    # The two damped steps of a restart must lie in its own interval, or level 0 is not like the others.
-    steps = np.maximum(np.rint(STEPS_A_CELL * cells * shares), 1 + (leads == 0))
-    powers = np.full(left.shape, SMOOTH_POWER)
-    powers[-1] = 1.0
-    if averaging.is_continuous and not averaging.is_floating:
-        powers[0] = 1.0  # the diffusion at the kink starts from nothing, which grades the steps
-    gauges = stack(problem.size, deviation, scales.least_error)
-    return Columns(mesh, powers, leads, gauges), np.vstack((cells, steps)).astype(np.int64)
-
-
-def _space_mesh(
-    start: Floats, deviation: Floats, scales: Scales, variances: Floats, to_come: Floats, is_continuous: bool
-) -> SpaceMesh:
-    """ln y spreads no further than the log spot, so the edges lie where a European's would."""
-    reach = maximum(scales.down, deviation)
-    kink = clamp(0.0, start - reach, start + reach)
-    low = minimum(maximum((start - reach + kink) / 2, LOWEST), start - minimum(deviation, 1.0))
-    high = maximum((start + reach + kink) / 2, start + deviation)
-    terms = [kink, minimum(WIDTH * deviation, WIDEST), 1.0]
-    # In a long period y − p is lognormal, and so gathers just above p.
-    for interval in np.flatnonzero(variances[:-1].max(axis=1) > LONG_PERIOD) if not is_continuous else ():
-        fixed, spread = np.maximum(1 - to_come[interval], 1e-9), np.sqrt(variances[interval])
-        weight = 0.3 * np.clip(variances[interval] / LONG_PERIOD - 1, 0.0, 1.0) * (fixed > 1e-9)
-        terms += [np.log(fixed), 0.3 * np.exp(-2 * spread), weight]
-    # The kink is slow to spread, since y − p starts near 0 there. Off a node it would make the levels wobble.
-    size, margin = len(start), (high - low) / 8
-    required = stack(size, low, clamp(kink, low + margin, high - margin), high)
-    return SpaceMesh(required, stack(size, *terms).reshape(-1, 3, size))
