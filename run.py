@@ -54,7 +54,7 @@ def install(extras):
 def main(arguments):
     if not arguments:
         sys.exit(__doc__)
-    install("" if arguments[0] == "nicolson" else "[test,lint]")
+    install("" if arguments[0] == "nicolson" else "[test,lint,docs]")
     os.environ["PATH"] = str(PROGRAMS) + os.pathsep + os.environ.get("PATH", "")
     if os.name == "nt":
         arguments[0] = PROGRAMS / arguments[0]

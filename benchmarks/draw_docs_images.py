@@ -1,11 +1,14 @@
-"""Redraw the pictures in docs/images: `python benchmarks/draw_docs_images.py`."""
+"""Redraw the pictures in docs/images, or those named: `python benchmarks/draw_docs_images.py [exercise]`."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -20,7 +23,7 @@ AMERICAN_PUT = nc.Put(100, 1.0, nc.American())
 def picture(name: str, rows: int, columns: int) -> Iterator[Any]:
     """Gives the axes, and saves them with a palette, which makes the file a third of the size."""
     figure = Figure(figsize=(4.8 * columns, 3.6 * rows), layout="constrained")
-    yield figure.subplots(rows, columns).ravel()
+    yield figure.subplots(rows, columns, squeeze=False).ravel()
     drawn = BytesIO()
     figure.savefig(drawn, dpi=100)
     palette = Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
@@ -88,7 +91,51 @@ def draw_resets() -> None:
         right.set_title("A put is reset above its boundary")
 
 
+def draw_exercise() -> None:
+    with picture("exercise", 1, 2) as (left, right):
+        for label, tau in (("τ = 0.5", 0.5), ("τ = 0.1", 0.1), ("Black-Scholes", 0.0)):
+            nc.price(AMERICAN_PUT, nc.OUNoise(0.2, tau), MARKET).plot("boundary", left, label=label)
+        left.set(title="An American put is exercised below its boundary", ylim=(75, 102))
+        taus = np.linspace(0, 0.5, 11)
+        nc.sweep(AMERICAN_PUT, OU, MARKET, "tau", taus, greeks=False).plot("early_exercise_premium", right)
+        right.set(title="What early exercise adds", xlabel="τ (years)", ylabel="premium (currency)")
+
+
+def draw_convertible() -> None:
+    bond = nc.Equation(
+        diffusion=lambda spot, t: 0.5 * 0.25**2 * spot**2,
+        convection=lambda spot, t: 0.01 * spot,
+        decay=0.05,
+        terminal=lambda spot: np.maximum(spot, 100),
+        domain=(0, 800),
+        expiry=2.0,
+    )
+    convertible = replace(bond, obstacle=lambda spot, t: spot)
+    equations = {
+        "converts at expiry": bond,
+        "converts at any time": convertible,
+        "and may be called at 110": replace(convertible, ceiling=lambda spot, t: np.maximum(spot, 110)),
+    }
+    spots = np.linspace(60, 140, 161)
+    with picture("convertible", 1, 1) as (ax,):
+        for label, equation in equations.items():
+            ax.plot(spots, nc.solve(equation, at=100, tol=1e-3)(spots), label=label)
+        ax.plot(spots, spots, "k:", label="the share")
+        ax.set(xlabel="spot", ylabel="value today", ylim=(88, 140), title="A convertible bond")
+        ax.legend()
+
+
+DRAWINGS = {
+    "barriers": draw_barriers,
+    "convergence": draw_convergence,
+    "convertible": draw_convertible,
+    "exercise": draw_exercise,
+    "plots": draw_plots,
+    "resets": draw_resets,
+    "ringing": draw_ringing,
+}
+
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
-    for draw in (draw_convergence, draw_ringing, draw_plots, draw_barriers, draw_resets):
-        draw()
+    for name in sys.argv[1:] or DRAWINGS:
+        DRAWINGS[name]()
