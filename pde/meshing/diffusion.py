@@ -118,7 +118,7 @@ class DiffusionHints(MeshHints):
         on_path = self.around(path, times, self.deviation, PATH_WEIGHT)
         spots = Axis(*self.domain(self.spot_range(self.frame), self.deviation), (on_path,))
         factors = Axis(*self.factor_range(self.factor_reach), self.factor_concentrations())
-        return self.for_growing_payoff(spots.adding(*self.spot_concentrations())), factors
+        return self.for_users_functions(spots.adding(*self.spot_concentrations())), factors
 
     def around(
         self, spots: Floats | float, times: Floats | list[float], width: float, weight: float

@@ -19,6 +19,7 @@ from pde.meshing.estimates import Estimator
 from pde.meshing.frame import Frame
 from pde.meshing.grading import Grading
 from pde.meshing.outline import Outline
+from pde.meshing.reads import thrown
 from pde.schemes import Scheme
 
 MIN_REACH = 5.0
@@ -121,16 +122,19 @@ class MeshHints(ABC):
 
     @property
     def anchors(self) -> list[tuple[float, float]]:
-        """The (spot, time) around which the mesh must reach as it does around today's.
-
-        An event of the user's may read the value at any spot, and beyond the strikes that is a straight line.
-        """
+        """The (spot, time) around which the mesh must reach as it does around today's."""
         outline = self.outline
-        if not (self.whole or outline.problem.needs_mesh):
-            return outline.read_points
-        return outline.read_points + [
-            (strike, time) for strike in outline.strikes for time in (0.0, outline.expiry)
-        ]
+        spots = self.landings + (outline.strikes if self.whole else [])
+        return outline.read_points + [(spot, time) for spot in spots for time in (0.0, outline.expiry)]
+
+    @cached_property
+    def landings(self) -> list[float]:
+        """The farthest spots to which the user's events throw today's, as a split does."""
+        problem = self.outline.problem
+        if not any(condition.is_users for condition in problem.conditions()):
+            return []
+        down, up = thrown(problem, self.deviation)
+        return [self.outline.spot * math.exp(distance) for distance in (-down, up) if distance]
 
     @property
     def noise(self) -> float:
@@ -168,8 +172,12 @@ class MeshHints(ABC):
                 high = place
         return low, high
 
-    def for_growing_payoff(self, axis: Axis) -> Axis:
-        """A payoff that outgrows every straight line is curved everywhere, so no cell may be wide."""
+    def for_users_functions(self, axis: Axis) -> Axis:
+        """With nodes where events land. A payoff that outgrows every line is curved everywhere, and allows
+        no wide cell.
+        """
+        places = (float(self.frame.place(spot, self.outline.expiry / 2)) for spot in self.landings)
+        axis = axis.adding(*(Concentration(place, 2 * self.deviation, 0.5) for place in places))
         if self.outline.problem.function_payoff is None:
             return axis
         low, high = self.frame.origin * np.exp([axis.low, axis.high])

@@ -73,3 +73,13 @@ def test_many_checks_of_a_barrier_cannot_raise_the_value(model, factors, nodes):
         put, model, MARKET, grid=nc.Grid(nodes, 1200, velocities=factors, mesh=np.geomspace)
     ).value
     assert 0 < value < nc.closed_form(nc.Put(100, 0.1), model, MARKET).value
+
+
+@pytest.mark.parametrize("model", [nc.OUVelocity(0.1, 0.08), uncorrelated(0.01)])
+def test_a_split_may_land_where_a_put_that_is_worthless_nearby_pays(model):
+    split = type(
+        "Split", (), {"time": 0.001, "apply": lambda _, spots, values: np.interp(spots / 2, spots, values)}
+    )
+    result = nc.price(nc.Put(50.1, 0.01, events=[split()]), model, MARKET)
+    right = nc.closed_form(nc.Put(50.1, 0.01), model, nc.Market(50, 0.05)).value
+    assert abs(result.value - right) <= result.error <= 1e-3

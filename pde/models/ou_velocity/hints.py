@@ -191,7 +191,7 @@ class VelocityHints(MeshHints):
         has_steady_layer = self.motion.adverse and not frame.follows_drift
         layer = 1 / max(1.0, self.motion.travel) if has_steady_layer else 1.0
         ends = self.domain(self.spot_range, domain.spread_of(frame))
-        spots = self.for_growing_payoff(domain.spot_axis(outline, frame, ends, self.levels, layer))
+        spots = self.for_users_functions(domain.spot_axis(outline, frame, ends, self.levels, layer))
         return spots, domain.velocity_axis(outline, frame, self.factor_reach, self.growth, bool(self.levels))
 
     @cached_property
