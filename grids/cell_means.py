@@ -18,7 +18,8 @@ from grids.support.columns import Floats, Ints
 # So many cells for each node of the two axes get the fine rule. Kinks that cut more cells than that are
 # sampled less well, and converge less regularly.
 ROUGH_CELLS = 6
-CELLS_AT_ONCE = 500  # bounds the memory
+CELLS_AT_ONCE = 100  # these two keep the arrays in the cache
+POINTS_AT_ONCE = 2**16
 
 
 class Rule(NamedTuple):
@@ -58,21 +59,27 @@ def cell_means(
     across, up = _inside_cells(x, LOBATTO), _inside_cells(y, LOBATTO)
     totals = np.zeros((shape[0] + 3, shape[1] + 3))  # with one more node beyond each edge
     roughness = np.empty(shape)
-    for cell in range(shape[0]):
-        samples = function(across[cell][:, None], up[:, None, :])
-        roughness[cell] = np.abs(samples @ THIRD_DIFFERENCE).sum(axis=1)
-        roughness[cell] += np.abs(THIRD_DIFFERENCE @ samples).sum(axis=1)
-        roughness[cell] -= 1e-12 * np.abs(samples).max()
-        _share_out(totals, np.full(shape[1], cell), np.arange(shape[1]), _moments(samples, weights))
+    shares = LOBATTO.weights[:, None] * weights(LOBATTO.points)  # [point, node around]
+    rows = max(1, POINTS_AT_ONCE // (4 * up.size))
+    for first in range(0, shape[0], rows):
+        cells = across[first : first + rows]
+        samples = function(cells.reshape(-1, 1), up.ravel()).reshape(len(cells), 4, -1)
+        along_x = np.abs(THIRD_DIFFERENCE @ samples).reshape(-1, 4) @ np.ones(4)
+        along_y = np.abs(samples.reshape(-1, 4) @ THIRD_DIFFERENCE).reshape(len(cells), 4, -1).sum(axis=1)
+        rounding = 1e-12 * np.abs(samples).max(axis=(1, 2))[:, None]
+        roughness[first : first + rows] = along_x.reshape(along_y.shape) + along_y - rounding
+        moments = ((shares.T @ samples).reshape(-1, 4) @ shares).reshape(len(cells), 4, -1, 4)
+        for i, j in np.ndindex(4, 4):
+            totals[first + i :, j:][: len(cells), : shape[1]] += moments[:, i, :, j]
 
     roughest = np.argsort(-roughness, axis=None)[: ROUGH_CELLS * sum(shape)]
     roughest = roughest[roughness.flat[roughest] > 0]
     fine_across, fine_up = _inside_cells(x, FINE[0]), _inside_cells(y, FINE[1])
     for start in range(0, len(roughest), CELLS_AT_ONCE):
-        i, j = np.divmod(roughest[start : start + CELLS_AT_ONCE], shape[1])
-        coarse = function(across[i, :, None], up[j, None, :])
-        fine = function(fine_across[i, :, None], fine_up[j, None, :])
-        _share_out(totals, i, j, _moments(fine, weights, FINE) - _moments(coarse, weights))
+        rough = np.divmod(roughest[start : start + CELLS_AT_ONCE], shape[1])
+        coarse = function(across[rough[0], :, None], up[rough[1], None, :])
+        fine = function(fine_across[rough[0], :, None], fine_up[rough[1], None, :])
+        _share_out(totals, *rough, _moments(fine, weights, FINE) - _moments(coarse, weights))
 
     values = function(x[:, None], y)
     values[2:-2, 2:-2] = totals[3:-3, 3:-3]

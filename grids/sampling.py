@@ -110,25 +110,6 @@ def refuse_points(name: str, values: Floats, bad: Bools, fix: str, **points: Num
     raise InputError(f"{name} is {values.flat[at]:g} at {where}. {fix}")
 
 
-def across_jumps(
-    table: Callable[[Floats], Floats], nodes: Floats, jumps: tuple[float, ...], harmonic: bool = False
-) -> Floats:
-    """`table(nodes)[time, node]`, with the mean of its two sides at the nodes that lie on `jumps`.
-
-    Either side alone would move the jump by half a cell. A diffusion takes the `harmonic` mean.
-    """
-    if not jumps:
-        return table(nodes)
-    inner = nodes[1:-1]
-    nearest = np.abs(inner[:, None] - jumps).argmin(axis=0)
-    gap = 1e-6 * (nodes[nearest + 2] - nodes[nearest])
-    values = table(nodes)
-    below, above = table(inner[nearest] - gap), table(inner[nearest] + gap)
-    total = below + above
-    values[:, nearest + 1] = 2 * below * above / np.where(total == 0, 1.0, total) if harmonic else total / 2
-    return values
-
-
 class _WasRead(BaseException):
     """No `Exception`, so that a user's own `except` does not swallow it."""
 

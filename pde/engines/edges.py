@@ -170,18 +170,20 @@ class Edges:
 
     def _line_slopes(self, side: Side, depth: int) -> Floats:
         """[time, node inwards, node along the edge]."""
-        points = side.points(self.axes, depth + 1)
+        points = side.points(self.axes, depth + 2)
         cells = np.diff(points[side.axis], axis=0)
-        shape = (1, *np.broadcast_shapes(*(each.shape for each in points)))
-        first = np.diff(side.facing(self.values[None])[0, : depth + 1], axis=0) / cells
+        slopes = np.diff(side.facing(self.values[None])[0, : depth + 2], axis=0) / cells
         times = np.linspace(self.latest, self.earliest, SLOPE_TIMES)
         found = self.coefficients(times, *points)
-        convection, decay, source = (
-            each + np.zeros(shape) for each in (found.convection[side.axis], found.decay, found.source)
-        )
-        growth = np.diff(convection, axis=1) / cells - decay[:, :-1]
-        gain = np.diff(source, axis=1) / cells
+        nothing = np.zeros((1, depth + 2, *slopes.shape[1:]))
+        convection = found.convection[side.axis] + nothing
+        decay = (found.decay + nothing)[:, :depth]
+        growth = (np.diff(convection, axis=1) / cells)[:, :depth] - decay
+        gain = (np.diff(found.source + nothing, axis=1) / cells)[:, :depth]
         if np.isinf(self.life):  # the slope has settled; if it never would, the line is flat
-            settles = growth < -1e-9 * np.abs(decay[:, :-1])
+            settles = growth < -1e-9 * np.abs(decay)
             return np.where(settles, -gain / np.where(settles, growth, 1.0), 0.0)
-        return line_slopes(first, growth, gain, self.latest - times, self.life)
+        # A slope that fades towards the edge goes on fading beyond it, where the values come from.
+        fading = np.maximum(np.diff(np.log(np.abs(slopes) + 1e-300), axis=0), 0.0) * (gain == 0)
+        growth = growth - np.abs(convection[:, :depth] / cells[:depth]) * fading
+        return line_slopes(slopes[:depth], growth, gain, self.latest - times, self.life)

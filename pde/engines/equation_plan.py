@@ -1,6 +1,7 @@
 """What the plans for a user's equation share, in one dimension or two: its dates, scales and open edges."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -101,6 +102,7 @@ class EquationPlan:
     def _cut_off_on(self, level: int, sides: list[Side], negligible: float) -> dict[str, Floats]:
         grid = self.grid(level)
 
+        @cache
         def solved(side: Side, notches: int) -> Floats:
             axis = self.axes[side.axis]
             nodes = side.inwards * axis.nodes((axis.cells << level) + 1)
@@ -111,9 +113,15 @@ class EquationPlan:
         whole = self.solve(grid)[:, :NOISE]
         allowed = np.full(whole.shape, np.inf)
         allowed[Figure.VALUE] = negligible
-        found = cut_off_errors(solved, sides, whole, allowed)
-        # The changes may vanish at the point by accident, but not at most of its probes too.
-        return {side.name: np.maximum(each[:, 0], np.median(each, axis=1)) for side, each in found.items()}
+        errors = {}
+        for side, found in cut_off_errors(solved, sides, whole, allowed).items():
+            # Within a deviation or two the error may be at a peak, where the changes fall deceptively fast.
+            distance = np.abs(self.points[side.axis] - self.dynamics.domain[side.axis][side.end]).min()
+            nearness = np.exp(-((distance / self.axes[side.axis].spread) ** 2))
+            found = np.maximum(found, NOTCHES * nearness * np.abs(solved(side, 2) - whole))
+            # The changes may vanish at the point by accident, but not at most of its probes too.
+            errors[side.name] = np.maximum(found[:, 0], np.median(found, axis=1))
+        return errors
 
     def _cut_sides(self) -> list[Side]:
         """Those with an open edge, unless the equation needs no condition there, as at a spot of 0."""

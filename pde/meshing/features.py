@@ -10,7 +10,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from boundary.bounds import ABSENT
 from grids.fields import Domain, Field
 from grids.kinks import find_breaks
 from grids.support.columns import Floats
@@ -18,6 +17,7 @@ from pde.meshing.dates import Watcher, distinct, subdued
 from pde.terms import Breaks
 
 SAME_PLACE = 1e-8  # of the domain
+VAST = 1e12  # a larger value, such as that of a ceiling which is as good as absent, sets no scale
 PLACES = 128  # spread evenly, at which the functions are watched; their means over bands are kept
 BAND = 32  # places. One more band lies around the points, which a wide domain would leave unwatched.
 NEARBY = np.geomspace(1e-4, 1 / PLACES, BAND // 2)  # of the domain
@@ -102,13 +102,21 @@ def _repeated(places: list[float], gap: float) -> list[float]:
 
 
 def _breaks_of(function: Callable[[Floats], Floats], low: float, high: float, closely: bool) -> list[float]:
-    # asinh keeps the breaks and tames a vast ceiling. On too small a scale it would add a bend of its own.
+    # asinh keeps the breaks and tames a vast ceiling. On too small a scale it would add a bend of its own,
+    # as in the tail of a bell.
     sizes = np.sort(np.abs(function(np.linspace(low, high, PLACES + 2)[1:-1])))
-    sizes = sizes[(sizes > 0) & (sizes < ABSENT)]
-    scale = sizes[len(sizes) // 4] if len(sizes) else 1.0
+    sizes = sizes[(sizes > 0) & (sizes < VAST)]
+    scale = max(sizes[len(sizes) // 4], sizes[-1] / 1000) if len(sizes) else 1.0
     shift = high - 2 * low  # the search wants positive numbers
 
     def tamed(points: Floats) -> Floats:
         return np.asarray(np.arcsinh(function(np.clip(points - shift, low, high)) / scale))
 
-    return [point - shift for point in find_breaks(tamed, low + shift, high + shift, closely)]
+    def is_break(point: float) -> bool:
+        """The search may also stop on a sharp bend. There a fourth difference falls as the fourth power."""
+        wide, narrow = (tamed(point + (high - low) * share * np.arange(-4, 5)) for share in (1e-4, 1e-5))
+        smooth = np.abs(np.diff(wide, 4)).max() / 1000 + 1e-13 * np.abs(wide).max()
+        return bool(np.abs(np.diff(narrow, 4)).max() > smooth)
+
+    found = find_breaks(tamed, low + shift, high + shift, closely)
+    return [point - shift for point in found if is_break(point)]

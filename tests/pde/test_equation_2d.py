@@ -1,7 +1,10 @@
 """`Equation2D` against manufactured solutions, and Margrabe's and other formulas."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.stats import multivariate_normal, norm
 
 import nicolson as nc
@@ -238,3 +241,67 @@ def test_many_points_each_get_a_value_an_error_and_a_slope():
 def test_points_that_are_not_pairs_are_refused(at):
     with pytest.raises(nc.InputError, match="at is"):
         nc.solve(two_assets(exchange), at)
+
+
+def heat(**changes):
+    stated = {"diffusion": (0.5, 0.5), "terminal": 0, "domain": ((-7, 7), (-7, 7)), "expiry": 1}
+    return nc.Equation2D(**stated | changes)
+
+
+@dataclass
+class Event:
+    time: float
+    apply: object
+
+
+EVENTS = {
+    # x − y has the variance 1 at half a year.
+    "an oblique kink": (lambda x, y, values: np.maximum(values, x - y), norm.pdf(0)),
+    "a jump": (lambda x, y, values: np.where(y > 0.3, 1.0, values), norm.sf(0.3 / 0.5**0.5)),
+}
+
+
+@pytest.mark.parametrize("name", EVENTS)
+def test_an_event(name):
+    apply, exact = EVENTS[name]
+    solution = nc.solve(heat(events=[Event(0.5, apply)]), (0, 0), tol=3e-4)
+    assert abs(solution.value - exact) <= solution.error <= 3e-4
+    assert solution(1.0, 1.0, t=0.5) == pytest.approx(0, abs=1e-12)
+
+
+def test_an_event_may_read_across_the_mesh():
+    def moved(x, y, values):
+        return np.transpose([np.interp(x[:, 0] + 0.25, x[:, 0], column) for column in values.T])
+
+    solution = nc.solve(heat(terminal=lambda x, y: np.sin(x), events=[Event(0.5, moved)]), (0, 0), tol=1e-2)
+    assert abs(solution.value - np.exp(-0.5) * np.sin(0.25)) <= solution.error <= 1e-2
+
+
+def test_the_curvatures_and_their_errors():
+    solution = nc.solve(heat(mixed=0.4, terminal=lambda x, y: np.sin(x + 2 * y)), (0.3, 0.2), tol=1e-3)
+    exact = -np.exp(-3.3) * np.sin(0.7) * np.array([1, 4, 2])
+    assert (np.abs(solution.curvature - exact) <= solution.errors.curvature).all()
+    assert max(*solution.errors.curvature, *solution.errors.slope) < 1e-2
+
+
+def test_a_ceiling_and_both_free_boundaries():
+    """After a long time u is a string between the bounds: it leaves each along their common tangent."""
+    string = heat(
+        obstacle=lambda x, y, t: 0.5 - (x + 1) ** 2,
+        ceiling=lambda x, y, t: (x - 1) ** 2 - 0.5,
+        left=nc.Dirichlet(),
+        right=nc.Dirichlet(),
+        domain=((-2, 2), (-30, 30)),
+        expiry=6,
+    )
+    touch = 0.5**0.5
+    solution = nc.solve(string, (0.3, 0), tol=1e-2)
+    assert abs(solution.value - 0.6 * (touch - 1)) <= solution.error <= 1e-2
+    assert solution.free_boundary.upper == pytest.approx(-touch, abs=0.01)
+    assert solution.ceiling_boundary.at(0.5).lower == pytest.approx(touch, abs=0.01)
+
+
+def test_a_step_in_the_source_that_runs_along_a_diagonal():
+    solution = nc.solve(heat(source=lambda x, y, t: 1.0 * (x + 2 * y > 0.4)), (0, 0), tol=1e-3)
+    exact = quad(lambda t: norm.sf(0.4 / (5 * t) ** 0.5), 0, 1)[0]
+    assert abs(solution.value - exact) <= solution.error <= 1e-3

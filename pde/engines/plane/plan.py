@@ -45,8 +45,10 @@ STEPS_PER_CELL = 0.4
 GRADING = 1.5
 CONVECTIVE = 4  # where the values travel so many times as far as they spread, differences lean upwind
 # Along one diagonal the terms of a strongly correlated diffusion nearly cancel, but their errors do not.
-# Above this correlation the differences take five points, not three.
+# Above this correlation the differences take five points, not three, and the cells are finer.
 STRONG_CORRELATION = 0.7
+CORRELATED_FINENESS = 1.5
+MOST_CELLS = 1600  # to which that raises level 0, so that level 4 still fits
 PROBE_OFFSETS_IN_Y = (0.0, 0.35, -0.35, -0.12, 0.12)
 ORDERS = ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1))  # of each figure's derivatives in x and in y
 
@@ -95,14 +97,22 @@ class PlanePlan(EquationPlan):
         lengths = -np.diff(dates)
         sizes = Sizes.near(np.median(points, axis=1), dynamics, dates)
         spreads, travels = np.sqrt(2 * sizes.diffusion @ lengths), sizes.convection @ lengths
+        is_convective = bool((travels > CONVECTIVE * spreads).any())
+        if is_convective:  # the flow may turn, so it is also looked at some way off
+            low, high = np.transpose(dynamics.domain)
+            away = np.clip(np.median(points, axis=1) + np.minimum(travels, (high - low) / 4), low, high)
+            travels = np.maximum(travels, Sizes.near(away, dynamics, dates).convection @ lengths)
         axes = tuple(_axis(points, dynamics, axis, np.hypot(spreads, travels / 2)[axis]) for axis in range(2))
+        reach = 2 if is_convective else 1
+        if sizes.mixed @ lengths > STRONG_CORRELATION * spreads.prod():
+            reach = 2
+            finer = np.clip(np.sqrt(MOST_CELLS / (axes[0].cells * axes[1].cells)), 1.0, CORRELATED_FINENESS)
+            axes = tuple(axis._replace(cells=int(finer * axis.cells)) for axis in axes)
         # Graded steps are longest at the end, so an interval that restarts needs more than its share.
         shares = lengths / dates[0]
         restarts = [True, *(date.eventful for date in timeline.dates[1:-1])]
         steps = STEPS_PER_CELL * max(axis.cells for axis in axes) * np.where(restarts, shares**0.5, shares)
         counts = tuple(np.ceil(steps).astype(int).tolist())
-        reach = 2 if sizes.mixed @ lengths > STRONG_CORRELATION * spreads.prod() else 1
-        is_convective = bool((travels > CONVECTIVE * spreads).any())
         return cls(
             problem, dynamics, timeline, dates, axes, counts, np.arange(points.shape[1]), reach, is_convective
         )

@@ -1,0 +1,147 @@
+"""Edges that the user did not state, and other ways in which an equation's number was wrong in silence."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import nicolson as nc
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def put(x, t=None):
+    return np.maximum(100 - x, 0)
+
+
+def lognormal(vol=0.2, rate=0.05, carry=0.05, **more):
+    terms = {
+        "diffusion": lambda x, t: (vol * x) ** 2 / 2,
+        "convection": lambda x, t: carry * x,
+        "decay": rate,
+    }
+    return nc.Equation(**terms | {"terminal": put, "domain": (0, 800), "expiry": 1} | more)
+
+
+def vasicek(**more):
+    terms = {"diffusion": 2e-4, "convection": lambda r, t: 0.1 * (0.04 - r), "decay": lambda r, t: r}
+    return nc.Equation(**terms, terminal=1.0, expiry=10.0, **more)
+
+
+def assert_meets(equation, at, right, tol, slack=1e-8):
+    solution = nc.solve(equation, at, tol)
+    assert abs(solution.value - right) - slack <= solution.error <= tol
+
+
+def test_a_narrow_domain_names_its_edge_and_the_error_covers_it():
+    bond = 0.73847377  # Vasicek's formula
+    with pytest.warns(nc.InexactWarning, match="Move the left edge further"):
+        narrow = nc.solve(vasicek(domain=(0, 0.2)), 0.03)
+    assert abs(narrow.value - bond) <= narrow.error < 5 * abs(narrow.value - bond)
+    assert_meets(vasicek(domain=(-0.25, 0.35)), 0.03, bond, 1e-6)
+
+
+def test_a_stated_edge_is_part_of_the_problem():
+    assert nc.solve(vasicek(domain=(0, 0.2), left=nc.Linear(), right=nc.Linear()), 0.03).error <= 1e-6
+
+
+def test_a_narrow_plane_names_its_edges():
+    swap = nc.Equation2D(
+        diffusion=(0.045, 0.02),
+        mixed=0.03,
+        convection=(0.005, 0.03),
+        decay=0.05,
+        expiry=1.0,
+        terminal=lambda x, y: 100 * np.maximum(np.exp(x) - np.exp(y), 0),
+        domain=((-0.9, 0.9), (-0.6, 0.6)),
+    )
+    with pytest.warns(nc.InexactWarning, match="the right edge"):
+        solution = nc.solve(swap, (0, 0), 3e-3)
+    assert abs(solution.value - 10.524316) <= solution.error  # Margrabe's formula
+
+
+def test_a_ten_year_american_put():
+    long_put = lognormal(obstacle=put, domain=(0, 1000), expiry=10)
+    assert_meets(long_put, 100, 11.211418, 1e-3, 1e-5)  # QuantLib's integral equation
+
+
+def test_a_flow_that_leads_out_fast_does_not_explode():
+    """The sign of x is soon settled for good."""
+    repelled = nc.Equation(
+        diffusion=0.5, convection=lambda x, t: 5 * x, terminal=np.tanh, domain=(-6, 6), expiry=5
+    )
+    assert_meets(repelled, 0.2, 2 * norm.cdf(0.2 * 10**0.5) - 1, 1e-2)
+
+
+def test_a_straight_solution_is_exact_on_any_domain():
+    """A share, with its dividends as a source."""
+    share = lognormal(carry=0.03, terminal=lambda x: x / 2, source=lambda x, t: 0.01 * x, domain=(80, 120))
+    assert_meets(share, 100, 50, 1e-6)
+    assert_meets(
+        lognormal(carry=0.03, terminal=lambda x: x, domain=(80, 120)), 100, 100 * np.exp(-0.02), 1e-5
+    )
+
+
+def sabr(**edges):
+    """BENCHOP-SLV's second set, in the logarithm of the volatility."""
+    equation = nc.Equation2D(
+        diffusion=(lambda f, y, t: np.exp(2 * y) * f / 2, 0.32),
+        mixed=lambda f, y, t: -0.48 * np.exp(y) * f**0.5,
+        convection=(0, -0.32),
+        terminal=lambda f, y: np.maximum(f - 0.07, 0),
+        domain=((0, 30), (-11, 5)),
+        expiry=10,
+        **edges,
+    )
+    return nc.solve(equation, (0.07, np.log(0.4)), grid=nc.Grid(200, 100, velocities=100)).value
+
+
+def test_a_mixed_term_explodes_only_on_stated_edges_and_is_then_refused():
+    assert sabr() == pytest.approx(0.046585753, abs=3e-4)
+    with pytest.raises(nc.InputError, match="unstable"):
+        sabr(**dict.fromkeys(("left", "right", "bottom", "top"), nc.Linear()))
+
+
+@pytest.mark.parametrize("scheme", ["crank-nicolson", None])
+def test_a_spinning_bump_stays_within_its_bounds(scheme):
+    spin = nc.Equation2D(
+        diffusion=(1e-4, 1e-4),
+        convection=(lambda x, y, t: -2 * np.pi * y, lambda x, y, t: 2 * np.pi * x),
+        expiry=1.0,
+        terminal=lambda x, y: np.exp(-((x - 0.4) ** 2 + y**2) / 0.02),
+        domain=((-1, 1), (-1, 1)),
+    )
+    solution = nc.solve(spin, (0.4, 0), grid=nc.Grid(121, 300, scheme, velocities=121))
+    assert solution.value == pytest.approx(1 / 1.02, abs=0.05)
+
+
+def test_an_obstacle_of_zero_has_a_free_boundary():
+    """By parity this instalment call lapses where the American put is exercised."""
+    call = lognormal(source=-5, terminal=lambda x: np.maximum(x - 100, 0), obstacle=0.0)
+    assert nc.solve(call, 100, 1e-4).free_boundary.upper[0] == pytest.approx(80.875, abs=0.03)
+
+
+@pytest.mark.parametrize("elsewhere", [0.0, -np.inf])
+def test_an_obstacle_that_is_never_seen_to_act_is_refused(elsewhere):
+    with pytest.raises(nc.InputError, match=r"obstacle reads t.*time_breaks"):
+        nc.solve(lognormal(obstacle=lambda x, t: put(x) if t == 0.37 else elsewhere), 100)
+
+
+def test_a_kink_that_is_carried_a_few_deviations():
+    deviation, moneyness = (2 * 0.00204 * 0.0833) ** 0.5, 1.228 * 0.0833 - 0.1219
+    bachelier = moneyness * norm.cdf(moneyness / deviation) + deviation * norm.pdf(moneyness / deviation)
+    carried = nc.Equation(
+        diffusion=0.00204,
+        convection=1.228,
+        terminal=lambda x: np.maximum(x, 0),
+        domain=(-1.27, 1.27),
+        expiry=0.0833,
+    )
+    assert_meets(carried, -0.1219, bachelier, 1e-4)
+
+
+def test_a_bell_has_no_breaks():
+    def bell(x, t=None):
+        return np.exp(-((x - 0.4) ** 2) / 0.02)
+
+    _, dynamics = nc.Equation(diffusion=1, terminal=bell, source=bell, domain=(-1, 1), expiry=1).lowered(0)
+    assert dynamics.breaks[0].places == ()
