@@ -5,7 +5,7 @@ By the maximum principle, a value is no larger than the most that can be paid, d
 
 import numpy as np
 
-from grids.support.columns import Floats, Number
+from grids.support.columns import Floats, Number, anywhere
 from grids.support.errors import require
 from pde.equation import Dynamics
 from pde.problem import Problem
@@ -27,11 +27,14 @@ def require_within_bounds(values: Floats, problem: Problem, dynamics: Dynamics) 
 
 
 def _largest(problem: Problem, dynamics: Dynamics) -> Number:
-    """Infinite where a user's own function leaves it unknown."""
-    rates, expiry, deviation = dynamics.rates, problem.expiry, dynamics.deviation()
+    """Infinite where a user's own function or a state leaves it unknown."""
     payoff = problem.function_payoff
-    if any(each.is_users for each in problem.conditions()) or (problem.may_be_negative and payoff is None):
+    has_events = any(each.is_users for each in problem.conditions())
+    if has_events or problem.states is not None or anywhere(problem.is_perpetual):
         return np.inf
+    if problem.may_be_negative and payoff is None:
+        return np.inf
+    rates, expiry, deviation = dynamics.rates, problem.expiry, dynamics.deviation()
     discount = np.exp(np.maximum(-rates.interest(expiry), 0.0))
     if dynamics.is_martingale and payoff is None and problem.memory is None and not problem.reads_strike:
         growth = np.exp(rates.carry_extremes(expiry)[1])
