@@ -113,7 +113,8 @@ class Rates:
     def carry_extremes(self, expiry: Number) -> tuple[Number, Number, Number, Number]:
         """The lowest and highest ∫(r − q) from today, and its deepest fall and highest rise over any span."""
         if self.is_flat:
-            falls, rises = minimum(self.carry(expiry), 0.0), maximum(self.carry(expiry), 0.0)
+            carry = self.carry(expiry)
+            falls, rises = minimum(carry, 0.0), maximum(carry, 0.0)
             return falls, rises, falls, rises
         times = np.minimum(np.array([0.0, *sorted(self.kinks()), np.inf])[:, None], expiry)
         path = np.asarray(self.carry(times))

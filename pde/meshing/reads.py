@@ -28,7 +28,8 @@ def thrown(problem: Problem, spread: float) -> tuple[float, float]:
     dated = sorted(
         ((float(np.min(time)), each) for each in events for time in each.times), key=lambda p: p[0]
     )
-    low, high = np.log(np.min(problem.spot)) - spread, np.log(np.max(problem.spot)) + spread
+    low = np.log(np.min(problem.spot)) - spread
+    high = np.log(np.max(problem.spot)) + spread
     scale = float(np.max(problem.scale))
     down = up = 0.0
     for _, event in dated:

@@ -98,6 +98,11 @@ def test_an_event_may_read_far_away(kind, strike, expiry, events, spots):
     assert_right(nc.price(kind(strike, expiry, events=events), nc.BlackScholes(0.2), MARKET, tol=1e-4), right)
 
 
+def test_a_step_condition_may_read_far_away_under_two_factors():
+    right = nc.closed_form(nc.Put(26, 0.25), HESTON, nc.Market(25, 0.05)).value
+    assert_right(nc.price(nc.Put(26, 0.25, events=[Split()]), HESTON, MARKET, tol=1e-3), right, tol=1e-3)
+
+
 @pytest.mark.parametrize("power", [-6, 8])
 @pytest.mark.parametrize("intensity", [0, 0.5])
 def test_a_payoff_that_grows_widens_the_domain(power, intensity):

@@ -205,7 +205,7 @@ FAULTS = {
     "Choose one of: brennan-schwartz": lambda: nc.Grid(51, 10, exercise_method="sor"),
     r"domain is \(5.0, 1.0\)": lambda: nc.Grid(51, 10, domain=(5, 1)),
     "spot is 100, outside": lambda: nc.price(PUT, MODEL, MARKET, grid=nc.Grid(51, 10, domain=(0, 90))),
-    "one factor": lambda: nc.price(
+    "In two dimensions give": lambda: nc.price(
         AMERICAN, nc.OUVelocity(0.2, 0.1), MARKET, grid=nc.Grid(51, 10, exercise_method="psor")
     ),
     "too many for all its eigenvalues": lambda: nc.discretize(HEAT, nc.Grid(90_000, 1)).eigenvalues(),

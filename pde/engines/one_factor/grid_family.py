@@ -10,7 +10,7 @@ so that level 0 can be chosen to make the first estimate, as a rule, the last.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class GridFamily:
         least = 2 * len(self.mesh.required_nodes)
         message = "nodes is {}. This contract's levels need more than {}."
         require(grid.nodes > least, message, grid.nodes, least)
-        if (own_mesh := grid.own_mesh) is not None:
+        if (grid.mesh or grid.domain) and (own_mesh := grid.own_mesh) is not None:
             ends = np.exp(self.mesh.required_nodes[[0, -1]])
             ends[ends < 2 * NEXT_TO_ZERO] = 0.0
             return custom_nodes(own_mesh, ends, np.exp(self.on_nodes), grid.nodes)
@@ -232,7 +232,7 @@ def _counts(
     """[1 + interval, row]: the cells of level 0, then its steps in each interval."""
     intervals, rows = steps.leads.shape
     length = mesh.length() if rows > 1 else mesh.length().item()  # one row is quicker in plain numbers
-    cells: Number = np.floor(usual_cells(length) * scale)
+    cells: Any = usual_cells(length) * scale // 1
     fewest = 3 * len(mesh.required_nodes)
     cells = either(cells > most, most, cells)
     cells = either(cells > fewest, cells, fewest)

@@ -143,7 +143,7 @@ class Tabulated:
         lengths = -np.diff(survey.clock(self.dynamics.expiry - dates), axis=0)
         # A spot that reverts forgets its start n times over. Graded steps put 1/√n of theirs into the first.
         forgetting = survey.total_variance / survey.deviation**2
-        if forgetting > 1.01:
+        if forgetting > 2:
             lengths = np.maximum(lengths, np.sqrt(forgetting * lengths))
         steps = np.maximum(counts[1:], np.rint(STEPS_ON_THE_CLOCK * scale * lengths))
         if not has_edge:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from grids.support.columns import Floats, Number, Rows, alike, amend, take, within
+from grids.support.columns import Bools, Floats, Number, Rows, alike, amend, take, within
 from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
 from pde.engines.one_factor.scales import Scales, with_events
@@ -105,7 +105,7 @@ def _cut_off(plan: "OneFactorPlan", level: int, negligible: Number) -> tuple[Flo
     return errors, whole[SPOT]
 
 
-def _ends_at_barrier(plan: "OneFactorPlan") -> np.ndarray:
+def _ends_at_barrier(plan: "OneFactorPlan") -> Bools:
     """[edge, row]: such an edge is the contract's own."""
     ends = plan.family.mesh.required_nodes[[0, -1]]
     is_barrier = np.zeros(ends.shape, bool)
