@@ -48,8 +48,11 @@ def main() -> None:
             covered.append(miss <= result.error + doubt)
             beyond_tol += miss > tol + doubt and not caught
             if not covered[-1] or caught:
-                print(f"seed {seed}, tol {tol:g}: missed by {miss:.2g}, with error {result.error:.2g}", flush=True)
-    print(f"{len(covered)} prices: error covered {np.mean(covered):.1%}, {beyond_tol} beyond tol, {warned} warned")
+                print(
+                    f"seed {seed}, tol {tol:g}: missed by {miss:.2g}, with error {result.error:.2g}",
+                    flush=True,
+                )
+    print(f"{len(covered)} prices: {np.mean(covered):.1%} covered, {beyond_tol} beyond tol, {warned} warned")
     print(f"seconds each: median {np.median(seconds):.3f}, most {max(seconds):.1f}")
 
 

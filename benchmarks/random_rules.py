@@ -32,10 +32,14 @@ def draw(seed: int) -> tuple[nc.PathOption, float, nc.Market]:
         kind = str(lots.choice(["down-out", "down-in", "up-out", "up-in"]))
         distance = spread * lots.uniform(0.2, 1.5) * (1 if kind.startswith("up") else -1)
         rebate = float(lots.choice([0.0, 3.0]))
-        features["barrier"] = nc.Barrier(kind, 100 * np.exp(distance), rebate=rebate, monitoring_times=times())
+        features["barrier"] = nc.Barrier(
+            kind, 100 * np.exp(distance), rebate=rebate, monitoring_times=times()
+        )
     dividends = []
     if lots.random() < 0.25 and spread < 0.4:
-        dividends = [(float(lots.choice(dates[1:])) - lots.choice([0, expiry / count / 2]), lots.uniform(0.5, 3))]
+        dividends = [
+            (float(lots.choice(dates[1:])) - lots.choice([0, expiry / count / 2]), lots.uniform(0.5, 3))
+        ]
     market = nc.Market(100.0, lots.uniform(-0.01, 0.08), lots.uniform(0, 0.05), dividends=dividends)
     return nc.PathOption(payoff, expiry, states, start, rules, **features), vol, market
 
@@ -121,7 +125,9 @@ def _with_interval(lots, level, times, spread, expiry, dates):
         )
         rules = [coupon, follows]
         if lots.random() < 0.4:
-            rules.append(nc.Rule(times(), pays=0.3 * cap, ends=True, choice=lots.choice(["holder", "issuer"])))
+            rules.append(
+                nc.Rule(times(), pays=0.3 * cap, ends=True, choice=lots.choice(["holder", "issuer"]))
+            )
         return lambda spot, state: np.maximum(state - spot, 0), nc.Interval(low, high), 100.0, rules
     # A pot that fills up with the gains, and is paid out below a level.
     fills = nc.Rule(

@@ -34,6 +34,7 @@ class States:
         breaks: The states at which the value may have a kink or a jump, wherever the spot is.
         focus: A state near which the value bends sharply, and within what share of the spot's spread.
         has_history: Whether today's state still means the same after a date. An average so far does not.
+        kinks: From the states, the spots [kink, state] of the payoff's. Without it they are searched for.
         survey: What `pde.engines.states.survey` has found.
     """
 
@@ -46,6 +47,7 @@ class States:
     breaks: tuple[float, ...] = ()
     focus: tuple[float, float] | None = None
     has_history: bool = True
+    kinks: Callable[[Floats], Floats] | None = None
     survey: Any = None
 
     def holds(self, states: Floats) -> Bools:
@@ -79,11 +81,6 @@ class StateMesh(NamedTuple):
     def place(self, states: Floats) -> Floats:
         """In the coordinate of the `knots`."""
         return np.log(np.maximum(states, 1e-300)) if self.is_logarithmic else states
-
-    def segment_of(self, states: Floats) -> Ints:
-        """A number that is the same within a segment."""
-        knots = self.knots[:, 0]
-        return self.segments[0, np.searchsorted((knots[1:] + knots[:-1]) / 2, self.place(states))]
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,7 +32,8 @@ class Move(NamedTuple):
     Attributes:
         chooser: `HOLDER` or `ISSUER`, if that side makes the move only where it gains.
         is_dated: Whether its functions read the date's label.
-        kinks: From the states, the spots [kink, state] of all its kinks. Without it they are searched for.
+        kinks: From the states, the spots [kink, state] of all its kinks, and of the payoff's after it.
+            Without it they are searched for.
         breaks: Spots at which it is known to have a kink or a jump.
     """
 

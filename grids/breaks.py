@@ -12,8 +12,10 @@ from grids.support.columns import Bools, Floats, Ints
 
 # A function with more or narrower features than these allow can be mispriced, unless they are declared.
 MAX_BREAKS = 200  # of each function, on average
-ZOOM_SAMPLES = 129
-ZOOMS = 7  # each narrows a stretch about 18 times
+ZOOM_SAMPLES = 4096  # for all the stretches together, since each call costs as much as that many points
+FEWEST_SAMPLES = 129  # in one, which narrows it about 18 times
+MAX_ZOOMS = 10
+NARROWEST = 3e-12  # of the whole range
 STANDS_OUT = 30
 AWAY = 6  # samples: so far from a break, the fourth difference no longer sees it
 ROUNDING = 1e-14
@@ -30,8 +32,8 @@ def breaks_of_each(
     """
     starts, ends, owners = np.full(count, low), np.full(count, high), np.arange(count)
     found_owners, found = [], []
-    for zoom in range(ZOOMS + 1):
-        shares = np.linspace(0, 1, ZOOM_SAMPLES if zoom else samples)
+    for zoom in range(MAX_ZOOMS + 1):
+        shares = np.linspace(0, 1, samples)
         points = starts[:, None] + (ends - starts)[:, None] * shares
         stretches, firsts, lasts = _runs(_is_rough(function(points, owners[:, None]), size))
         if zoom:  # a kink is soon lost in rounding, and by then its place is known well enough
@@ -42,8 +44,10 @@ def breaks_of_each(
         if len(owners) > MAX_BREAKS * count:
             central = np.argsort(np.abs(starts - (low + high) / 2))[: MAX_BREAKS * count]
             starts, ends, owners = starts[central], ends[central], owners[central]
-        if len(owners) == 0:
+        widest = (ends - starts).max(initial=0.0) / (NARROWEST * (high - low))
+        if widest <= 1:
             break
+        samples = max(min(ZOOM_SAMPLES // len(owners), round(10 * widest)), FEWEST_SAMPLES)
     return _by_owner(np.concatenate([*found_owners, owners]), np.hstack([*found, (starts + ends) / 2]), count)
 
 

@@ -138,6 +138,12 @@ class Problem:
         """What moves the `states` of the top layer."""
         return next((each for each in self.top.conditions if isinstance(each, Transition)), None)
 
+    def dated_levels(self) -> list[Number]:
+        """Those of all layers. One that many dates share stands once."""
+        levels = (level for layer in self.layers for level in layer.dated_levels())
+        by_place = {f"{each:.10g}" if isinstance(each, float) else id(each): each for each in levels}
+        return list(by_place.values())
+
     @property
     def needs_mesh(self) -> bool:
         return any(condition.needs_mesh for condition in self.conditions())

@@ -1,4 +1,4 @@
-"""The examples of early-exercise extensions, each against a lattice or a quadrature that is written here."""
+"""The examples of early-exercise extensions, each against a lattice that is written here."""
 
 import json
 import runpy
@@ -7,13 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from scipy.signal import fftconvolve
 
 pytestmark = pytest.mark.filterwarnings("error")
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # Each outside answer moves by less than this when its own cells are halved.
 LATTICE_ERROR = 1e-5
-QUADRATURE_ERROR = 3e-6
 
 
 def run(name):
@@ -51,19 +49,6 @@ def lattice(cell, anchor, reach, vols, rate, carry, expiry, terminal, settle, at
 
     steps = 6 * int(variance.max() * expiry / (4 * cell**2) + 1)
     return ((4 * solve(cell / 2, 4 * steps) - solve(cell, steps)) / 3).squeeze()
-
-
-def by_months(vol, rate, terminal, on_date, cells=1500):
-    """The value at a spot of 100, by the midpoint rule. Spots of 75 and 100 lie between two cells."""
-    cell = np.log(100 / 75) / cells
-    spots = 100 * np.exp(cell * (np.arange(-8 * cells, 8 * cells) + 0.5))
-    moves = cell * np.arange(3 * cells, -3 * cells - 1, -1)
-    weights = np.exp(-6 * (moves - (rate - vol**2 / 2) / 12) ** 2 / vol**2)
-    weights *= np.exp(-rate / 12) / weights.sum()
-    values = terminal(spots)
-    for month in range(12, 0, -1):
-        values = fftconvolve(on_date(month, spots, values), weights[None], "same", axes=1)
-    return values[:, 8 * cells - 1 : 8 * cells + 1].mean(axis=1)
 
 
 def put(spots):
@@ -115,26 +100,6 @@ def uncertain_volatility(pick, cells=38):
     return lattice(cell, 100, 0.6, [0.15, 0.25], 0.1, 0.1, 0.25, butterfly, settle, [100])[0]
 
 
-def swing_option(cells=1500):
-    """Rows 0 to 3 may exercise, with so many rights left. Rows 4 to 7 have just done so."""
-
-    def on_date(month, spots, values):
-        best = [np.maximum(values[n], 100 - spots + values[4 + n - 1]) for n in (1, 2, 3)]
-        return np.array([values[0], *best, *values[:4]])
-
-    return by_months(0.3, 0.05, lambda spots: np.zeros((8, len(spots))), on_date, cells)[[1, 2, 3, 5, 6]]
-
-
-def autocallable(cells=1500):
-    def on_date(month, spots, values):
-        values[0, spots < 75] = values[1, spots < 75]
-        if month % 3 == 0:
-            values[:, spots > 100] = 100 + 8 * month / 12
-        return values
-
-    return by_months(0.25, 0.03, lambda spots: np.array([100 + 0 * spots, spots]), on_date, cells)
-
-
 def test_the_game_put():
     assert_covers(run("game_put")["put"], game_put(), LATTICE_ERROR)
 
@@ -151,14 +116,6 @@ def test_the_butterfly_under_uncertain_volatility():
     example = run("uncertain_volatility")
     assert_covers(example["least"], uncertain_volatility(np.min), LATTICE_ERROR, tol=1e-3)
     assert_covers(example["most"], uncertain_volatility(np.max), LATTICE_ERROR, tol=1e-3)
-
-
-def test_the_swing_option():
-    assert_covers(run("swing_option")["swing"], swing_option(), QUADRATURE_ERROR)
-
-
-def test_the_autocallable():
-    assert_covers(run("autocallable")["note"], autocallable(), QUADRATURE_ERROR)
 
 
 def test_the_tutorial_runs_and_shows_what_it_says():

@@ -26,10 +26,16 @@ CHECKED = (
     # These are checked in test_equation_examples.py.
     "game_put",
     "convertible_bond",
-    "swing_option",
     "uncertain_volatility",
     "regime_switching",
-    "autocallable",
+    # And these in test_path_examples.py.
+    "snowball",
+    "phoenix",
+    "callable_note",
+    "swing_option",
+    "parisian",
+    "target_forward",
+    "american_asian",
 )
 
 

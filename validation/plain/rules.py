@@ -65,7 +65,9 @@ def value_by_quadrature(option: PathOption, vol: float, market: Market, fineness
                 table[:, number] = np.exp(-(distances**2) / 2) @ weighted[own]
             tables.append(table * np.exp(-rate * years) / (spread * np.sqrt(2 * np.pi)))
         after = [partial(_read, make_interp_spline(logs, table, k=7), logs, weights_of) for table in tables]
-    return float(terms.before(0.0, after, len(after) - 1, np.array([market.spot]), np.array([option.start]))[0])
+    return float(
+        terms.before(0.0, after, len(after) - 1, np.array([market.spot]), np.array([option.start]))[0]
+    )
 
 
 class _Terms:
@@ -126,7 +128,9 @@ def _state_nodes(states: Any, count: int) -> tuple[Floats, Callable[[Floats], Fl
     if not isinstance(states, Interval):
         listed = np.array(states)
         return listed, lambda some: np.eye(len(listed))[np.abs(some[:, None] - listed).argmin(axis=1)]
-    nodes = states.low + (states.high - states.low) * np.sin(np.pi * (np.arange(count) + 0.5) / count / 2) ** 2
+    nodes = (
+        states.low + (states.high - states.low) * np.sin(np.pi * (np.arange(count) + 0.5) / count / 2) ** 2
+    )
     return nodes, BarycentricInterpolator(nodes, np.eye(count))
 
 
@@ -148,12 +152,18 @@ def _samples(value: Value, edges: Floats, states: Floats, agreement: float) -> t
     done = []
     while len(starts):
         whole = points, weighted, owners
-        starts, widths, owners = np.append(starts, starts + widths / 2), np.tile(widths / 2, 2), np.tile(owners, 2)
+        starts, widths, owners = (
+            np.append(starts, starts + widths / 2),
+            np.tile(widths / 2, 2),
+            np.tile(owners, 2),
+        )
         points, weighted = panels(starts, widths, owners)
         halves = weighted.sum(axis=1).reshape(2, -1).sum(axis=0)
         agrees = np.abs(halves - whole[1].sum(axis=1)) <= agreement + 1e-10 * np.abs(halves)
         done.append([each[agrees] for each in whole])
         again = np.tile(~agrees, 2)
-        starts, widths, owners, points, weighted = (each[again] for each in (starts, widths, owners, points, weighted))
+        starts, widths, owners, points, weighted = (
+            each[again] for each in (starts, widths, owners, points, weighted)
+        )
     points, weighted, owners = (np.concatenate(each) for each in zip(*done, strict=True))
     return points.ravel(), weighted.ravel(), owners.repeat(len(LOBATTO_PLACES))

@@ -36,7 +36,7 @@ from pde.engines.one_factor.domain import NEXT_TO_ZERO
 from pde.engines.one_factor.motion import Needs, motion_of
 from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales
 from pde.engines.one_factor.space_mesh import MeshDesign
-from pde.engines.one_factor.time_steps import TimeSteps, final_damping, time_steps_of
+from pde.engines.one_factor.time_steps import FEW_RESTARTS, TimeSteps, final_damping, time_steps_of
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.problem import Problem
@@ -71,6 +71,8 @@ CELL_COUNTS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 LONGEST_MESHES = tuple(1.15 * cells / CELLS_A_UNIT for cells in CELL_COUNTS[:-1])
 QUARTERS = (4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32)
 
+USUAL_DEMAND = 5e4  # what the usual level 0 meets under many dates, with its first estimate
+MIN_SCALE = 0.25
 MAX_SCALE = 3.0  # of level 0, under a strong drift
 SLOW_START_PROBES = 0.25  # of their usual distance; too small a value costs accuracy
 MAX_REGULAR_DATES = 6  # with more kinks, a free boundary settles unevenly; too high a value costs accuracy
@@ -165,6 +167,8 @@ def grid_families(
         scale = _scale_for_drift(scales)
     elif is_plain:
         scale = first_grid_scale(_error_model(problem, method, slow), scales.demand, irregular)
+    elif len(timeline.eventful) > FEW_RESTARTS:
+        scale = _scale_for_dates(scales)
     counts = _counts(mesh, steps, timeline, method, scale, needs.max_cells)
     shapes = counts = motion.resolved(counts, steps.dates, scale, has_edge)
     outruns = method.has_free_boundary and steps.drift_outruns_noise()
@@ -193,6 +197,11 @@ def first_grid_scale(guess: ErrorModel, demand: Number, irregular: Flag) -> Numb
     scale = guess.fineness(demand) / 4
     # An irregular error is judged from four levels, not three, so start one level coarser.
     return scale / either(irregular, 2, 1)
+
+
+def _scale_for_dates(scales: Scales) -> Number:
+    """Many dates make a long mesh, which would be far finer than a loose tolerance needs."""
+    return np.clip(np.ceil(8 * (scales.demand / USUAL_DEMAND) ** (1 / 3)) / 8, MIN_SCALE, 1.0)
 
 
 def _scale_for_drift(scales: Scales) -> Number:

@@ -81,7 +81,7 @@ class MeshDesign:
         spots: list[Number] = []
         if not self.method.forward:
             spots += [np.log(barrier.level) for layer in layers for barrier in layer.barriers]
-            spots += [np.log(level) for layer in layers for level in layer.dated_levels()]
+            spots += [np.log(level) for level in self.problem.dated_levels()]
         # What a user's function does at a break may be too sharp to smooth.
         joints: list[Number] = [math.log(spot) for spot in (*self.needs.joints, *scales.payoff_breaks)]
         if self.problem.top.strike is not None and self.method.has_free_boundary:
@@ -156,8 +156,8 @@ class MeshDesign:
             for barrier in layer.barriers:
                 width = minimum(BARRIER_WIDTH * layer_width, self._clearance(barrier.level) / CLEAR_CELLS)
                 yield at(barrier.level, width, 0.25)
-            for level in layer.dated_levels():
-                yield at(level, minimum(0.3 * layer_width, np.sqrt(self.steps.variances.mean(axis=0))), 0.5)
+        for level in self.problem.dated_levels():
+            yield at(level, minimum(0.3 * layer_width, np.sqrt(self.steps.variances.mean(axis=0))), 0.5)
 
     def _clearance(self, level: Number) -> Number:
         """The distance from a barrier to the nearest other kink or jump, unless that is right on it."""

@@ -36,7 +36,8 @@ HOPELESS = 0.1  # of the price
 
 def wide_enough(planner: Planner, problem: Problem, dynamics: Dynamics, tol: Number, scales: Scales) -> Plans:
     has_events = problem.may_be_negative and any(condition.is_users for condition in problem.conditions())
-    is_bounded = dynamics.variance is not None and not has_events and problem.function_payoff is None
+    is_tame = problem.states.survey.is_tame() if problem.states else problem.function_payoff is None
+    is_bounded = dynamics.variance is not None and not has_events and is_tame
     if is_bounded or problem.domain is not None:
         return planner(problem, dynamics, scales, NO_WIDENING)
     if has_events:

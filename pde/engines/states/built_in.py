@@ -35,8 +35,6 @@ def with_states(problem: Problem) -> Problem:
         states, dated = _mean(memory, bottom.payoff, float(problem.expiry))
     else:
         states, dated = _extreme(memory, bottom.payoff)
-    if bottom.exercise is not None and getattr(bottom.payoff, "is_digital", False):
-        dated = [(times, move._replace(kinks=None)) for times, move in dated]  # exercise adds a jump
     transition = amend(
         transition_of(dated, problem.expiry, SAME_DATE * float(problem.expiry)), order=Order.RESET
     )
@@ -50,17 +48,22 @@ def with_states(problem: Problem) -> Problem:
 
 def _mean(mean: Mean, payoff: Any, expiry: float) -> tuple[States, list[Any]]:
     times = mean.times
-    moves = [Move(becomes=partial(_moved, mean, number), kinks=_none) for number in range(len(times))]
     start = float(mean.start) if mean.has_begun else NO_AVERAGE
-    states = States(start, partial(_paid, payoff), is_price=True, has_history=False)
+    states = States(start, partial(_paid, payoff), is_price=True, has_history=False, kinks=_at_the_state)
     if payoff.strike is not None:
         # The last fixing moves the average least, and so smooths the payoff's kink least.
         last_share = (1 - float(mean.past_share)) / len(times)
-        states = amend(states, focus=(float(payoff.strike), max(last_share, SHARPEST)))
+        states = amend(states, focus=(float(payoff.strike), max(last_share, SHARPEST)), kinks=_none)
         if times[-1] < (1 - SAME_DATE) * expiry or last_share == 0:  # then nothing smooths it until expiry
             states = amend(states, breaks=(float(payoff.strike),))
-            moves[-1] = moves[-1]._replace(kinks=None)
-    return states, [((time,), move) for time, move in zip(times, moves, strict=True)]
+
+    dated = []
+    for number, time in enumerate(times):
+        # Before the last fixing, a vanilla's kink lies where the holder would not exercise anyway.
+        meets_payoff = payoff.is_digital or number == len(times) - 1
+        kinks = partial(_at_the_money, mean, number, payoff.strike) if meets_payoff else _none
+        dated.append(((time,), Move(becomes=partial(_moved, mean, number), kinks=kinks)))
+    return states, dated
 
 
 def _extreme(extreme: Fixings, payoff: Any) -> tuple[States, list[Any]]:
@@ -72,8 +75,9 @@ def _extreme(extreme: Fixings, payoff: Any) -> tuple[States, list[Any]]:
     elif payoff.strike is not None:
         breaks = (float(payoff.strike),)
     low, high = (start, np.inf) if extreme.side > 0 else (0.0, start)
-    states = States(start, payoff.at, low, high, is_price=True, breaks=breaks)
-    move = Move(becomes=partial(_moved, extreme, 0), kinks=partial(_at_the_state, breaks))
+    kinks = partial(_at_the_state, fixed=breaks)
+    states = States(start, payoff.at, low, high, is_price=True, breaks=breaks, kinks=kinks)
+    move = Move(becomes=partial(_moved, extreme, 0), kinks=kinks)
     return states, [(extreme.times, move)]
 
 
@@ -89,5 +93,16 @@ def _none(states: Floats) -> Floats:
     return np.empty((0, len(states)))
 
 
-def _at_the_state(fixed: tuple[float, ...], states: Floats) -> Floats:
+def _at_the_money(mean: Mean, number: int, strike: float | None, states: Floats) -> Floats:
+    """The spot at which this fixing takes the average to the strike, which with none is the spot itself."""
+    if strike is None:
+        return states[None]
+    share = 1 - mean.share_fixed(number) / mean.share_fixed(number + 1)
+    with np.errstate(all="ignore"):  # one that is out of reach is left out
+        if mean.is_geometric:
+            return np.asarray(strike * (strike / states[None]) ** (1 / np.float64(share) - 1))
+        return np.asarray(states[None] + (strike - states[None]) / share)
+
+
+def _at_the_state(states: Floats, fixed: tuple[float, ...] = ()) -> Floats:
     return np.vstack([states, *(np.full(len(states), spot) for spot in fixed)])

@@ -13,12 +13,12 @@ import numpy as np
 from boundary.states import StateMesh, States
 from boundary.transition import outcome_of
 from grids.space import SpaceMesh
-from grids.support.columns import Floats
+from grids.support.columns import Floats, Ints
 from pde.problem import Problem
 
 # These shape the mesh only. A wrong one costs time.
-CELLS_A_NODE = 0.2  # of the spot's, for each root of a unit of the mesh's stretched length
-LEAST_SHARE = 0.15  # of the cells, in one segment
+CELLS_A_NODE = 0.4  # of the spot's, for each root of a unit of the mesh's stretched length
+LEAST_SHARE = 0.15  # of the cells, in one of a few segments
 FEWEST_CELLS = 3
 PRICE_REACH = 6.0  # standard deviations; the mesh reaches further if the spot's does
 FOCUS_WEIGHT = 0.5
@@ -45,16 +45,24 @@ class StateAxis:
         return self.low + gap, self.high - gap
 
     def count(self, nodes: int) -> int:
-        """About how many states a grid has."""
-        segments = len(self.breaks) + 1
-        cells = self.density * nodes * max(1.0, LEAST_SHARE * segments)
-        return len(self.states.listed) or round(cells) + 3 * segments
+        """About how many states a grid with so many spots has."""
+        if self.states.listed:
+            return len(self.states.listed)
+        return sum(self._cells(nodes, *ends) + 2 for ends in pairwise((self.low, *self.breaks, self.high)))
+
+    def segment_of(self, states: Floats) -> Ints:
+        """A number that changes just at each break. For an `Interval` or a list."""
+        if self.states.listed:
+            listed = np.array(self.states.listed)
+            return np.searchsorted((listed[1:] + listed[:-1]) / 2, states)
+        ends = np.array((self.low, *self.breaks, self.high))
+        return np.searchsorted(ends, states) + np.searchsorted(ends, states, side="right")
 
     def with_breaks(self, found: list[float]) -> "StateAxis":
         breaks, length = list(self.breaks), self.high - self.low
         for state in found:
             if min(abs(state - other) for other in (self.low, self.high, *breaks)) > 10 * BESIDE * length:
-                breaks.append(round(state, 9 - math.floor(math.log10(length))))
+                breaks.append(round(state, 11 - math.floor(math.log10(length))))
         return replace(self, breaks=tuple(sorted(breaks)))
 
     def covering(self, spots: Floats) -> "StateAxis":
@@ -75,8 +83,7 @@ class StateAxis:
         gap = BESIDE * (self.high - self.low)
         segments = []
         for low, high in pairwise(ends):
-            share = max(self._length(low, high) / self._length(self.low, self.high), LEAST_SHARE)
-            cells = max(round(share * self.density * (nodes - 1)), FEWEST_CELLS)
+            cells = self._cells(nodes, low, high)
             segments += [np.array([low]), self._family(low + gap, high - gap).nodes(cells, cells)[0][:, 0]]
         if not self.states.is_price:
             return StateMesh.of([*segments, np.array([self.high])], start)
@@ -87,6 +94,11 @@ class StateAxis:
 
     def sized(self) -> "StateAxis":
         return replace(self, density=CELLS_A_NODE * math.sqrt(max(self._length(self.low, self.high), 1.0)))
+
+    def _cells(self, nodes: int, low: float, high: float) -> int:
+        least = min(LEAST_SHARE, 1 / (len(self.breaks) + 1))
+        share = max(self._length(low, high) / self._length(self.low, self.high), least)
+        return max(round(share * self.density * (nodes - 1)), FEWEST_CELLS)
 
     def _family(self, low: float, high: float) -> SpaceMesh:
         return SpaceMesh(np.array([[low], [high]]), np.array(self.concentrations)[:, :, None])

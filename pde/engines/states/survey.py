@@ -29,6 +29,7 @@ SAMPLES = 2001
 FEWER_SAMPLES = 801  # for each of many states
 CHUNK = 64  # states that are searched at once
 PLANNING_NODES = 17  # of the spot, on the grid whose states are searched to plan the mesh
+MAX_GROWTH = 5.0  # times the money at stake, and the rise of the spot
 MAX_LEVELS = 4  # that get nodes of their own; the others cost no accuracy, only finer grids
 MAX_PAYOFF_BREAKS = 12
 MAX_STATE_BREAKS = 64
@@ -53,6 +54,7 @@ class StateSurvey:
         transition = problem.transition
         at_expiry = [time >= (1 - SAME_DATE) * problem.expiry for time in transition.times]
         self.dates = list(zip(transition.agendas, map(bool, at_expiry), strict=True))[::-1]
+        self._growth = 0.0
         self._meshes: dict[tuple[int, float], StateMesh] = {}
         self._breaks: dict[tuple[Any, ...], Floats] = {}
         self.axis: StateAxis = state_axis(problem, self.centre, self.width, self.deviation)
@@ -69,17 +71,21 @@ class StateSurvey:
 
     def breaks(self, agenda: Agenda, is_expiry: bool, mesh: StateMesh) -> Floats:
         """[break, state]: the spots at which these moves leave a kink or a jump, filled up with NaN."""
+        if is_expiry and not agenda.moves:
+            return self.payoff_breaks(mesh)
         known = [move.kinks(mesh.states) for move in agenda.moves if move.kinks is not None]
-        if len(known) == len(agenda.moves) and not is_expiry:
+        if len(known) == len(agenda.moves):
             return np.vstack([np.empty((0, len(mesh.states))), *known])
         key = (agenda.kind, is_expiry, mesh.states.tobytes())
         if key not in self._breaks:
-            found = self._along_spots(partial(self._effect, agenda, is_expiry, mesh), mesh.states)
+            found = self._along_spots(partial(self._effect, agenda, is_expiry), mesh.states)
             declared = (np.full(len(mesh.states), spot) for move in agenda.moves for spot in move.breaks)
             self._breaks[key] = np.vstack([found, *declared])
         return self._breaks[key]
 
     def payoff_breaks(self, mesh: StateMesh) -> Floats:
+        if self.states.kinks is not None:
+            return self.states.kinks(mesh.states)
         key = (mesh.states.tobytes(),)
         if key not in self._breaks:
             self._breaks[key] = self._along_spots(self.states.payoff, mesh.states)
@@ -107,6 +113,10 @@ class StateSurvey:
                     counts[spot] += dates
         return self._distinct([spot for spot, _ in counts.most_common()], barriers, MAX_LEVELS)
 
+    def is_tame(self) -> bool:
+        """Whether nothing that is paid grows faster than the spot, as far as that was searched."""
+        return self._growth <= MAX_GROWTH
+
     def _distinct(self, candidates: list[float], taken: list[float], most: int) -> tuple[float, ...]:
         """The first few that are clear of each other, and of those `taken`."""
         kept: list[float] = []
@@ -133,7 +143,11 @@ class StateSurvey:
 
     def _along_spots(self, function: StateFunction, states: Floats) -> Floats:
         def at(chunk: Floats, places: Floats, numbers: Ints) -> Floats:
-            return function(self._spots_at(places), chunk[numbers].repeat(places.shape[1], axis=1))
+            spots = self._spots_at(places)
+            values = function(spots, chunk[numbers].repeat(places.shape[1], axis=1))
+            growth = np.abs(values) / (self.scale * np.maximum(spots / self.spot, 1.0))
+            self._growth = max(self._growth, float(growth.max()))
+            return values
 
         samples = SAMPLES if len(states) <= CHUNK // 4 else FEWER_SAMPLES
         chunks = np.split(states, range(CHUNK, len(states), CHUNK))
@@ -144,19 +158,19 @@ class StateSurvey:
         filled = [np.vstack((each, np.full((most - len(each), each.shape[1]), np.nan))) for each in found]
         return self._spots_at(np.hstack(filled))
 
-    def _effect(
-        self, agenda: Agenda, is_expiry: bool, mesh: StateMesh, spots: Floats, states: Floats
-    ) -> Floats:
+    def _effect(self, agenda: Agenda, is_expiry: bool, spots: Floats, states: Floats) -> Floats:
         """The value before the moves, with a blend of both outcomes in place of each choice."""
 
         def after(new_states: Floats) -> Floats:
-            slope = (new_states - mesh.states[0]) / (np.ptp(mesh.states[: len(mesh.knots)]) or 1.0)
-            made_up = self.scale * (0.61 + 0.37 * slope + 0.29 * (GOLDEN * mesh.segment_of(new_states) % 1))
-            if is_expiry or self.states.is_price:  # which may be exercised right after its move
+            slope = (new_states - self.states.low) / (self.states.high - self.states.low or 1.0)
+            made_up = self.scale * (
+                0.61 + 0.37 * slope + 0.29 * (GOLDEN * self.axis.segment_of(new_states) % 1)
+            )
+            if is_expiry:
                 return made_up + self.states.payoff(spots, new_states)
             return made_up
 
-        outcome = outcome_of(agenda, spots, states, None if self.states.is_price else self.states)
+        outcome = outcome_of(agenda, spots, states, self.states)
         return worth(outcome, after, lambda first, second: 0.41 * first + 0.59 * second)
 
     def _find_state_breaks(self) -> None:
@@ -167,10 +181,7 @@ class StateSurvey:
             if key in searched or len(self.axis.breaks) >= MAX_STATE_BREAKS:
                 continue
             searched.add(key)
-            mesh = self.mesh(PLANNING_NODES, self.states.start)
-            self.axis = self.axis.with_breaks(
-                self._along_states(partial(self._effect, agenda, is_expiry, mesh))
-            )
+            self.axis = self.axis.with_breaks(self._along_states(partial(self._effect, agenda, is_expiry)))
 
     def _along_states(self, function: Callable[[Floats, Floats], Floats]) -> list[float]:
         spots = np.exp(self.centre + self.width * np.concatenate((TRIAL_SPOTS, TRIAL_SPOTS + 0.003)))
