@@ -65,12 +65,18 @@ class ArrayEvent(StepCondition):
 
     def apply(self, value: Piecewise, at: DateContext) -> Piecewise:
         nodes = at.mesh.spots
-        before = partial(self._before, value, nodes)
         if not at.mesh.smooth:
-            return Piecewise((Sampled(nodes, before(nodes)),))
+            return Piecewise((Sampled(nodes, self._before(value, nodes, nodes)),))
         inside = _inside_cells(nodes)
+        everywhere = np.concatenate((nodes, inside))
+        known = self._before(value, nodes, everywhere)
+
+        def before(spots: Floats) -> Floats:
+            """Each piece asks at the same spots."""
+            return known if np.array_equal(spots, everywhere) else self._before(value, nodes, spots)
+
         breaks = [*(self.breaks or ()), *(float(np.max(spot)) for spot in value.breaks)]
-        if (samples := before(inside)).shape[1] == 1:  # a jump may also lie where the value crosses a level
+        if (samples := known[len(nodes) :]).shape[1] == 1:  # a jump may also lie where the value crosses a level
             breaks += jumps_between(
                 lambda spots: before(spots[:, None])[:, 0], inside[:, 0], samples[:, 0], breaks
             )

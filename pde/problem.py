@@ -201,8 +201,10 @@ class Problem:
     def explored(self, low: float, high: float) -> "Problem":
         """The problem once its conditions have been searched for breakpoints between two spots."""
         scale = float(np.max(self.scale))
+        distinct = {id(each): each for each in self.conditions()}  # layers may share one
+        found = {key: each.explored(low, high, scale) for key, each in distinct.items()}
         layers = tuple(
-            amend(layer, conditions=tuple(each.explored(low, high, scale) for each in layer.conditions))
+            amend(layer, conditions=tuple(found[id(each)] for each in layer.conditions))
             for layer in self.layers
         )
         return amend(self, layers=layers)

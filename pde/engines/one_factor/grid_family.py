@@ -167,7 +167,7 @@ def grid_families(
         scale = _scale_for_drift(scales)
     elif is_plain:
         scale = first_grid_scale(_error_model(problem, method, slow), scales.demand, irregular)
-    elif len(timeline.eventful) > FEW_RESTARTS:
+    elif len(timeline.eventful) > FEW_RESTARTS or problem.states is not None:
         scale = _scale_for_dates(scales)
     counts = _counts(mesh, steps, timeline, method, scale, needs.max_cells)
     shapes = counts = motion.resolved(counts, steps.dates, scale, has_edge)
@@ -200,7 +200,7 @@ def first_grid_scale(guess: ErrorModel, demand: Number, irregular: Flag) -> Numb
 
 
 def _scale_for_dates(scales: Scales) -> Number:
-    """Many dates make a long mesh, which would be far finer than a loose tolerance needs."""
+    """Many dates or states make each level dear, so the first is no finer than the tolerance needs."""
     return np.clip(np.ceil(8 * (scales.demand / USUAL_DEMAND) ** (1 / 3)) / 8, MIN_SCALE, 1.0)
 
 

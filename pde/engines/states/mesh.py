@@ -18,6 +18,7 @@ from pde.problem import Problem
 
 # These shape the mesh only. A wrong one costs time.
 CELLS_A_NODE = 0.4  # of the spot's, for each root of a unit of the mesh's stretched length
+FINE_NODES = 56
 LEAST_SHARE = 0.15  # of the cells, in one of a few segments
 FEWEST_CELLS = 3
 PRICE_REACH = 6.0  # standard deviations; the mesh reaches further if the spot's does
@@ -98,7 +99,9 @@ class StateAxis:
     def _cells(self, nodes: int, low: float, high: float) -> int:
         least = min(LEAST_SHARE, 1 / (len(self.breaks) + 1))
         share = max(self._length(low, high) / self._length(self.low, self.high), least)
-        return max(round(share * self.density * (nodes - 1)), FEWEST_CELLS)
+        # Their error is of sixth order, so they need not keep pace with a fine mesh of spots.
+        pace = min(nodes - 1, FINE_NODES * ((nodes - 1) / FINE_NODES) ** (2 / 3))
+        return max(round(share * self.density * pace), FEWEST_CELLS)
 
     def _family(self, low: float, high: float) -> SpaceMesh:
         return SpaceMesh(np.array([[low], [high]]), np.array(self.concentrations)[:, :, None])
