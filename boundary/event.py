@@ -76,7 +76,9 @@ class ArrayEvent(StepCondition):
             return known if np.array_equal(spots, everywhere) else self._before(value, nodes, spots)
 
         breaks = [*(self.breaks or ()), *(float(np.max(spot)) for spot in value.breaks)]
-        if (samples := known[len(nodes) :]).shape[1] == 1:  # a jump may also lie where the value crosses a level
+        if (samples := known[len(nodes) :]).shape[
+            1
+        ] == 1:  # a jump may also lie where the value crosses a level
             breaks += jumps_between(
                 lambda spots: before(spots[:, None])[:, 0], inside[:, 0], samples[:, 0], breaks
             )

@@ -199,7 +199,8 @@ class Smoother:
         return np.zeros(self.spots.shape) if total is None else total
 
     def maximum(self, first: Floats, second: Floats) -> Floats:
-        return larger(first, second, self.smooth and self.smooth_kinks)
+        is_on_mesh = np.ndim(second) == 2  # a reset reads the value at one spot
+        return larger(first, second, self.smooth and self.smooth_kinks and is_on_mesh)
 
     def step(self, level: Number) -> Floats:
         """1 above `level` and 0 below."""

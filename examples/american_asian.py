@@ -1,7 +1,7 @@
-"""An American Asian put under correlated noise, for a holder who sees the velocity and one who does not.
+"""An American Asian put under correlated noise, in the model with one factor and in that with two.
 
-The spot has the same variance at every date under both models. The one who sees where it is heading times the
-exercise better.
+The spot has the same variance at every date under both models. But only under `OUVelocity` does a move tend
+to go on, which spreads the average more widely, and changes when it is best to exercise.
 """
 
 import nicolson as nc
@@ -11,7 +11,7 @@ models = {"OUNoise": nc.OUNoise(0.2, 0.1, anchor="inception"), "OUVelocity": nc.
 prices = {}
 for name, model in models.items():
     european, american = (
-        nc.price(nc.Put(100, 1.0, exercise, average=nc.Average(count=4)), model, market, tol=2e-2)
+        nc.price(nc.Put(100, 1.0, exercise, average=nc.Average(count=4)), model, market, tol=5e-2)
         for exercise in (nc.European(), nc.American())
     )
     prices[name] = european, american

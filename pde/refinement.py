@@ -75,6 +75,9 @@ class ErrorEstimator(NamedTuple):
     irregular: bool = False  # three levels may agree by accident, so a fourth is heeded
     wobbles: bool = False  # and the error falls unevenly, as it does with a free boundary
     kink_between_nodes: bool = False  # its error changes sign from level to level
+    is_hasty: bool = (
+        False  # even a coarse level is dear, so three may do, with their whole change as the error
+    )
 
     @property
     def first_level(self) -> int:
@@ -82,6 +85,10 @@ class ErrorEstimator(NamedTuple):
         return 3 if self.irregular else 2
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
+        if self.is_hasty and len(levels) == self.first_level == 3:
+            earlier, later = np.abs(np.diff(levels, axis=0))[:, :, :NOISE].max(axis=2)
+            errors = _errors(levels[0], levels[1], levels[2], False, self.safety)
+            return Estimate(extrapolate(levels[1], levels[2]), np.max([errors, later, earlier / 4], axis=0))
         if len(levels) <= self.first_level:
             return None
         errors = _errors(levels[-3], levels[-2], levels[-1], self.smooth, self.safety)

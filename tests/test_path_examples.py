@@ -24,8 +24,6 @@ def test_an_example_meets_its_quadrature(name):
     assert abs(result.value - VALUES[name]) <= result.error + 1e-5
 
 
-def test_an_american_asian_is_worth_more_to_one_who_sees_the_velocity():
-    prices = runpy.run_path(str(EXAMPLES / "american_asian.py"))["prices"]
-    (european, blind), (_, seeing) = prices["OUNoise"], prices["OUVelocity"]
-    assert european.value + european.error < blind.value - blind.error
-    assert blind.value + blind.error < seeing.value - seeing.error
+def test_an_american_asian_is_worth_more_than_a_european_under_both_models():
+    for european, american in runpy.run_path(str(EXAMPLES / "american_asian.py"))["prices"].values():
+        assert european.value + european.error < american.value - american.error

@@ -72,6 +72,7 @@ LONGEST_MESHES = tuple(1.15 * cells / CELLS_A_UNIT for cells in CELL_COUNTS[:-1]
 QUARTERS = (4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32)
 
 USUAL_DEMAND = 5e4  # what the usual level 0 meets under many dates, with its first estimate
+MANY_DATES = 20  # with more, the dates cost more than the steps of a coarse level
 MIN_SCALE = 0.25
 MAX_SCALE = 3.0  # of level 0, under a strong drift
 SLOW_START_PROBES = 0.25  # of their usual distance; too small a value costs accuracy
@@ -188,6 +189,8 @@ def grid_families(
             anywhere(take(outruns, rows)),
             needs.is_bumpy,
         )
+        if len(timeline.eventful) > MANY_DATES and not method.has_free_boundary:
+            estimator = estimator._replace(is_hasty=True)
         shared = timeline, method, estimator, scales.payoff_breaks
         yield rows, GridFamily(*shared, cells, intervals, *columns)
 

@@ -114,6 +114,10 @@ class OneFactorStepper:
                 LayerState(layer, self._system(layer, recorded), barrier_nodes, span, self.nodes)
             )
 
+    @property
+    def stands_still(self) -> bool:
+        return not self.family.method.forward
+
     def for_states(self, problem: Problem) -> list["OneFactorStepper"]:
         """On the same mesh, with a state in each lane. Jumps take the states one at a time."""
         if self.jumps is None:

@@ -28,6 +28,10 @@ TAYLOR_STEP = 1 / 32  # of a cell
 
 
 class HostStepper(Stepper, Protocol):
+    @property
+    def stands_still(self) -> bool:
+        """Whether its nodes are the same spots on every date."""
+
     def for_states(self, problem: Problem) -> Sequence[Stepper]:
         """Steppers on the same grid, among which the problem's rows are shared out evenly and in order."""
 
@@ -81,22 +85,24 @@ class StateStepper:
         self.agendas = agendas_by_date(problem, timeline)
         self.moves_today = not throughout and bool(self.agendas.get(self.today, Agenda()).moves)
         self.last_restart = max(timeline.eventful, default=0)
-        self.kinds = {date: self._kind(date) for date in (0, *timeline.eventful)}
+        numbers: dict[tuple[Any, ...], int] = {}
+        dates = (0, *timeline.eventful)
+        self.kinds = {date: numbers.setdefault(self._kind(date), len(numbers)) for date in dates}
         self.repeats = Counter(self.kinds.values())
-        self.projectors: dict[Any, Projector] = {}
+        self.projectors: dict[int, Projector] = {}
 
     def sampler(self, date: int) -> Projector:
-        """Dates of one kind share theirs, and so all that does not depend on the values."""
-        self.host, kind = self.own.sampler(date), self.kinds[date]
-        known = self.projectors.get(kind)
-        if known is not None and np.array_equal(known.spots, self.host.spots):
-            return known
+        """On a mesh at rest, dates of one kind share theirs: it does not depend on the values."""
+        kind = self.kinds[date]
+        if kind in self.projectors:
+            return self.projectors[kind]
+        self.host = self.own.sampler(date)
         allowed = None if self.states.is_price else self.states
         agenda = self.agendas.get(date, Agenda())
         projector = Projector(
             np.ascontiguousarray(self.host.spots), self.mesh.states, agenda, allowed, self.smooth
         )
-        if self.repeats[kind] > 1:
+        if self.own.stands_still and self.repeats[kind] > 1:
             self.projectors[kind] = projector
         return projector
 

@@ -83,6 +83,10 @@ class AdiStepper:
         self.spans = [Span(slice(0, self.shape[0]))] * count
         self.rights = RightsMarch(mesh) if self.problem.has_rights else None
 
+    @property
+    def stands_still(self) -> bool:
+        return not self.mesh.frame.follows_drift
+
     def for_states(self, problem: Problem) -> list["AdiStepper"]:
         """One for each state. They share the mesh, and so its operators."""
         twins = [copy(self) for _ in range(problem.size)]
