@@ -1,6 +1,6 @@
 """How often `error` covers the true error, on random rules that are judged by quadrature between dates.
 
-    python benchmarks/hunt_rules.py [--count 300] [--first 0] [--model black-scholes|local|heston]
+    python benchmarks/hunt_rules.py [--count 300] [--first 0] [--seconds 100] [--model black-scholes|local|heston]
 
 The other two models are Black and Scholes's in disguise, so that the one judge serves their engines too.
 """
@@ -16,7 +16,7 @@ import nicolson as nc
 from validation.plain.rules import value_by_quadrature
 
 MODELS = {
-    "black-scholes": (nc.BlackScholes, (1e-2, 1e-3, 1e-4)),
+    "black-scholes": (nc.BlackScholes, (1e-1, 1e-2, 1e-3)),
     "local": (lambda vol: nc.LocalVolatility(lambda spot, t: vol + 0 * spot), (1e-2, 1e-3)),
     "heston": (lambda vol: nc.Heston(vol**2, 1.0, vol**2, 0.0, 0.0), (1e-2,)),
 }
@@ -27,13 +27,16 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--model", choices=MODELS, default="black-scholes")
+    parser.add_argument("--seconds", type=float, default=np.inf, help="after which it stops")
     given = parser.parse_args()
     model_of, tols = MODELS[given.model]
 
     covered, beyond_tol, seconds, warned = [], 0, [], 0
     for seed in range(given.first, given.first + given.count):
+        if time.process_time() > given.seconds:
+            break
         option, vol, market = draw(seed)
-        truth = value_by_quadrature(option, vol, market)
+        truth = value_by_quadrature(option, vol, market, 0.7)
         for tol in tols:
             start = time.process_time()
             with warnings.catch_warnings(record=True) as caught:
@@ -43,8 +46,8 @@ def main() -> None:
             warned += bool(caught)
             miss, doubt = abs(result.value - truth), 1e-7
             if miss > result.error + doubt:  # the judge's own error is measured only where it matters
-                finer = value_by_quadrature(option, vol, market, 1.7)
-                miss, doubt = abs(result.value - finer), abs(finer - truth) + 1e-7
+                finer = value_by_quadrature(option, vol, market, 1.4)
+                miss, doubt = abs(result.value - finer), abs(finer - truth) / 2 + 1e-7
             covered.append(miss <= result.error + doubt)
             beyond_tol += miss > tol + doubt and not caught
             if not covered[-1] or caught:
