@@ -1,6 +1,6 @@
 """How often `error` covers the true error, on random rules that are judged by quadrature between dates.
 
-    python benchmarks/hunt_rules.py [--count 300] [--first 0] [--seconds 100] [--model black-scholes|local|heston]
+    python benchmarks/hunt_rules.py [--count 300] [--first 0] [--seconds 100] [--model local|heston]
 
 The other two models are Black and Scholes's in disguise, so that the one judge serves their engines too.
 """

@@ -62,7 +62,7 @@ FEATURES = {
     "Resets on dates": [put(reset=DATES)],
     "Reset rights and shouts": [put(reset=RIGHTS), put(reset=SHOUTS)],
     "Asians and lookbacks, on dates": [put(average=nc.Average(count=2)), put(lookback=nc.Lookback(count=2))],
-    "Asians, continuous": [put(average=nc.Average())],
+    "Asians and lookbacks, continuous": [put(average=nc.Average()), put(lookback=nc.Lookback())],
     "Your own states and rules": [
         (nc.PathOption(lambda spot, n: n * np.maximum(100 - spot, 0), 1.0, [1, 2], 1, [DOUBLING]), MARKET)
     ],

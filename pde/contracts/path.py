@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence, Sized
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -224,16 +225,17 @@ class PathOption:
         return transition
 
     def _stake(self, spots: Floats, states: Floats) -> float:
-        """The largest sum that changes hands, roughly. No function is refused here for where it is asked."""
-        largest = 0.0
-        with np.errstate(all="ignore"):
-            for rule in self.rules:
-                acts = np.ones(len(spots), bool)
-                if (when := _on_arrays("a rule's when", rule.when)) is not None and callable(rule.pays):
-                    acts = when(spots, states, rule.times[-1]) != 0
-                if (pays := _on_arrays("a rule's pays", rule.pays)) is not None and acts.any():
-                    largest = max(largest, np.abs(pays(spots[acts], states[acts], rule.times[-1])).max())
-        return float(max(largest, np.abs(self.pays(spots, states)).max()))
+        """The largest sum that changes hands, roughly."""
+        sums = [self.pays(spots, states)]
+        for number, rule in enumerate(self.rules):
+            pays = _on_arrays(f"rules[{number}].pays", rule.pays)
+            when = _on_arrays(f"rules[{number}].when", 1.0 if rule.when is None else rule.when)
+            assert pays is not None and when is not None
+            # An earlier rule may keep it from some of these points, and then it need have no meaning there.
+            with np.errstate(all="ignore"), suppress(InputError):
+                if (acts := when(spots, states, rule.times[-1]) != 0).any():
+                    sums.append(pays(spots[acts], states[acts], rule.times[-1]))
+        return float(np.abs(np.concatenate(sums)).max())
 
 
 def _term(name: str, given: Any, arguments: tuple[str, ...]) -> Term:

@@ -123,4 +123,4 @@ def _size(batch: Batch) -> float:
         return float(contract.cash) + rebate
     if isinstance(contract, StrikeOption):
         return max(float(contract.strike), spot) + rebate
-    return float(np.abs(contract.pays(spot * np.geomspace(0.5, 2, 101))).max()) + rebate
+    return float(np.abs(contract.pays(spot * np.geomspace(0.5, 2, 101))).max() or spot) + rebate
