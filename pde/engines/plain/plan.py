@@ -146,7 +146,7 @@ class PlainPlan(EquationPlan):
             errors = np.maximum(errors, 1.5 * later * (1 / (gain - 1) - 1 / 3))
             # While upwinding gives way to central differences, each level is of another scheme.
             if MIXED_PECLET[0] < self.peclet / 2 ** (len(levels) - 1) < MIXED_PECLET[1]:
-                errors = np.maximum(errors, self.is_convective * np.maximum(3 * later, earlier))
+                errors = np.maximum(errors, self.is_convective * np.maximum(2 * later, earlier / 2))
         errors[Figure.DELTA :] *= DERIVATIVE_SAFETY
         return Estimate(estimate.figures, errors)
 
