@@ -119,7 +119,7 @@ def lagrange_weights(knots: Floats, line: int, start: int, size: int, point: flo
 
 
 @inlined
-def _stencil(
+def stencil(
     knots: Floats, line: int, first: int, last: int, cell: int, point: float, weights: Floats
 ) -> tuple[int, int]:
     """The first knot that the point is read from, and how many."""
@@ -132,7 +132,7 @@ def _stencil(
 
 
 @inlined
-def _state_stencil(knots: Floats, segments: Ints, place: float, weights: Floats) -> tuple[int, int]:
+def state_stencil(knots: Floats, segments: Ints, place: float, weights: Floats) -> tuple[int, int]:
     cell = cell_of(knots, 0, place, 0, len(knots) - 1)
     above = min(cell + 1, len(knots) - 1)
     nearest = above if knots[above, 0] - place < place - knots[cell, 0] else cell
@@ -141,7 +141,7 @@ def _state_stencil(knots: Floats, segments: Ints, place: float, weights: Floats)
     if place == knots[nearest, 0]:
         weights[0] = 1.0
         return nearest, 1
-    return _stencil(knots, 0, first, last, cell, place, weights)
+    return stencil(knots, 0, first, last, cell, place, weights)
 
 
 @compiled
@@ -170,12 +170,12 @@ def _read(
                     node, node_count, by_spot[0] = point, 1, 1.0
                 elif spot != latest:
                     cell = cell_of(nodes, line, spot, first, last)
-                    node, node_count = _stencil(nodes, line, first, last, cell, spot, by_spot)
+                    node, node_count = stencil(nodes, line, first, last, cell, spot, by_spot)
                 latest = spot
                 if len(places) == 0 or (state < len(knots) and places[point, line, state] == knots[state, 0]):
                     knot, knot_count, by_state[0] = state, 1, 1.0
                 else:
-                    knot, knot_count = _state_stencil(knots, segments, places[point, line, state], by_state)
+                    knot, knot_count = state_stencil(knots, segments, places[point, line, state], by_state)
                 for column in range(line, line + sharing):
                     total = 0.0
                     for i in range(node_count):

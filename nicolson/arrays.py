@@ -69,7 +69,7 @@ class ArrayResult(Result):
         return messages.reshape(self._options.shape)
 
     @property
-    def _valuation(self) -> Any:
+    def _source(self) -> Any:
         raise InputError("each option of an array has its own grid. Pick one first, as in result[0].surface.")
 
     def plot(self, *_: Any, **__: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from grids.support.columns import Floats, amend, maximum
-from grids.support.errors import InputError
+from grids.support.errors import InputError, broadcast, not_negative, require
 from nicolson.surface import Surface
 from pde.contracts import Contract, European, ResetRights, Shouts
 from pde.engines.surface import FreeBoundary
@@ -20,13 +20,19 @@ from pde.market import Market
 from pde.models import Model
 from pde.pricing import greeks
 from pde.pricing.batch import Batch
-from pde.pricing.prices import Prices
+from pde.pricing.prices import Prices, Source
 from pde.pricing.valuation import Valuation, valuations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from pde.forward.density import Density
+    from pde.forward.paths import LivingPaths
+    from pde.forward.stopping import Stopping
+
 MAX_BOUNDARY_WORK = 5e6  # node-steps, all of which are kept in memory
+SOONEST_DENSITY = 1e-8  # of the life
+ROUGH_DENSITY = 0.01  # of its peak: the user is warned of a larger error
 
 
 class InexactWarning(UserWarning):
@@ -107,6 +113,8 @@ class Result:
         >>> round(result.value, 3), round(result.delta, 3), round(result.vega, 2)
         (10.451, 0.637, 37.52)
     """
+
+    _latest_density: Density | None = None
 
     def __init__(self, batch: Batch, prices: Prices, tol: float | None = None) -> None:
         self._tol = tol
@@ -223,6 +231,8 @@ class Result:
             name: Such as "tau", "v0", "jump_intensity" or "dividend_yield". An entry of a list is named like
                 "vols[2]", "rate[1]" (a curve's zero rate) or "dividends[0]" (its amount). "vols", "betas" and
                 "dividends" give each entry, along a first axis; a curve's own name gives a parallel shift.
+                The "vols" of a table of local volatilities are [time, spot], and those of a
+                `VolatilitySurface` are its volatilities at the money, one for each expiry.
 
         Example:
             >>> import nicolson as nc
@@ -235,6 +245,8 @@ class Result:
     def _sensitivity(self, name: str) -> tuple[Any, Any]:
         from pde.pricing import sensitivities
 
+        if name == "vols" and self.model.local_table is not None:
+            return self._table_vegas
         derivative = sensitivities.named(name, self.model, self.market)
         if isinstance(derivative, list):
             values, errors = zip(*map(self._sensitivity, derivative), strict=True)
@@ -242,6 +254,14 @@ class Result:
         if derivative in greeks.GREEKS.values():
             return self._greek(derivative.name)
         return self._derivative(derivative)
+
+    @cached_property
+    def _table_vegas(self) -> tuple[Floats, Floats]:
+        from pde.forward.vegas import table_vegas
+
+        source = self._source
+        self._require_unchanged()
+        return table_vegas(source, self._prices.greek_tol)
 
     def _beyond(self, name: str) -> tuple[float, float]:
         from pde.pricing import sensitivities
@@ -272,8 +292,12 @@ class Result:
             warnings.warn(self.message, InexactWarning, stacklevel=stacklevel)
 
     @property
+    def _source(self) -> Source:
+        return self._prices.sources[-1]
+
+    @property
     def _valuation(self) -> Valuation:
-        return self._prices.sources[-1].valuation
+        return self._source.valuation
 
     @property
     def grid(self) -> Grid | None:
@@ -306,8 +330,70 @@ class Result:
             return None
         return self._around_the_strike.reset_boundary
 
+    @cached_property
+    def stopping(self) -> Stopping:
+        """When the contract ends before expiry: its `probability`, `expected_life`, `cdf(t)` and `errors`."""
+        from pde.forward.stopping import stopping_of
+
+        paths = self._living_paths
+        self._require_unchanged()
+        return stopping_of(paths)
+
+    def density(self, spots: Any, t: Any, y: Any = None) -> Any:
+        """That of the paths still alive `t` years from today, under the pricing measure. Arrays broadcast.
+
+        It is per unit of the spot. Under two factors give `y` for the joint density, per unit of y too.
+        Each time takes a forward solve of its own.
+
+        Example:
+            >>> import nicolson as nc
+            >>> result = nc.price(nc.Call(100, 1.0), nc.BlackScholes(0.2), nc.Market(100, 0.05))
+            >>> result.density([90, 100, 110], t=0.5).round(4)
+            array([0.0218, 0.0281, 0.0218])
+        """
+        from pde.forward.stopping import times_in_life
+
+        paths = self._living_paths
+        require(y is None or self.model.factors > 1, "y is for a model of two factors. Drop it.")
+        spots, times, factors = broadcast(spots=spots, t=t, y=0.0 if y is None else y)
+        not_negative("spots", spots)
+        times = times_in_life(times, paths.expiry)
+        found = np.zeros(spots.shape)
+        for time in np.unique(times).tolist() if not paths.stops_today else ():
+            now = times == time
+            found[now] = self._density(time, y is not None).at(
+                spots[now], None if y is None else factors[now]
+            )
+        return found if found.ndim else float(found)
+
+    def _density(self, time: float, is_joint: bool) -> Density:
+        """Only the latest is kept, since each holds its grids."""
+        from pde.forward.density import Density
+
+        latest = self._latest_density
+        if latest is None or (latest.time, latest.is_joint) != (time, is_joint):
+            message = "t is {:g}, and today's spot is known, so it has no density. Give a later time."
+            require(time > SOONEST_DENSITY * self.contract.expiry, message, time)
+            self._require_unchanged()
+            latest = self._latest_density = Density(self._living_paths, time, is_joint)
+            if not (error := latest.error) <= ROUGH_DENSITY:
+                message = f"the density at t = {time:g} is known only to within {error:.2g} of its peak"
+                warnings.warn(message, InexactWarning, stacklevel=3)
+        return latest
+
+    @cached_property
+    def _living_paths(self) -> LivingPaths:
+        from pde.forward.paths import LivingPaths
+
+        source = self._source
+        tol = min(self._tol or np.inf, float(self._batch.default_tol()))
+        return LivingPaths(source, float(self.contract.expiry), tol)
+
     def plot(self, what: str = "value", ax: Axes | None = None, **options: Any) -> Axes:
-        """Draw "value", "delta", "gamma", "surface", "boundary" or "mesh", and return the axes."""
+        """Draw "value", a Greek, "surface", "boundary", "mesh", "density", "stopping" or "vegas".
+
+        Returns the axes.
+        """
         from nicolson.plots import plot_result
 
         self._require_unchanged()

@@ -44,6 +44,7 @@ TWO_COMPONENTS = [(0.9, 0.9, 0.08, 0.2), (0.1, 2.0, 0.2, 0.6)]
 PULL = 0.1  # of the typical miss: what it costs to move an unknown by 1, so that none is left undetermined
 CLOSE_ENOUGH = 1e-4  # in volatility: such a miss needs no second component, and is in no doubt
 SPREAD = 5e-4  # in volatility: about the tightest in a market
+ROOM = 1.001e-4  # in volatility: each entry can move by a basis point, up or down
 MAX_EVALUATIONS = 300
 NUDGE = 1e-7
 
@@ -187,7 +188,7 @@ class _Search:
             mixture[:, 1:, 0] = start
         components = []
         for weights, variances, right, left in mixture:
-            vols = np.sqrt(variances / times)
+            vols = _with_room(Slice(variances, right, left), times)
             components.append(Component(weights[0], tuple(vols), tuple(left), tuple(right)))
         return VolatilitySurface(self.market, tuple(times), tuple(components))
 
@@ -239,18 +240,29 @@ def _reduced(equations: Floats) -> Floats:
     return np.asarray(np.linalg.qr(equations, mode="r"))
 
 
+def _with_room(smiles: Slice, times: Floats) -> Floats:
+    """The volatilities at the money. One that a bump would take into arbitrage is raised."""
+    vols = np.sqrt(smiles.variance / times)
+    before = Slice(0.0, 0.0, 0.0)
+    for at, (time, right, left) in enumerate(np.column_stack((times, *smiles[1:])).tolist()):
+        vols[at] = max(vols[at], np.sqrt(least_variance(before, right, left) / time) + ROOM)
+        before = Slice((vols[at] + ROOM) ** 2 * time, right, left)
+    return vols
+
+
 def _common_start(first: Floats) -> tuple[float, Floats]:
     """A slice for all the components to share, and its time as a share of the first expiry.
 
     `first` is [component; weight, θ, a or b] at that expiry. Components that differed from today on would
     give a local volatility that narrows to a point, and an infinite gamma at the spot. The slice is at most
-    half of theirs, which keeps it free of butterfly arbitrage, and small enough for calendar spreads.
+    half of theirs, which keeps it free of butterfly arbitrage, and small enough for calendar spreads, with
+    some room.
     """
     weights, variances, wings = first[:, 0], first[:, 1], first[:, 2:]
     at_the_money = float(weights @ np.sqrt(variances)) ** 2
     common = wings.min(axis=0) / 2
     largest = variances / (1 + (wings - common).max(axis=1) / common.sum())
-    variance = float(min(largest.min(), at_the_money / 2))
+    variance = float(min(0.99 * largest.min(), at_the_money / 2))
     return variance / at_the_money, np.append(variance, common)
 
 

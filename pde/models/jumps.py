@@ -20,6 +20,7 @@ from pde.jump_law import JumpLaw
 from pde.market import Rates
 from pde.models.model import Model
 from pde.models.ou_velocity import OUVelocity
+from pde.models.volatility_table import VolatilityTable
 
 LARGEST_JUMP = 5.0  # in the log spot, a factor of 148; more is most likely a percentage
 # Past these, in standard deviations and in mean sizes, the chance of a jump is lost in rounding.
@@ -202,6 +203,10 @@ class JumpDiffusion(Model):
     @property
     def last_expiry(self) -> float:
         return self.diffusion.last_expiry
+
+    @property
+    def local_table(self) -> VolatilityTable | None:
+        return self.diffusion.local_table
 
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         return amend(self.diffusion.dynamics(market, expiry), jumps=self.jumps)

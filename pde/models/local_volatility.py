@@ -66,6 +66,10 @@ class LocalVolatility(Model):
         """
         return cls(VolatilityTable(times, spots, vols))
 
+    @property
+    def local_table(self) -> VolatilityTable | None:
+        return self.function if isinstance(self.function, VolatilityTable) else None
+
     def dynamics(self, market: Rates, expiry: Number) -> Dynamics:
         knots = self.function.knots if isinstance(self.function, VolatilityTable) else None
         with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ from grids.support.errors import number, settle
 from grids.support.labels import axes_of
 from pde.equation import Dynamics
 from pde.market import Rates
+from pde.models.volatility_table import VolatilityTable
 from pde.pricing import parameters
 
 BEYOND_LAST_EXPIRY = "the volatilities are quoted until {:.4g} years, and are extrapolated beyond that"
@@ -62,6 +63,11 @@ class Model(ABC):
     def last_expiry(self) -> float:
         """Of the quotes that the model is made of, in years. A price beyond it carries a remark."""
         return np.inf
+
+    @property
+    def local_table(self) -> VolatilityTable | None:
+        """The table of local volatilities that the model is made of, if any."""
+        return None
 
     def is_beyond_last_expiry(self, expiry: Number) -> Flag:
         return expiry > self.last_expiry + 1e-9

@@ -22,12 +22,13 @@ from warnings import warn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grids.support.columns import Floats, Number, first_column
+from grids.support.columns import Floats, Number, amend, first_column
 from grids.support.errors import (
     InputError,
     broadcast,
     not_negative,
     numbers,
+    one_of,
     positive,
     require,
     require_paired,
@@ -100,6 +101,20 @@ class VolatilitySurface(Model):
     @property
     def last_expiry(self) -> float:
         return self.times[-1] - self.age
+
+    def parameters(self) -> dict[str, Number]:
+        """Each "vols[i]" is the components' mean volatility at the money, at the expiry `times[i]`."""
+        means = sum(each.weight * np.array(each.vols) for each in self.components)
+        return {"vol_shift": self.vol_shift} | {f"vols[{i}]": vol for i, vol in enumerate(means.tolist())}
+
+    def bumped(self, name: str, step: Number) -> Model:
+        """An entry of `vols` moves in every component, and the slopes stay."""
+        one_of("the parameter", name, self.parameters())
+        if name == self.volatility:
+            return Model.bumped(self, name, step)
+        steps = [step * (name == f"vols[{i}]") for i in range(len(self.times))]
+        moved = (each._replace(vols=tuple(np.add(each.vols, steps).tolist())) for each in self.components)
+        return amend(self, components=tuple(moved))
 
     def implied_vol(self, strike: ArrayLike, expiry: ArrayLike) -> Number:
         """Black's volatility on the forward, for strikes and expiries in years that broadcast together."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from validation.checks import accuracy, orders
 from validation.checks.check import Check, largest
+from validation.checks.forward import forward_checks
 from validation.checks.orders import Study
 from validation.checks.sabr import sabr_calls
 from validation.papers import calls, resets
@@ -54,6 +55,7 @@ def gather_evidence(
     sections = {
         "Against exact answers": exact,
         "Against the other solver and Monte Carlo": crosswise,
+        "The forward equation": forward_checks(),
         "Observed orders under OU noise": [study.check for study in studies],
         "The papers' tables": [
             largest(claim.name, "difference", claim.found - claim.expected, claim.limit)

@@ -244,6 +244,11 @@ class TwoFactorPlan:
         throughout: bool = False,
     ) -> AdiStepper:
         """The stepper, once it has reached today."""
+        stepper = self.stepper(grid, on_arrival)
+        roll_back_states(self.problem, self.outline.timeline, stepper, grid, throughout)
+        return stepper
+
+    def stepper(self, grid: Grid, on_arrival: Callable[[AdiStepper, int], None] | None = None) -> AdiStepper:
         grid = self.layout.completed(grid)
         needed, work = self._cost(grid)
         size = f"a grid of {grid.nodes} by {grid.velocities} nodes"
@@ -253,9 +258,7 @@ class TwoFactorPlan:
         require(work <= MAX_GRID_WORK, message, size, grid.steps, work, MAX_GRID_WORK)
 
         mesh = self.layout.discretize(self.outline, self.dynamics, grid)
-        stepper = AdiStepper(self.outline, self.dynamics.rates, mesh, grid, on_arrival)
-        roll_back_states(self.problem, self.outline.timeline, stepper, grid, throughout)
-        return stepper
+        return AdiStepper(self.outline, self.dynamics.rates, mesh, grid, on_arrival)
 
     def _cost(self, grid: Grid) -> tuple[float, float]:
         needed, work = self.layout.cost(grid)

@@ -81,6 +81,8 @@ class AdiStepper:
         count = len(self.problem.layers)
         self.layers = [np.empty(self.shape) for _ in range(count)]
         self.spans = [Span(slice(0, self.shape[0]))] * count
+        # If this is given, it gets the values after each step under an obstacle, by interval and layer.
+        self.histories: dict[tuple[int, int], Floats] | None = None
         self.rights = RightsMarch(mesh) if self.problem.has_rights else None
 
     @property
@@ -137,7 +139,7 @@ class AdiStepper:
         steps = self.mesh.steps(interval)
         interest = self.rates.interest(steps.times)
         growth = np.exp(interest[0] - interest)  # type: ignore[index]
-        barriers = [self._nearest_barriers(interval, layer) for layer in range(len(self.layers))]
+        barriers = [self.nearest_barriers(interval, layer) for layer in range(len(self.layers))]
         rows_below: dict[int, Floats] = {}
         for layer, own in enumerate(barriers):
             above = barriers[layer + 1].values() if layer + 1 < len(barriers) else ()
@@ -146,7 +148,7 @@ class AdiStepper:
         if self.on_arrival is not None:
             self.on_arrival(self, interval + 1)
 
-    def _nearest_barriers(self, interval: int, layer: int) -> dict[int, tuple[int, AbsorbingBarrier]]:
+    def nearest_barriers(self, interval: int, layer: int) -> dict[int, tuple[int, AbsorbingBarrier]]:
         """For each side that has one on the mesh, the innermost live barrier and its node."""
         nearest: dict[int, tuple[int, AbsorbingBarrier]] = {}
         for barrier in self.outline.live_barriers(interval, layer):
@@ -154,6 +156,11 @@ class AdiStepper:
             if node is not None and (side not in nearest or side * (nearest[side][0] - node) >= 0):
                 nearest[side] = (node, barrier)
         return nearest
+
+    def span_between(self, barriers: dict[int, tuple[int, AbsorbingBarrier]]) -> Span:
+        first = barriers[-1][0] if -1 in barriers else 0
+        last = barriers[1][0] if 1 in barriers else self.shape[0] - 1
+        return Span(slice(first, last + 1), -1 in barriers, 1 in barriers)
 
     def _advance_layer(
         self,
@@ -166,9 +173,8 @@ class AdiStepper:
         wanted: list[int],
     ) -> dict[int, Floats]:
         """Returns this layer's values as [time, column] on the `wanted` nodes, for the layer above."""
-        first = barriers[-1][0] if -1 in barriers else 0
-        last = barriers[1][0] if 1 in barriers else self.shape[0] - 1
-        span = self.spans[layer] = Span(slice(first, last + 1), -1 in barriers, 1 in barriers)
+        span = self.spans[layer] = self.span_between(barriers)
+        first = span.nodes.start
         values = self.layers[layer][span.nodes]
         absorbed = self.mesh.operator(interval, span)[1] if barriers else None
         obstacle = self.problem.layers[layer].obstacle
@@ -188,6 +194,8 @@ class AdiStepper:
             fixed = FixedNodes(absorbed, on_barriers[1:])
 
         traced = None
+        if self.histories is not None and floor is not None:
+            wanted = list(range(first, span.nodes.stop))
         if wanted:
             traced = np.zeros(values.shape, dtype=bool)
             traced[np.array(wanted) - first] = True
@@ -200,6 +208,8 @@ class AdiStepper:
         if at_start is None:
             return {}
         trace = np.vstack([at_start, solved.trace]).reshape(len(growth), len(wanted), -1)
+        if self.histories is not None and floor is not None:
+            self.histories[interval, layer] = trace[1:] / growth[1:, None, None]
         return {node: trace[:, index] for index, node in enumerate(wanted)}
 
     def _lower_bound(self, floor: Piece, span: Span, times: Floats, growth: Floats) -> LowerBound:
