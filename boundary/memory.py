@@ -82,7 +82,7 @@ class Mean(Fixings):
         """The mean in which the spots have this share, and the states the rest."""
         if self.is_geometric:
             return states ** (1 - share) * spots**share
-        return states + share * (spots - states)
+        return (1 - share) * states + share * spots
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.support.columns import Floats, Ints, Number, amend
-from pde.contracts import American, Ladder, StrikeOption
+from pde.contracts import American, Ladder, StrikeOption, remembers
 from pde.models import VarianceModel
 from pde.pricing.batch import Batch
 from pde.pricing.prices import price_batch
@@ -59,6 +59,7 @@ def find_start(batch: Batch, quotes: Floats, low: float, high: float) -> Start:
         isinstance(contract, StrikeOption)
         and contract.payoff == "vanilla"
         and not (contract.barrier or contract.events or isinstance(contract.reset, Ladder))
+        and not remembers(contract)  # its least value is not the European's
     )
     highs = np.minimum(high, np.maximum(WIDEST / _deviation_per_vol(batch), 1.1 * low)) + np.zeros(batch.size)
     return (_from_formula if always_rises else _from_scan)(batch, quotes, np.full(batch.size, low), highs)

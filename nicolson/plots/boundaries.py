@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from grids.support.columns import Floats
 from grids.support.errors import InputError, require
 from nicolson.plots.axes import axes_or_new, label_of, show_legend
-from nicolson.plots.window import Window, levels_of, mark_levels, window_of
+from nicolson.plots.window import Window, fixed_strike, levels_of, mark_levels, window_of
 from nicolson.result import Result
 from pde.contracts import Bermudan, Shouts
 from pde.engines.surface import CriticalCurve, FreeBoundary, Surface
@@ -35,7 +35,7 @@ def plot_boundary(result: Result, ax: Axes | None, window: Window | None, style:
     is_first = not ax.lines
     if is_first:
         mark_levels(ax.axhline, levels_of(result.contract))
-        if strike := getattr(result.contract, "strike", None):
+        if strike := fixed_strike(result.contract):
             ax.axhline(strike, color="0.6", linestyle="--", linewidth=1, label="strike")
     elif window is None:
         low, high = min(low, ax.get_ylim()[0]), max(high, ax.get_ylim()[1])

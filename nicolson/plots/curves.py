@@ -11,7 +11,7 @@ from nicolson.plots.axes import axes_or_new, label_of, show_legend
 from nicolson.plots.window import Window, levels_of, mark_levels, window_of
 from nicolson.pricing import InexactWarning
 from nicolson.result import Result
-from pde.contracts import Bermudan
+from pde.contracts import Bermudan, remembers
 from pde.grid import Grid
 from pde.pricing.batch import Batch
 from pde.pricing.prices import price_batch
@@ -34,7 +34,7 @@ def plot_curve(
 
     ax = axes_or_new(ax)
     if not ax.lines:  # a second curve on the same axes shares the first one's backdrop
-        if what == "value":
+        if what == "value" and not remembers(result.contract):  # else the payoff is not of the spot alone
             fine = np.linspace(low, high, 1001)
             ax.plot(fine, result.contract.pays(fine), "--", color="0.6", linewidth=1, label="payoff")
         mark_levels(ax.axvline, levels)

@@ -24,6 +24,9 @@ def plot_surface(result: Result, ax: Axes | None, window: Window | None, style: 
     surface = result.surface
     window = window or _on_mesh(surface, window_of(result))
     across, spots = _across(surface), np.linspace(*window, SAMPLES)
+    require(
+        len(across) > 1, "later values depend on the contract's state, so only today's are known. Plot value."
+    )
     rows = np.unique(np.searchsorted(across, np.linspace(across[0], across[-1], SAMPLES)))
     if result.contract.barrier is not None and surface.velocities is None and len(rows) > 3:
         rows = rows[:-1]  # the payoff precedes the last check of the barrier, and would stretch the colours

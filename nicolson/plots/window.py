@@ -25,7 +25,7 @@ def checked_window(spots: Any) -> Window:
 
 def window_of(result: Result, margin: float = MARGIN, with_spot: bool = True) -> Window:
     contract, spot, deviation = result.contract, float(result.market.spot), _deviation(result)
-    strike = float(contract.strike) if isinstance(contract, StrikeOption) else spot
+    strike = fixed_strike(contract) or spot
     low, high = sorted((strike, spot if with_spot else strike))
     reach, beside = math.exp(FAR * deviation), math.exp(deviation / 3)
     near = [level for level in levels_of(contract) if low / reach < level < high * reach]
@@ -34,6 +34,12 @@ def window_of(result: Result, margin: float = MARGIN, with_spot: bool = True) ->
         min([low / wider, *(level / beside for level in near)]),
         max([high * wider, *(level * beside for level in near)]),
     )
+
+
+def fixed_strike(contract: Contract) -> float | None:
+    if isinstance(contract, StrikeOption) and not contract.is_floating:
+        return float(contract.strike)
+    return None
 
 
 def levels_of(contract: Contract) -> list[float]:

@@ -177,3 +177,20 @@ def test_a_cash_dividend_refuses_only_the_rows_that_live_to_see_it():
     row = {"type": "call", "spot": 100, "strike": 100, "rate": 0.05, "vol": 0.3, "average": "arithmetic"}
     book = pd.DataFrame([row | {"expiry": expiry, "dividends": "0.5:1"} for expiry in (0.25, 1.0)])
     assert (nc.price_book(book, jobs=1, greeks=False)["status"] == "ok").tolist() == [True, False]
+
+
+def test_an_american_lookback_is_exercised_just_beyond_its_boundary():
+    put = nc.Put("floating", 1.0, nc.American(), lookback=nc.Lookback(so_far=105))
+    critical = nc.price(put, FLAT, MARKET).exercise_boundary.spots[0]
+    spots = critical * np.array([0.99, 1.01])
+    below, above = nc.price(put, FLAT, replace(MARKET, spot=spots)).value - (105 - spots)
+    assert below <= 1e-9 and above > 1e-3
+
+
+@pytest.mark.parametrize(
+    "option", [nc.Call(80, 1.0, average=nc.Average(4)), nc.Call("floating", 1.0, average=nc.Average())]
+)
+def test_the_implied_volatility_gives_back_the_price(option):
+    """The first is worth less than the European's intrinsic value."""
+    quote = nc.price(option, nc.BlackScholes(0.15), MARKET).value
+    assert nc.implied_vol(quote, option, FLAT, MARKET) == pytest.approx(0.15, abs=1e-3)

@@ -122,5 +122,5 @@ def _size(batch: Batch) -> float:
     if isinstance(contract, Cash) or contract.payoff == "cash-or-nothing":
         return float(contract.cash) + rebate
     if isinstance(contract, StrikeOption):
-        return max(float(contract.strike), spot) + rebate
+        return max(float(contract.unit(spot)), spot) + rebate
     return float(np.abs(contract.pays(spot * np.geomspace(0.5, 2, 101))).max() or spot) + rebate

@@ -153,7 +153,7 @@ class RatioPlan:
         return self.estimator.estimate(levels)
 
     def surface(self, grid: Grid) -> Surface:
-        return self._march(grid).surface()
+        return self._march(grid, keep_history=self.problem.has_obstacle).surface()
 
     def operator(self, grid: Grid) -> None:
         """Its equation is not in the spot."""
@@ -164,7 +164,7 @@ class RatioPlan:
     def rebind(self, problem: Problem, dynamics: Dynamics) -> "RatioPlan":
         return replace(self, problem=problem.row(0), dynamics=take(dynamics, 0))
 
-    def _march(self, grid: Grid) -> RatioStepper:
+    def _march(self, grid: Grid, keep_history: bool = False) -> RatioStepper:
         if self.dynamics.jumps is not None:
             require(
                 grid.nodes <= MAX_NODES, "nodes is {}. With jumps the limit is {}.", grid.nodes, MAX_NODES
@@ -174,7 +174,9 @@ class RatioPlan:
         dates = self.timeline.time_left(self.problem, self.dynamics.kinks())
         steps = grid.time_mesh(self.intervals)
         left = steps.times(dates, self.powers if grid.grading else np.ones_like(self.powers))
-        stepper = RatioStepper(self.problem, self.dynamics, grid, ratios, steps, left, self.region)
+        stepper = RatioStepper(
+            self.problem, self.dynamics, grid, ratios, steps, left, self.region, keep_history
+        )
         roll_back(self.problem, self.timeline, stepper)
         return stepper
 

@@ -9,15 +9,15 @@ from boundary.memory import Extreme, Mean
 from boundary.piecewise import Line, Piecewise, Sampled, Smoother
 from boundary.step import Sampler
 from grids.interpolation import whole_span
-from grids.regions import ExerciseRegion
+from grids.regions import ExerciseRegion, as_arrays, stopping_regions
 from grids.stencils import three_point_weights
 from grids.support.columns import Floats, Number
 from grids.time import TimeMesh
 from pde.engines.jumps.integral import reflected_matrix
 from pde.engines.jumps.matrix import jump_matrix
 from pde.engines.jumps.product import banded
-from pde.engines.one_factor.readout import Solved, read_solved
-from pde.engines.surface import Surface
+from pde.engines.one_factor.readout import ROUNDING, Solved, read_solved
+from pde.engines.surface import FreeBoundary, Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.jump_law import JumpLaw
@@ -45,9 +45,10 @@ class RatioStepper:
         mesh: TimeMesh,
         left: Floats,
         region: ExerciseRegion,
+        keep_history: bool,
     ) -> None:
         self.problem, self.grid, self.ratios = problem, grid, ratios
-        self.mesh = mesh
+        self.mesh, self.left = mesh, left
         self.jump_sums: Sums | None = None
         if dynamics.jumps is not None:
             self.jump_sums = _jump_sums(problem, dynamics.jumps, ratios[:, 0])
@@ -65,9 +66,10 @@ class RatioStepper:
             schedule[Schedule.CONSTANT] = floor.constant * self.growth
             schedule[Schedule.SLOPE] = floor.slope * self.growth
         table = _table(problem, dynamics, ratios[:, 0], left[:, 0], self.mesh.explicit)
-        no_nodes, no_trace = np.empty((0, 1), np.int64), np.empty((len(left), 0, 1))
+        recorded = np.arange(len(ratios) * keep_history)[:, None]
+        trace = np.empty((len(left), len(recorded), 1))
         self.system = LaneSystem(
-            ratios, self.mesh.explicit, schedule, table, ratios, int(region), False, False, no_nodes, no_trace
+            ratios, self.mesh.explicit, schedule, table, ratios, int(region), False, False, recorded, trace
         )
         self.solution = np.zeros(ratios.shape)
 
@@ -102,7 +104,22 @@ class RatioStepper:
         return read_solved(solved, self.problem.spot, np.ones_like(self.growth), self.growth, gauges)
 
     def surface(self) -> Surface:
-        return Surface(np.zeros(1), self.ratios.T, (self.solution / self.growth[-1]).T)
+        """Today's U. An American needs its history kept, for the boundary."""
+        boundary = self._exercise_boundary() if self.problem.has_obstacle else None
+        return Surface(np.zeros(1), self.ratios.T, (self.solution / self.growth[-1]).T, None, boundary)
+
+    def _exercise_boundary(self) -> FreeBoundary:
+        """In the spot, were the state still today's."""
+        assert self.problem.memory is not None
+        schedule, ratios = self.system.schedule[:, :0:-1], self.ratios[::-1, 0]
+        paid = schedule[Schedule.CONSTANT] + schedule[Schedule.SLOPE] * ratios
+        excess = self.system.trace[:0:-1, ::-1, 0] - paid
+        stopped = (paid > 0) & (excess <= ROUNDING * (1 + paid))
+        spots = self.problem.memory.start / ratios
+        lower, upper = as_arrays(
+            [stopping_regions(spots, *line, True) for line in zip(excess, stopped, strict=True)]
+        )
+        return FreeBoundary(self.problem.expiry - self.left[:0:-1, 0], np.maximum(lower, 0.0), upper)
 
 
 def _jump_sums(problem: Problem, law: JumpLaw, ratios: Floats) -> Sums:
