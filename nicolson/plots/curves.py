@@ -11,7 +11,7 @@ from nicolson.plots.axes import axes_or_new, label_of, show_legend
 from nicolson.plots.window import Window, levels_of, mark_levels, window_of
 from nicolson.pricing import InexactWarning
 from nicolson.result import Result
-from pde.contracts import Bermudan, remembers
+from pde.contracts import Bermudan, remembers, with_extreme_held
 from pde.grid import Grid
 from pde.pricing.batch import Batch
 from pde.pricing.prices import price_batch
@@ -73,7 +73,8 @@ def _priced(result: Result, what: str, low: float, high: float, levels: list[flo
     """Each spot is priced in its own right. The line breaks at each level, where it may jump."""
     spots = np.linspace(low, high, TWO_FACTOR_POINTS if result.model.factors > 1 else POINTS)
     spots = np.union1d(np.setdiff1d(spots, levels), np.outer(levels, [1 - BESIDE, 1 + BESIDE]))
-    batch = Batch(result.contract, result.model, amend(result.market, spot=spots), len(spots))
+    contract = with_extreme_held(result.contract, result.market.spot)
+    batch = Batch(contract, result.model, amend(result.market, spot=spots), len(spots))
     grid = _own_grid(result)
     prices = price_batch(batch, None if grid else _tolerance(batch, what), grid=grid)
     if not prices.reached.all():

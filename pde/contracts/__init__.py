@@ -14,6 +14,7 @@ from pde.contracts.options import (
     is_touch,
     monitoring_of,
     remembers,
+    with_extreme_held,
 )
 from pde.contracts.path import Interval, PathOption, Rule
 from pde.contracts.resets import Ladder, Reset, ResetDates, ResetRights, Shouts
@@ -45,4 +46,5 @@ __all__ = [
     "is_touch",
     "monitoring_of",
     "remembers",
+    "with_extreme_held",
 ]

@@ -374,6 +374,13 @@ def remembers(contract: Contract) -> bool:
     return contract.average is not None or contract.lookback is not None
 
 
+def with_extreme_held(contract: Contract, spot: Number) -> Contract:
+    """A lookback whose `so_far` was left to be the spot, with that written in, so that the spot may move."""
+    if contract.lookback is None or contract.lookback.so_far is not None:
+        return contract
+    return amend(contract, lookback=amend(contract.lookback, so_far=spot))
+
+
 def is_touch(contract: Contract) -> bool:
     """An American digital, which pays at the first touch of its strike."""
     return (

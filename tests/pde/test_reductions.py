@@ -194,3 +194,14 @@ def test_the_implied_volatility_gives_back_the_price(option):
     """The first is worth less than the European's intrinsic value."""
     quote = nc.price(option, nc.BlackScholes(0.15), MARKET).value
     assert nc.implied_vol(quote, option, FLAT, MARKET) == pytest.approx(0.15, abs=1e-3)
+
+
+@pytest.mark.parametrize("vol", [0.3, 2.5])
+def test_a_lookback_call_on_a_share_without_dividends_is_never_exercised(vol):
+    call, model, market = (
+        nc.Call("floating", 1.0, lookback=nc.Lookback()),
+        nc.BlackScholes(vol),
+        nc.Market(100, 0.05),
+    )
+    american = nc.price(replace(call, exercise=nc.American()), model, market)
+    assert agree(american, nc.closed_form(call, model, market).value)

@@ -9,7 +9,7 @@ import numpy as np
 
 from grids.support.answers import Answers
 from grids.support.columns import Floats, Number, amend, columns_in
-from pde.contracts import Contract, Option, PathOption
+from pde.contracts import Contract, Option, PathOption, with_extreme_held
 from pde.market import Market
 from pde.models import Model, OUVelocity
 from pde.pricing.arrays import OptionArray
@@ -204,10 +204,7 @@ def closed_form(contract: Contract, model: Model, market: Market) -> ClosedForm:
 
 def _form_of(batch: Batch) -> ClosedForm:
     refuse_without_formula(batch)
-    contract = batch.contract
-    if contract.lookback is not None and contract.lookback.so_far is None:  # delta must not move it
-        lookback = amend(contract.lookback, so_far=batch.market.spot)
-        batch = amend(batch, contract=amend(contract, lookback=lookback))
+    batch = amend(batch, contract=with_extreme_held(batch.contract, batch.market.spot))
     form = _solved(batch)
     with form._answers:
         batch.model.dynamics(batch.market, batch.contract.expiry)  # which asks a user's model

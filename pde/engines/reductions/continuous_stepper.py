@@ -65,6 +65,14 @@ class RatioStepper:
             assert isinstance(floor, Line)
             schedule[Schedule.CONSTANT] = floor.constant * self.growth
             schedule[Schedule.SLOPE] = floor.slope * self.growth
+        # The ends are solved like other nodes. But the sweep for one exercise region starts from a stopped
+        # node, so the far end on that side is given the payoff. No path reaches it.
+        self.span = np.array([[-1], [len(ratios)]])
+        for end, side, node in ((0, ExerciseRegion.BELOW, 0), (1, ExerciseRegion.ABOVE, len(ratios) - 1)):
+            if region == side:
+                self.span[end] = node
+                payoff = schedule[Schedule.CONSTANT] + schedule[Schedule.SLOPE] * ratios[node]
+                schedule[Schedule.LOW_EDGE + end] = payoff
         table = _table(problem, dynamics, ratios[:, 0], left[:, 0], self.mesh.explicit)
         recorded = np.arange(len(ratios) * keep_history)[:, None]
         trace = np.empty((len(left), len(recorded), 1))
@@ -87,8 +95,7 @@ class RatioStepper:
 
     def advance(self, interval: int) -> None:
         if (period := self.mesh.periods.get(interval)) is not None:
-            no_edges = np.array([[-1], [len(self.ratios)]])
-            march(self.system, self.solution, no_edges, *period, self._jump_term(*period))
+            march(self.system, self.solution, self.span, *period, self._jump_term(*period))
 
     def _jump_term(self, first: int, last: int) -> JumpTerm | None:
         if self.jump_sums is None:
@@ -111,9 +118,9 @@ class RatioStepper:
     def _exercise_boundary(self) -> FreeBoundary:
         """In the spot, were the state still today's."""
         assert self.problem.memory is not None
-        schedule, ratios = self.system.schedule[:, :0:-1], self.ratios[::-1, 0]
+        schedule, ratios = self.system.schedule[:, :0:-1], self.ratios[-2:0:-1, 0]
         paid = schedule[Schedule.CONSTANT] + schedule[Schedule.SLOPE] * ratios
-        excess = self.system.trace[:0:-1, ::-1, 0] - paid
+        excess = self.system.trace[:0:-1, -2:0:-1, 0] - paid
         stopped = (paid > 0) & (excess <= ROUNDING * (1 + paid))
         spots = self.problem.memory.start / ratios
         lower, upper = as_arrays(
