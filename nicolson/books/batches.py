@@ -10,7 +10,7 @@ import nicolson as nc
 from grids.support.columns import Floats, Ints, alike
 from nicolson.books.book import Book
 from nicolson.books.columns import COLUMNS, FLOATING
-from nicolson.books.models import MODELS
+from nicolson.books.models import MODELS, SABR_COLUMNS
 from nicolson.scheduling import attempt
 from pde import contracts
 from pde.market import Market
@@ -41,6 +41,9 @@ def _structure(book: Book, rows: Ints) -> Ints:
     """Lines of whole numbers, on all of which rows must agree to share a batch."""
     lines = [lists.lengths[rows] for lists in book.lists.values()]
     lines += [places[rows] for places in book.object_of.values()]
+    if (is_sabr := book.chose("model", "sabr")[rows]).any():  # it takes plain numbers only
+        parameters = (np.where(is_sabr, book[name][rows], 0.0) for name in SABR_COLUMNS)
+        lines += [np.unique(each, return_inverse=True)[1] for each in parameters]
     lines.append(book.has(FLOATING)[rows].astype(np.int64))
     for name in filter(COLUMNS.__contains__, book.numbers):
         values = book[name]

@@ -65,7 +65,7 @@ def _heston(rows: Group) -> nc.Model:
 
 def _sabr(rows: Group) -> nc.Model:
     require(rows.shared("vol") is None, "vol is a curve, but SABR starts from one number. Give that.")
-    return nc.SABR(*rows.columns(SABR_COLUMNS))
+    return nc.SABR(*(float(column[0]) for column in rows.columns(SABR_COLUMNS)))
 
 
 MODELS = {

@@ -205,3 +205,9 @@ def test_a_lookback_call_on_a_share_without_dividends_is_never_exercised(vol):
     )
     american = nc.price(replace(call, exercise=nc.American()), model, market)
     assert agree(american, nc.closed_form(call, model, market).value)
+
+
+def test_under_the_velocity_model_the_spot_may_lie_on_its_minimum():
+    put, model = nc.Put(105, 1.0, lookback=nc.Lookback()), nc.OUVelocity(0.2, 0.1)
+    run = nc.monte_carlo(put, model, MARKET, paths=10_000)
+    assert agree(nc.price(put, model, MARKET, tol=5e-3), run.value, 4 * run.standard_error + run.step_bias)

@@ -245,7 +245,7 @@ def _counts(
     intervals, rows = steps.leads.shape
     length = mesh.length() if rows > 1 else mesh.length().item()  # one row is quicker in plain numbers
     cells: Any = usual_cells(length) * scale // 1
-    fewest = 3 * len(mesh.required_nodes)
+    fewest = max(3 * len(mesh.required_nodes), 8)  # a `Grid` has at least nine nodes
     cells = either(cells > most, most, cells)
     cells = either(cells > fewest, cells, fewest)
     usual = cells * (FREE_BOUNDARY_STEPS_A_CELL if method.has_free_boundary else STEPS_A_CELL)

@@ -105,6 +105,7 @@ class Layout:
             y, at_levels = self._own_spot_nodes(mesh, grid.nodes)
         if axis.singular and at_levels:
             today = int(np.searchsorted(y, hints.frame.place(hints.outline.spot, 0.0)))
+            today = min(max(today, 1), len(y) - 1)  # a lookback's spot may lie right on its extreme
             living = _living_nodes(at_levels, today, grid.nodes)
             message = "nodes is {}, which leaves only {} inside the barrier. Give more nodes."
             require(living >= FEWEST_LIVING, message, grid.nodes, living)

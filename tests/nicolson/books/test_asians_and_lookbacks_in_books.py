@@ -90,6 +90,11 @@ def test_sabr_takes_a_vol_of_any_size_in_a_column_or_a_flag():
         assert (batch.model, book.notes) == (nc.SABR(20, 0, 0.4, -0.3), {})
 
 
+def test_each_sabr_row_has_its_own_parameters():
+    _, batches = read(SABR, SABR | {"vol": 25}, SABR | {"strike": 90})
+    assert sorted(batch.model.vol for batch in batches) == [20, 25]
+
+
 def test_fixed_and_floating_strikes_share_a_file(tmp_path):
     """The lookbacks are from Haug, The Complete Guide to Option Pricing Formulas, 1998."""
     (tmp_path / "book.csv").write_text(
@@ -98,5 +103,5 @@ def test_fixed_and_floating_strikes_share_a_file(tmp_path):
         "call;100;100,0;1;0,05;0;0,2;;\n"
         "call;100;95,0;1;0,1;0;0,3;yes;100\n"
     )
-    priced = nc.price_book(tmp_path / "book.csv", jobs=1, strike=1)
+    priced = nc.price_book(tmp_path / "book.csv", jobs=1)
     assert priced["price"].tolist() == pytest.approx([25.3533, 10.4506, 34.7116], abs=2e-4)

@@ -106,7 +106,7 @@ def test_a_bad_argument_is_named(random_book, arguments):
 
 def test_the_example_book_is_priced_in_full():
     priced = nc.price_book(EXAMPLE).set_index("id")
-    assert (priced["status"] == "ok").all() and len(priced) == 56
+    assert (priced["status"] == "ok").all() and len(priced) == 59
     # These two come from far finer grids than any that the solver picks.
     expected = pytest.approx([5.824276, 5.626225], abs=1e-4)
     assert priced["price"][["ou-put", "ou-put-from-inception"]].tolist() == expected
