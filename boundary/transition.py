@@ -34,6 +34,7 @@ class Move(NamedTuple):
         is_dated: Whether its functions read the date's label.
         kinks: From the states, the spots [kink, state] of all its kinks, and of the payoff's after it.
             Without it they are searched for.
+        name: For messages. No other move has it.
         breaks: Spots at which it is known to have a kink or a jump.
     """
 
@@ -58,7 +59,7 @@ class Agenda(NamedTuple):
     def kind(self) -> tuple[Any, ...]:
         """Dates of one kind do the same."""
         is_dated = any(move.is_dated for move in self.moves)
-        return (*map(id, self.moves), self.label if is_dated else None)
+        return (*(move.name for move in self.moves), self.label if is_dated else None)
 
 
 class Outcome(NamedTuple):

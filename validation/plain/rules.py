@@ -128,9 +128,9 @@ def _state_nodes(states: Any, count: int) -> tuple[Floats, Callable[[Floats], Fl
     if not isinstance(states, Interval):
         listed = np.array(states)
         return listed, lambda some: np.eye(len(listed))[np.abs(some[:, None] - listed).argmin(axis=1)]
-    nodes = (
-        states.low + (states.high - states.low) * np.sin(np.pi * (np.arange(count) + 0.5) / count / 2) ** 2
-    )
+    # Paths gather at the ends, so those are nodes, but for a hair in which the value may jump.
+    shares = np.clip(np.sin(np.linspace(0, np.pi / 2, count)) ** 2, 1e-10, 1 - 1e-10)
+    nodes = states.low + (states.high - states.low) * shares
     return nodes, BarycentricInterpolator(nodes, np.eye(count))
 
 

@@ -62,7 +62,9 @@ def _mean(mean: Mean, payoff: Any, expiry: float) -> tuple[States, list[Any]]:
         # Before the last fixing, a vanilla's kink lies where the holder would not exercise anyway.
         meets_payoff = payoff.is_digital or number == len(times) - 1
         kinks = partial(_at_the_money, mean, number, payoff.strike) if meets_payoff else _none
-        dated.append(((time,), Move(becomes=partial(_moved, mean, number), kinks=kinks)))
+        dated.append(
+            ((time,), Move(becomes=partial(_moved, mean, number), kinks=kinks, name=f"fixing {number}"))
+        )
     return states, dated
 
 
@@ -77,7 +79,7 @@ def _extreme(extreme: Fixings, payoff: Any) -> tuple[States, list[Any]]:
     low, high = (start, np.inf) if extreme.side > 0 else (0.0, start)
     kinks = partial(_at_the_state, fixed=breaks)
     states = States(start, payoff.at, low, high, is_price=True, breaks=breaks, kinks=kinks)
-    move = Move(becomes=partial(_moved, extreme, 0), kinks=kinks)
+    move = Move(becomes=partial(_moved, extreme, 0), kinks=kinks, name="fixing")
     return states, [(extreme.times, move)]
 
 
@@ -97,7 +99,7 @@ def _at_the_money(mean: Mean, number: int, strike: float | None, states: Floats)
     """The spot at which this fixing takes the average to the strike, which with none is the spot itself."""
     if strike is None:
         return states[None]
-    share = 1 - mean.share_fixed(number) / mean.share_fixed(number + 1)
+    share = mean.share_of(number)
     with np.errstate(all="ignore"):  # one that is out of reach is left out
         if mean.is_geometric:
             return np.asarray(strike * (strike / states[None]) ** (1 / np.float64(share) - 1))

@@ -100,7 +100,7 @@ class StatePlan:
     @cached_property
     def last_level(self) -> int:
         level = self.host.last_level
-        while level > 0 and not self._is_affordable(self.grid(level)):
+        while level > 2 * self.doubling and not self._is_affordable(self.grid(level)):
             level -= 1
         return level
 

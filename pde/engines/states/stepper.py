@@ -169,13 +169,14 @@ class StateStepper:
         if not self.smooth:
             return np.empty((0, count))
         breaks = self.survey.breaks(agenda, date == 0, self.mesh)
-        top = len(values) - 1
-        acting = self.timeline.dates[date].acting(self.problem)
-        for layer, condition in reversed(acting):
-            if layer == top and (jump := condition.spot_jump()) is not None:
+        earliest_first = sorted(
+            self.timeline.dates[date].acting(self.problem), key=lambda pair: pair[1].order
+        )
+        for layer, condition in reversed(earliest_first):
+            if condition is self.problem.layers[0].exercise:
+                breaks = np.vstack((breaks, self.survey.payoff_breaks(self.mesh)))
+            elif layer == 0 and (jump := condition.spot_jump()) is not None:
                 breaks = (breaks - jump.constant) / jump.slope
-        if any(condition is self.problem.layers[0].exercise for _, condition in acting):
-            breaks = np.vstack((breaks, self.survey.payoff_breaks(self.mesh)))
         fixed = {float(spot) for value in values for spot in value.breaks}
         return np.vstack([breaks, *(np.full(count, spot) for spot in fixed)])
 

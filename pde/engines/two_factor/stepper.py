@@ -3,9 +3,10 @@
 Within an interval the values are held in the money of its later date, so the discounting is exact.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from grids.smoothing import smoothed_step
 from grids.support.columns import Floats, Number
 from grids.support.compilation import compiled
 from pde.engines.two_factor.discretization import Discretization, Span
+from pde.engines.two_factor.operators import SplitOperator
 from pde.engines.two_factor.rights import RightsMarch
 from pde.engines.two_factor.schemes import Steps
 from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance_in_runs
@@ -84,6 +86,7 @@ class AdiStepper:
         # If this is given, it gets the values after each step under an obstacle, by interval and layer.
         self.histories: dict[tuple[int, int], Floats] | None = None
         self.rights = RightsMarch(mesh) if self.problem.has_rights else None
+        self.shared_runs: dict[int, dict[Any, list[Any]]] | None = None  # of the latest interval, by span
 
     @property
     def stands_still(self) -> bool:
@@ -91,6 +94,7 @@ class AdiStepper:
 
     def for_states(self, problem: Problem) -> list["AdiStepper"]:
         """One for each state. They share the mesh, and so its operators."""
+        self.shared_runs = {}
         twins = [copy(self) for _ in range(problem.size)]
         for row, twin in enumerate(twins):
             twin.problem, twin.spans, twin.on_arrival = problem.row(row), list(self.spans), None
@@ -202,7 +206,7 @@ class AdiStepper:
         at_start = values[traced] if wanted else None
         bound = None if floor is None else self._lower_bound(floor, span, steps.times[1:], growth[1:])
         explicit = self.mesh.explicit_term(interval, layer, span, steps.times, growth)
-        runs = self.mesh.runs(interval, span, steps.times)
+        runs = self._runs(interval, span, steps.times)
         solved = advance_in_runs(self.mesh.solver, runs, values, steps, bound, fixed, traced, explicit)
         values[:] = solved.values / growth[-1]
         if at_start is None:
@@ -211,6 +215,16 @@ class AdiStepper:
         if self.histories is not None and floor is not None:
             self.histories[interval, layer] = trace[1:] / growth[1:, None, None]
         return {node: trace[:, index] for index, node in enumerate(wanted)}
+
+    def _runs(self, interval: int, span: Span, times: Floats) -> Iterable[tuple[slice, SplitOperator]]:
+        if self.shared_runs is None:
+            return self.mesh.runs(interval, span, times)
+        if interval not in self.shared_runs:
+            self.shared_runs.clear()
+        known = self.shared_runs.setdefault(interval, {})
+        if span.key not in known:
+            known[span.key] = list(self.mesh.runs(interval, span, times))
+        return known[span.key]
 
     def _lower_bound(self, floor: Piece, span: Span, times: Floats, growth: Floats) -> LowerBound:
         relative = self.mesh.relative_spots[span.nodes]
