@@ -203,6 +203,18 @@ def test_a_rule_that_has_changed_since_the_price_is_noticed():
         _ = result.vega
 
 
+@pytest.mark.parametrize("tol", [1e-2, 10.0])
+def test_a_loose_tolerance_still_has_enough_nodes(tol):
+    option = nc.PathOption(lambda s, n: n * s, 1.0, [1, 2], 1, [nc.Rule([0.5], becomes=2)])
+    assert_agrees(nc.price(option, MODEL, MARKET, tol=tol), 200 * np.exp(-0.01), tol=tol)
+
+
+def test_a_grid_of_ones_own_may_choose_the_exercise_method():
+    option, grid = knock_in_by_rule(exercise=nc.American()), nc.Grid(61, 24)
+    chosen = nc.price(option, MODEL, MARKET, grid=replace(grid, exercise_method="penalty"))
+    assert chosen.value == pytest.approx(nc.price(option, MODEL, MARKET, grid=grid).value, abs=1e-3)
+
+
 def priced(states, *rules, **given):
     return nc.price(nc.PathOption(put, 1.0, states, 0, rules), MODEL, MARKET, **given)
 

@@ -168,7 +168,7 @@ def grid_families(
         scale = _scale_for_drift(scales)
     elif is_plain:
         scale = first_grid_scale(_error_model(problem, method, slow), scales.demand, irregular)
-    elif len(timeline.eventful) > FEW_RESTARTS or problem.states is not None:
+    elif len(timeline.eventful) > FEW_RESTARTS or (problem.states is not None and timeline.eventful):
         scale = _scale_for_dates(scales)
     counts = _counts(mesh, steps, timeline, method, scale, needs.max_cells)
     shapes = counts = motion.resolved(counts, steps.dates, scale, has_edge)
@@ -246,6 +246,8 @@ def _counts(
     length = mesh.length() if rows > 1 else mesh.length().item()  # one row is quicker in plain numbers
     cells: Any = usual_cells(length) * scale // 1
     fewest = max(3 * len(mesh.required_nodes), 8)  # a `Grid` has at least nine nodes
+    if any(date.eventful for date in timeline.dates[:-1]):
+        fewest = max(fewest, CELL_COUNTS[0])
     cells = either(cells > most, most, cells)
     cells = either(cells > fewest, cells, fewest)
     usual = cells * (FREE_BOUNDARY_STEPS_A_CELL if method.has_free_boundary else STEPS_A_CELL)

@@ -127,7 +127,8 @@ class OneFactorStepper:
     def _side_by_side(self, problem: Problem) -> "OneFactorStepper":
         rows, twin = problem.size, object.__new__(OneFactorStepper)
         vars(twin).update(vars(self), problem=problem, nodes=self.nodes.repeat(rows, axis=1), states=[])
-        twin.times = self.times._replace(growth=self.times.growth.repeat(rows, axis=1))
+        growth, left = (each.repeat(rows, axis=1) for each in (self.times.growth, self.times.left))
+        twin.times = self.times._replace(growth=growth, left=left)
         for layer, own in zip(problem.layers, self.states, strict=True):
             recorded = own.system.recorded_nodes[: 0 if layer is problem.top else None].repeat(rows, axis=1)
             barrier_nodes, span = own.barrier_nodes.repeat(rows, axis=1), whole_span(*twin.nodes.shape)
