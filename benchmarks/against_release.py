@@ -21,12 +21,13 @@ import tarfile
 import tempfile
 import time
 import warnings
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-RELEASE = "524054c"
+RELEASE = "f1f42d7"
 ROOT = Path(__file__).resolve().parent.parent
 FIGURES = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
 # A Greek by differences divides the price's rounding by a small step.
@@ -64,8 +65,10 @@ def seconds(work):
     """The processor time of each call in one run of a piece of work, such as "American put, book"."""
     import timing
 
-    product, how = work.split(", ")
-    if how == "single":
+    product, how = work.rsplit(", ", 1)
+    if product in timing.OTHER_MODELS:
+        calls = timing.under_other_model(product, how)
+    elif how == "single":
         calls = timing.singly(product, timing.book(product, 100), 1e-4)
     else:
         calls = timing.as_book(timing.book(product, 4000), 1e-4, greeks=how == "Greeks")
@@ -106,6 +109,10 @@ class Side:
 
 def serve():
     warnings.simplefilter("ignore")
+    with suppress(ImportError):  # earlier commits compile at once anyway
+        from grids.support.compilation import expect_much_work
+
+        expect_much_work()
     while sys.stdin.buffer.peek(1):
         module, name, arguments = pickle.load(sys.stdin.buffer)
         pickle.dump(getattr(import_module(module), name)(*arguments), sys.stdout.buffer)
@@ -149,7 +156,9 @@ def compare_numbers(folder, earlier, now, names, count):
 def compare_speed(earlier, now, names, rounds):
     products = ("American put", "European put", "Up-and-out call")
     works = [f"{product}, {how}" for product in products for how in ("single", "book")]
-    for work in names or [*works, "American put, Greeks"]:
+    works += ["American put, Greeks", "Heston, single", "(S, V), single"]
+    works += [f"{model}, {how}" for model in ("CEV", "Smile in time") for how in ("single", "200 strikes")]
+    for work in names or works:
         times = np.array([[side(seconds, work) for side in (earlier, now)] for _ in range(rounds + 1)])
         old, new = times[1:].min(axis=0).sum(axis=1)  # the first round compiles
         print(f"{work:24} {1e3 * old:7.1f} ms then, {1e3 * new:7.1f} ms now: {new / old:.2f}×", flush=True)

@@ -23,6 +23,12 @@ CONTRACTS = {
     KNOCK_OUT: lambda expiry: nc.Call(STRIKE, expiry, barrier=nc.Barrier("up-out", BARRIER)),
 }
 PEER_CONTRACTS = {AMERICAN: american_put, EUROPEAN: european_put, KNOCK_OUT: up_and_out_call}
+OTHER_MODELS = {
+    "Heston": nc.Heston(0.04, 1.5, 0.04, 0.5, -0.7),
+    "(S, V)": nc.OUVelocity(0.2, 0.1),
+    "CEV": nc.LocalVolatility(lambda spot, t: 2.0 / np.sqrt(spot)),
+    "Smile in time": nc.LocalVolatility(lambda spot, t: 0.2 + 0.1 * np.exp(-t) * np.tanh(1 - spot / 100)),
+}
 
 
 def book(work, rows, seed=1):
@@ -79,6 +85,13 @@ def quickest(call):
 
 def singly(work, frame, tol):
     return [lambda option=option: nc.price(*option, tol=tol).value for option in options(work, frame)]
+
+
+def under_other_model(name, how):
+    """American puts of a year: three "single" ones, or "200 strikes" in one call."""
+    model, market = OTHER_MODELS[name], nc.Market(100, 0.05)
+    strikes = (90.0, 100.0, 110.0) if how == "single" else (np.linspace(70, 130, 200),)
+    return [partial(nc.price, nc.Put(strike, 1.0, nc.American()), model, market) for strike in strikes]
 
 
 def as_book(frame, tol, greeks=False, jobs=1):

@@ -110,6 +110,13 @@ def round_up(number: Number, limits: tuple[float, ...], choices: tuple[int, ...]
     return np.take(choices, np.searchsorted(limits, number))
 
 
+def collapsed(number: Number) -> Number:
+    """A plain float in place of a column whose rows are all equal."""
+    if isinstance(number, np.ndarray) and (number == number.item(0)).all():
+        return float(number.item(0))
+    return number
+
+
 def anywhere(flag: Flag) -> bool:
     return bool(flag.any() if isinstance(flag, np.ndarray) else flag)
 

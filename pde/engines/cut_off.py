@@ -25,14 +25,19 @@ ROUNDING = 1e-12  # of the largest value: a smaller change says nothing of ρ
 
 
 def cut_off_errors(
-    pulled_in: Callable[[Edge, int], Floats], edges: Iterable[Edge], whole: Floats, negligible: Number = 0.0
+    pulled_in: Callable[[Edge, int], Floats],
+    edges: Iterable[Edge],
+    whole: Floats,
+    negligible: Number = 0.0,
+    axis: int | None = None,
 ) -> dict[Edge, Floats]:
     """For each edge, the error that it leaves in the values `whole`, which may have any shape.
 
     `pulled_in(edge, notches)` gives the same values with that edge so far in. A notch should be a fixed
     number of cells, and about a tenth of the way to the point of interest. The changes may vanish at one
     point by accident, so include some points nearby, and heed the worst. An edge whose error is surely
-    `negligible` takes one solve, and any other two.
+    `negligible` takes one solve, and any other two. If the points lie along one `axis`, each row is judged
+    by itself.
 
     Example:
         >>> def pulled_in(edge, notches):  # the truth is 1
@@ -40,20 +45,21 @@ def cut_off_errors(
         >>> cut_off_errors(pulled_in, ["top"], whole=np.array([1.001]))
         {'top': array([0.002])}
     """
-    rounding = ROUNDING * np.abs(whole).max()
+    rounding = ROUNDING * np.abs(whole).max(axis)
     errors = {}
     for edge in edges:
         twice = pulled_in(edge, 2)
         change = np.abs(twice - whole)
-        if np.all(change <= np.maximum((1 - SLOWEST) * negligible, rounding)):
+        is_negligible = np.all(change <= np.maximum((1 - SLOWEST) * negligible, rounding), axis)
+        if is_negligible.all():
             errors[edge] = change
         else:
             once = pulled_in(edge, 1)
-            errors[edge] = _beyond(once - whole, twice - once, rounding)
+            errors[edge] = np.where(is_negligible, change, _beyond(once - whole, twice - once, rounding))
     return errors
 
 
-def _beyond(outer: Floats, inner: Floats, rounding: float) -> Floats:
+def _beyond(outer: Floats, inner: Floats, rounding: Number) -> Floats:
     """The sum of all the changes further out, from those across the outer notch and the inner one."""
     ratio = np.minimum(np.abs(outer) / (np.abs(inner) + rounding + 1e-300), SLOWEST)
     series = ratio / (1 - ratio)

@@ -18,7 +18,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from grids.support.columns import ALL, Bools, Floats, Number, Rows
+from grids.support.columns import ALL, Bools, Floats, Number, Rows, collapsed
 from pde.engines import noiseless
 from pde.engines.plan import SMOOTH_BUMP, PricingPlan
 from pde.equation import Dynamics
@@ -60,6 +60,10 @@ class Input(NamedTuple):
 
     size: Callable[[Valuation], Number]
     moved: Callable[[Valuation, Number], tuple[Problem, Dynamics]]
+
+    def step(self, valuation: Valuation, share: float) -> Number:
+        """One number if the rows agree, so that those which share a table still do."""
+        return share * collapsed(self.size(valuation))
 
 
 class Stencil(NamedTuple):
@@ -152,7 +156,7 @@ class _Differences:
         share = self.share
         if self.shrinks_from is not None:
             share *= (self.shrinks_from / grid.steps) ** 2
-        step = share * self.input.size(self.valuation)
+        step = self.input.step(self.valuation, share)
         at = cache(partial(self._solve_moved, grid, step))
         derivative = self.stencil.quotient(at, step)
         if self.shrinks_from is None:
@@ -191,7 +195,7 @@ def _single_difference(valuation: Valuation, of: Input, unit: Number, tol: float
     """For a price that has no levels: on a grid of the user's own, or along the path without noise."""
     (value, _, gamma, _), errors = valuation.estimate
     share = _bump(valuation)
-    step = share * of.size(valuation)
+    step = of.step(valuation, share)
     problem, dynamics = of.moved(valuation, step)
     if valuation.plan is None or valuation.own_grid is None:
         moved_value = noiseless.values(problem, dynamics)

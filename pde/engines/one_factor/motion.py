@@ -95,7 +95,7 @@ class Lognormal:
 
 @dataclass(slots=True)
 class Tabulated:
-    """For one row. `Lognormal` explains each method."""
+    """For rows that have one spot, one life and one mesh. `Lognormal` explains each method."""
 
     dynamics: Dynamics
     survey: Survey
@@ -128,6 +128,10 @@ class Tabulated:
         return self.survey.spread.follow(self.dynamics.rates)
 
     def reach(self, path: Path, deviation: Number, deviations: Number) -> tuple[Number, Number]:
+        if np.ndim(deviations):
+            distinct, places = np.unique(deviations, return_inverse=True)
+            down, up = np.transpose([self.reach(path, deviation, each) for each in distinct])
+            return down[places], up[places]
         seen = self.survey.spread
         fall, rise = (farthest(self.dynamics, seen.spot, side, float(deviations), seen) for side in (-1, 1))
         return max(fall + path.lowest, deviation), max(rise - path.highest, deviation)

@@ -22,6 +22,7 @@ from pde.engines.one_factor.scales import (
     scales_of,
     widened,
 )
+from pde.engines.one_factor.sharing import can_share_mesh, on_shared_meshes
 from pde.engines.one_factor.space_mesh import MeshDesign
 from pde.engines.one_factor.stepper import OneFactorStepper
 from pde.engines.one_factor.surface import surface_of
@@ -116,6 +117,11 @@ def solve_in_chunks(plan: PricingPlan, grid: Grid) -> PointValues:
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, OneFactorPlan]]:
     """Every row needs some variance."""
     is_tabulated = dynamics.variance is None
+    if is_tabulated and can_share_mesh(problem):
+        for rows, part, its_dynamics, scales in on_shared_meshes(problem, dynamics, tol):
+            for among, plan in wide_enough(_diffusion_plans, part, its_dynamics, take(tol, rows), scales):
+                yield rows[among], plan
+        return
     if problem.size > 1 and (is_tabulated or problem.function_payoff is not None or problem.needs_mesh):
         for row in range(problem.size):  # a user's function is explored one row at a time
             ((_, plan),) = plans(problem.row(row), take(dynamics, row), take(tol, row))

@@ -43,6 +43,7 @@ class Scales:
     thrown_down: float = 0.0  # how far a user's events can take the log spot
     thrown_up: float = 0.0
     payoff_breaks: tuple[float, ...] = ()  # of a user's payoff
+    is_strike_exact: bool = True  # or `log_strike` is only near it, so that rows can share a mesh
 
     @property
     def travel(self) -> Number:
@@ -96,7 +97,8 @@ def follows_forward(problem: Problem, needs: Needs, scales: Scales, region: Numb
     return either(region == ExerciseRegion.ANYWHERE, True, is_gentle)
 
 
-def scales_of(problem: Problem, dynamics: Dynamics, tol: Number) -> Scales:
+def scales_of(problem: Problem, dynamics: Dynamics, tol: Number, spacing: float | None = None) -> Scales:
+    """The reach is rounded up to a multiple of any `spacing`, in standard deviations."""
     interest = dynamics.rates.interest(problem.expiry)
     motion = motion_of(dynamics)
     path, deviation = motion.path()
@@ -104,6 +106,8 @@ def scales_of(problem: Problem, dynamics: Dynamics, tol: Number) -> Scales:
     stake = problem.scale * np.exp(maximum(maximum(-interest, path.end - interest), 0.0))
     least_error = maximum(minimum(CUT_OFF * tol, 1e-8 * stake), 1e-14 * stake)
     reach = np.sqrt(2 * np.log(stake / least_error) - 3)  # in standard deviations
+    if spacing is not None:
+        reach = spacing * np.ceil(reach / spacing)
     down, up = motion.reach(path, deviation, reach)
 
     log_strike = log_spot if problem.top.strike is None else np.log(problem.top.strike)

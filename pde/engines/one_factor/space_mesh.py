@@ -84,7 +84,7 @@ class MeshDesign:
             spots += [np.log(level) for level in self.problem.dated_levels()]
         # What a user's function does at a break may be too sharp to smooth.
         joints: list[Number] = [math.log(spot) for spot in (*self.needs.joints, *scales.payoff_breaks)]
-        if self.problem.top.strike is not None and self.method.has_free_boundary:
+        if self.problem.top.strike is not None and self.method.has_free_boundary and scales.is_strike_exact:
             joints.append(scales.log_strike)  # off its node, an obstacle would clip the smoothed kink
         for joint in joints:
             for spot in spots:

@@ -101,7 +101,7 @@ def _cut_off(plan: "OneFactorPlan", level: int, negligible: Number) -> tuple[Flo
         return errors, errors[0]
     whole = pulled_in(0, 0)
     edges = np.flatnonzero(is_cut_off.any(axis=1)).tolist()
-    for edge, error in cut_off_errors(pulled_in, edges, whole, negligible).items():
+    for edge, error in cut_off_errors(pulled_in, edges, whole, negligible, axis=0).items():
         errors[edge] = error.max(axis=0) * is_cut_off[edge]
     return errors, whole[SPOT]
 
