@@ -83,7 +83,7 @@ class StrikePayoff:
         if allow_undershoot or self.is_digital:
             pieces = (ZERO, self.line)[:: self.sign]
             return Piecewise(pieces, (self.strike * (1 - self.sign * TOUCHING),))
-        return Piecewise((Larger(ZERO, self.line, larger),))
+        return Piecewise((Larger(ZERO, self.line, partial(larger, straight=True)),))
 
     def exercised(self, held: Piecewise, maximum: Maximum) -> Piecewise:
         better = held.map(partial(_at_least, self.line, maximum))

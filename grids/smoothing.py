@@ -16,7 +16,7 @@ import numpy as np
 
 from grids.interpolation import cell_of, polynomial, spread
 from grids.support.columns import Floats, Number
-from grids.support.compilation import compiled, power
+from grids.support.compilation import compiled, inlined, power
 
 
 @compiled
@@ -71,7 +71,7 @@ def step_above(spots: Floats, level: Number, smooth: bool = True, blur: Number =
 
 
 @compiled
-def _smooth_kinks(first: Floats, second: Floats, result: Floats) -> None:
+def _smooth_kinks(first: Floats, second: Floats, straight: bool, result: Floats) -> None:
     count, rows = first.shape
     for cell in range(2, count - 3):
         for row in range(rows):
@@ -79,13 +79,31 @@ def _smooth_kinks(first: Floats, second: Floats, result: Floats) -> None:
             if (below > 0) != (above > 0):
                 # A hat-shaped average only ever adds, so an obstacle cannot cut it off again.
                 joint, kink = below / (below - above), abs(above - below)
+                if straight:
+                    before = abs(below - (second[cell - 1, row] - first[cell - 1, row]))
+                    after = abs(second[cell + 2, row] - first[cell + 2, row] - above)
+                    kink *= _for_uneven_cells(joint, (after - before) / (after + before))
                 result[cell, row] += kink * power(1 - joint, 3) / 6
                 result[cell + 1, row] += kink * power(joint, 3) / 6
 
 
-def larger(first: Floats, second: Floats, smooth: bool = True) -> Floats:
-    """The larger of two smooth functions given on `[node, row]`, with the kinks smoothed."""
+@inlined
+def _for_uneven_cells(joint: float, growth: float) -> float:
+    """A factor on what is added, where each cell is longer than the last by the share `growth`.
+
+    The area added should go by the mesh's spacing at the kink itself, not by that of the nodes beside it.
+    Otherwise an error of third order changes with the kink's place in its cell, and so from level to level.
+    """
+    left, right = power(1 - joint, 3), power(joint, 3)
+    return 1 + growth * (2 * joint - 1 - (right - left) / 2) / (left + right)
+
+
+def larger(first: Floats, second: Floats, smooth: bool = True, straight: bool = False) -> Floats:
+    """The larger of two smooth functions given on `[node, row]`, with the kinks smoothed.
+
+    If both are `straight` lines, their gap shows the cells' lengths, and the smoothing allows for those.
+    """
     result = np.maximum(first, second, order="C")
     if smooth and np.ndim(result) == 2 and len(result) > 1:  # a reset reads the value at one spot
-        _smooth_kinks(spread(first, result.shape[1]), spread(second, result.shape[1]), result)
+        _smooth_kinks(spread(first, result.shape[1]), spread(second, result.shape[1]), straight, result)
     return result
