@@ -118,14 +118,10 @@ def _bump(valuation: Valuation) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class _Differences:
-    """A `Plan` on a price's own grids, whose `solve` gives the derivative too."""
+class Continued:
+    """A `Plan` that goes on from a price's own grids. What one Greek solves, the others find solved."""
 
     valuation: Valuation
-    input: Input
-    stencil: Stencil
-    share: float
-    shrinks_from: int | None = None  # the time steps at which the step is that share; None if it always is
 
     @property
     def plan(self) -> PricingPlan:
@@ -146,6 +142,19 @@ class _Differences:
         if rows is ALL:
             return self
         return replace(self, valuation=self.valuation.part(np.asarray(rows)))
+
+    def solve(self, grid: Grid) -> PointValues:
+        return self.valuation.on_grid(grid)
+
+
+@dataclass(frozen=True, slots=True)
+class _Differences(Continued):
+    """Its `solve` gives the derivative too."""
+
+    input: Input
+    stencil: Stencil
+    share: float
+    shrinks_from: int | None = None  # the time steps at which the step is that share; None if it always is
 
     def refined(self, last: int, unit: Number, tol: float | None) -> Greek:
         solved = [self.solve(self.grid(level)) for level in range(last - 2 * self.plan.doubling, last + 1)]

@@ -20,6 +20,7 @@ from pde.meshing.search import explored_like
 from pde.models import Model
 from pde.pricing.differences import (
     DEFAULT_TOL,
+    Continued,
     Greek,
     Input,
     first_difference,
@@ -194,7 +195,7 @@ def from_mesh(valuation: Valuation, figure: Figure, unit: Number, tol: float | N
     if valuation.plan is None or valuation.own_grid is not None:
         figures, errors = valuation.estimate
         return judged(figures[figure].copy(), errors[figure].copy(), unit, tol)
-    return refined(valuation, valuation.plan, list(valuation.levels), figure, unit, tol)
+    return refined(valuation, Continued(valuation), list(valuation.levels), figure, unit, tol)
 
 
 def _fill(whole: Greek, rows: Rows, part: Greek) -> None:

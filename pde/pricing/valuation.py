@@ -1,11 +1,12 @@
 """Valuing the rows of a problem: on meshes, or along the spot's one path where noise is negligible."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from grids.support.columns import (
+    ALL,
     Bools,
     Flag,
     Floats,
@@ -60,6 +61,9 @@ class Valuation:
     plan: PricingPlan | None = None  # None: along the path without noise
     levels: tuple[PointValues, ...] = ()  # each that was solved
     own_grid: Grid | None = None  # the user's, which is then the only level
+    # One row's solve on a finer grid, by its place and the grid's size. Parts share it, and so do all Greeks.
+    finer: dict[tuple[int | None, ...], Floats] = field(default_factory=dict)
+    places: Rows = field(default_factory=lambda: ALL)  # of the rows, in the valuation that they are part of
 
     @property
     def level(self) -> int:
@@ -88,13 +92,21 @@ class Valuation:
         return np.asarray(is_straight & (value <= payoff + 1e-12 * self.problem.scale))
 
     def on_grid(self, grid: Grid) -> PointValues:
-        """One solve, which is not repeated if the price has made it."""
+        """One solve, which is not repeated if the price or another Greek has made it."""
         assert self.plan is not None
         if grid is self.own_grid:
             return self.levels[0]
         known = (level for level in range(self.level, -1, -1) if self.plan.grid(level) == grid)
         level = next(known, None)
-        return self.plan.solve(grid) if level is None else self.levels[level]
+        if level is not None:
+            return self.levels[level]
+        places = np.asarray(within(self.places, np.arange(self.problem.size))).tolist()
+        keys = [(place, grid.nodes, grid.steps, grid.velocities) for place in places]
+        if missing := [row for row, key in enumerate(keys) if key not in self.finer]:
+            plan = self.plan if len(missing) == len(keys) else self.plan.part(np.array(missing))
+            for row, solved in zip(missing, np.moveaxis(plan.solve(grid), -1, 0), strict=True):
+                self.finer[keys[row]] = solved
+        return np.stack([self.finer[key] for key in keys], axis=-1)
 
     def part(self, rows: Ints) -> "Valuation":
         if len(rows) == self.problem.size:
@@ -103,7 +115,8 @@ class Valuation:
         if self.plan is None:
             return Valuation(self.problem.part(rows), model, take(self.dynamics, rows), estimate)
         plan = self.plan.part(rows)
-        return Valuation(plan.problem, model, plan.dynamics, estimate, plan, levels, self.own_grid)
+        shared = self.own_grid, self.finer, within(self.places, rows)
+        return Valuation(plan.problem, model, plan.dynamics, estimate, plan, levels, *shared)
 
 
 def valuations(
