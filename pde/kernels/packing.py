@@ -10,12 +10,15 @@ import numpy as np
 
 from grids.support.columns import Floats, Ints
 from grids.support.compilation import inlined, subroutine
+from pde.kernels import plain_lanes
 from pde.kernels.lanes import LaneArray, Lanes, Width, if_greater, lane_array, lanes_from
 from pde.kernels.layout import FIRST_FREE, HIGH, LOW, Field, Table
 
 LANES = 8
 ONE_LANE: Width = (0.0,)
 ALL_LANES: Width = (0.0,) * LANES
+# Fewer rows are quicker in turns. Without AVX-512, a sweep of all the lanes takes as long as four of one.
+FEWEST_SIDE_BY_SIDE = 2 if "+avx512f" in plain_lanes.processor().features else 4
 WORTH_ALL_LANES = 1_000_000  # node-steps, which take 4 ms in one lane
 _node_steps_of_several_rows = 0
 
@@ -53,7 +56,7 @@ class Fields(NamedTuple):
 def width_for(rows: int, node_steps: int) -> Width:
     """Each width is compiled apart, so a few rows take turns in one lane until there is enough such work."""
     global _node_steps_of_several_rows
-    if rows == 1:
+    if rows < FEWEST_SIDE_BY_SIDE:
         return ONE_LANE
     _node_steps_of_several_rows += node_steps
     if rows < LANES and _node_steps_of_several_rows < WORTH_ALL_LANES:

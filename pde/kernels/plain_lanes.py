@@ -2,7 +2,7 @@
 
 import ctypes
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import binding
@@ -20,11 +20,22 @@ define double @multiply_add(double %left, double %right, double %added) {
 """
 
 
+class Processor(NamedTuple):
+    triple: str
+    name: str
+    features: str
+
+
+def processor() -> Processor:
+    """The one that numba compiles for."""
+    return Processor(*cpu_target.target_context.codegen().magic_tuple())
+
+
 @cache
 def _multiply_add() -> Any:
     """The instruction that the compiled kernels get, which rounds once if the processor has it."""
-    triple, processor, features = cpu_target.target_context.codegen().magic_tuple()
-    machine = binding.Target.from_triple(triple).create_target_machine(processor, features)
+    triple, name, features = processor()
+    machine = binding.Target.from_triple(triple).create_target_machine(name, features)
     engine = binding.create_mcjit_compiler(binding.parse_assembly(_MULTIPLY_ADD), machine)
     engine.finalize_object()
     signature = ctypes.PYFUNCTYPE(*[ctypes.c_double] * 4)
