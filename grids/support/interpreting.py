@@ -9,6 +9,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import product
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
@@ -131,6 +132,13 @@ def _counted_range(*limits: int) -> Iterator[int]:
         if _allowance.left < 0:
             raise _TooMuchWorkError
         yield index
+
+
+@plain_form(np.ndindex)
+def _counted_indices(*shape: Any) -> Iterator[tuple[int, ...]]:
+    sizes = np.ravel(shape).tolist()
+    indices = product(*map(builtins.range, sizes))
+    return (next(indices) for _ in range(math.prod(sizes)))  # in a plain form, `range` counts
 
 
 def _as_in_c(from_c: Callable[[float], float], from_numpy: np.ufunc) -> None:
