@@ -100,7 +100,11 @@ TYPES = {
     "call": "calls c ce call_option kaufoption 认购 看涨 買權 コール 콜 колл",
     "put": "puts p pe put_option verkaufsoption 认沽 看跌 賣權 プット 풋 пут",
 }
-EXERCISES = {"european": "e eu eur euro", "american": "a am amer", "bermudan": "b berm bermuda"}
+EXERCISES = {
+    "european": "e eu eur euro europea europeo europeia europeu européen européenne europäisch 欧式 歐式",
+    "american": "a am amer americana americano américain américaine amerikanisch 美式",
+    "bermudan": "b berm bermuda",
+}
 
 
 def spellings(*columns: str, in_a_book: bool = False) -> dict[str, tuple[str, ...]]:

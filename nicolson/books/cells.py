@@ -15,7 +15,7 @@ from nicolson.books import units
 from nicolson.books.book import Book, Lists, code_of
 from nicolson.books.columns import COLUMNS, FLOATING, SCHEDULES, WINDOW, flag_of
 from nicolson.books.header import Place, choice_of
-from nicolson.books.times import Stamps, years_between
+from nicolson.books.times import CLOCKS, Stamps, years_between
 from nicolson.books.units import MAX_BARE_YEARS, RARE_RATE, RARE_VOL, RARE_YEARS
 from nicolson.scheduling import attempt
 from nicolson.tables import BLANK, Numbers, Table, distinct_texts, text_of
@@ -27,7 +27,6 @@ from pde.models.variance import VOL_LIMIT, volatility
 
 MAX_COUNT = 10**6
 CURVES: dict[str, Any] = {"rate": Curve, "dividend_yield": Curve, "vol": VolatilityCurve}
-_CLOCKS = {"valuation_date": "valuation_time", "expiry": "expiry_time"}
 PAIRS = (*CURVES, "dividends")  # written as time:number
 OBJECTS = CURVES | {"model": Model}  # what a cell of a DataFrame may hold, besides text and numbers
 
@@ -204,7 +203,7 @@ class ColumnReader:
         return found[rows]
 
     def _clocks(self, cells: pd.Series) -> Floats:
-        rows, texts = distinct_texts(cells)
+        rows, texts = distinct_texts(self.table.with_zone(self.place.position, cells))
         places = np.arange(len(texts), dtype=float) + len(self.book.objects)
         places[[text.lower() in BLANK for text in texts]] = np.nan
         is_clock = np.array([any(readings(f"2000-01-01 {text}")) for text in texts], dtype=bool)
@@ -219,7 +218,7 @@ class ColumnReader:
         undated = np.isnat(dates.values)
         if undated.any():
             self._refuse(undated & ~text_of(cells).str.lower().isin(BLANK).to_numpy(bool), cells, reason)
-        if (clock := _CLOCKS.get(self.name)) in self.book.numbers:
+        if (clock := CLOCKS.get(self.name)) in self.book.numbers:
             places = np.nan_to_num(self.book[str(clock)][self.owners], nan=-1).astype(int)
             dates = self.table.with_times(dates, pd.Series([*self.book.objects, ""]).take(places))
         return Stamps(dates.days, dates.offsets)

@@ -12,6 +12,7 @@ from nicolson.books.columns import ADDED, COLUMNS, GREEK_ERRORS, SYNONYMS
 from nicolson.books.models import MODELS
 from nicolson.tables import Table, find_columns, plain_name
 from nicolson.tables.names import CARRIED, RATIO_UNITS, TIME_UNITS, split_unit
+from nicolson.tables.zones import zone_in
 
 _NO_UNIT = re.compile(r"|decimal|annual|annuali[sz]ed|pa|date|usd|eur|gbp|jpy|chf|cad|aud|cny|inr|hkd")
 _UNITS = {"time": TIME_UNITS} | dict.fromkeys(("ratio", "rate", "vol", "variance"), RATIO_UNITS)
@@ -112,6 +113,7 @@ def _per(name: str, written: str) -> float:
     unit = split_unit(written)[1]
     repeats_name = unit in map(plain_name, (name, *SYNONYMS[name]))  # as in `Strike (K)`
     usable = unit in units or kind in ("choice", "date") or repeats_name or bool(_NO_UNIT.fullmatch(unit))
+    usable |= kind in ("time", "clock") and bool(zone_in(written))
     require(usable, "the column {!r} states a unit that is not known. Rename it to {}.", written, name)
     return units.get(unit, 1.0)
 

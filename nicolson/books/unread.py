@@ -51,8 +51,8 @@ def _pattern(terms: str) -> str:
 _IN_CELLS = {
     ("type", "call"): r"(?i)(?:^|[^a-z])puts?(?: options?)?$|\d{6}P\d+(?:\.\d+)?$",
     ("type", "put"): r"(?i)^calls?(?: options?)?$|\d{6}C\d+(?:\.\d+)?$",
-    ("exercise", "european"): _pattern("american|bermudan"),
-    ("exercise", "american"): _pattern("european"),
+    ("exercise", "european"): _pattern("american[ao]?|am[eé]ricaine?|amerikanisch|美式|bermudan"),
+    ("exercise", "american"): _pattern("european|europe[ao]|europ[eé]en(?:ne)?|europäisch|欧式|歐式"),
     ("payoff", "vanilla"): _pattern("digital|binary|(?:cash|asset) or nothing"),
     ("barrier_type", ""): _pattern("(?:down|up|double) (?:and |knock )?(?:in|out)|knock (?:in|out)"),
     ("average", ""): _pattern("asian|arithmetic|geometric|average (?:price|rate)"),

@@ -122,5 +122,5 @@ def _checked(stored: dict[str, Any], own: dict[str, type]) -> dict[str, Any]:
         column = first_column(found[name])
         require(column is None, "its {} has a list for {}, which is one number.", name, column)
     if found["valuation_date"] is not None:
-        found["valuation_date"] = date.fromisoformat(found["valuation_date"])
+        found["valuation_date"] = date.fromisoformat(str(found["valuation_date"]))
     return found | {"rms": single("rms", found["rms"], not_negative)}

@@ -12,6 +12,7 @@ from nicolson.calibration.parity import pairs_near_the_money, parity_market, zer
 from nicolson.implied.chain import ImpliedChain
 from nicolson.implied.search import LEAST_VEGA
 from nicolson.implied.smile import SAME_SPOT
+from nicolson.implied.underlyings import MIXED_SHARE
 from pde.market import Curve, Market, Rate, accrued
 from pde.models.pure_stock import forward
 
@@ -81,6 +82,9 @@ def smiles_of(chain: ImpliedChain) -> Smiles:
     is_priced = has_vol | table["message"].astype(str).str.startswith("the price ")
     table = table[is_priced & (table["quote"] > 0)]
     stated = stated_market(table, chain.market)
+    spots = table.groupby(["years", "strike", "type"])["spot"].transform("nunique")
+    message = "the chain quotes the same options at several spots. Fit one underlying, chosen by its ticker."
+    require((spots > 1).mean() < MIXED_SHARE, message)
     rows = table[KEPT].assign(is_paired=pairs_near_the_money(table), correction=0.0)
     market = parity_market(rows[rows["is_paired"]], stated)
 

@@ -19,7 +19,7 @@ from nicolson.implied.search import DEFAULT_TOL, solve_vols
 from nicolson.implied.smile import plot_smile
 from nicolson.implied.start import at_vols
 from nicolson.implied.terms import complete
-from nicolson.implied.underlyings import holds_forwards
+from nicolson.implied.underlyings import holds_forwards, require_steady_forwards
 from nicolson.implied.units import far_from_vendor
 from nicolson.implied.volatility import model_with_vol
 from nicolson.scheduling import attempt
@@ -71,8 +71,9 @@ class ImpliedChain:
         """What was used, and how many quotes have a volatility."""
         terms = []
         for name in ("valuation_date", "spot", "rate", "dividend_yield", "exercise"):
-            values = self.table[name].dropna().unique()
-            terms.append(f"{name.replace('_', ' ')} {values[0] if len(values) == 1 else 'by row'}")
+            values = self.table.round({name: 10})[name].dropna().unique()
+            if len(values):
+                terms.append(f"{name.replace('_', ' ')} {values[0] if len(values) == 1 else 'by row'}")
         solved = self.table["implied_vol"].notna().sum()
         return f"{solved:,} of {len(self.table):,} quotes have a volatility, with {', '.join(terms)}."
 
@@ -179,6 +180,7 @@ def solve_chain(
             lanes = np.arange(first, min(first + LANES_AT_ONCE, batch.size))
             _solve(rows, places[lanes], batch.part(lanes), refusals)
             report((rows["implied_vol"].count() + len(refusals)) / len(rows))
+    require_steady_forwards(quotes)
     _ask_for_times(quotes, refusals)
     warnings = (*quotes.warnings, *parity.doubts(rows), *_below_intrinsic(rows, refusals))
     if not given.keys() & {"tau", "betas", "model"}:  # vendors use Black-Scholes
@@ -224,7 +226,7 @@ def _ask_for_times(quotes: Quotes, refusals: dict[int, str]) -> None:
     rows = quotes.rows
     vague = rows.index[needs_a_time(*rows[["implied_vol", "years", "doubt"]].to_numpy().T)]
     # A title's stamp is the moment of the download, which may be long after that of the quotes.
-    if len(vague) and "valuation_date_clock_title" in rows:
+    if len(vague) and "valuation_date_clock_title" in rows and not (rows["expiry_stamp"] % 1 > 0).any():
         quotes.warnings.append(f"Whole days are counted, though in {len(vague):,} quotes {ASK_FOR_TIME}")
     else:
         refusals |= dict.fromkeys(vague, ASK_FOR_TIME)

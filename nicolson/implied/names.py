@@ -24,7 +24,9 @@ SYNONYMS["valuation_date"] += spellings("date")["date"]
 _SIDES = {side: (side, *words.split()) for side, words in TYPES.items()}
 SIDE_OF = {plain_name(word): side for side, words in _SIDES.items() for word in words}
 EXERCISE_OF = {
-    word: style for style in ("american", "european") for word in (style, *EXERCISES[style].split())
+    plain_name(word): style
+    for style in ("american", "european")
+    for word in (style, *EXERCISES[style].split())
 }
 
 # The reader knows nothing of sides, so to find a header such as `Call Bid` it needs each spelling.

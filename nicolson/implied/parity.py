@@ -42,6 +42,9 @@ def expiries_of(rows: pd.DataFrame) -> pd.DataFrame:
     Spreads and early exercise explain `slack` of it. Medians outvote a stale quote.
     """
     near = pairs_of(rows).sort_values("gap").groupby(SMILE, dropna=False).head(PAIRS)
+    # Prices with no bid and ask may be stale, but no more so than their pairs disagree.
+    scatter = near.groupby(SMILE, dropna=False)["parity"].transform(np.ptp)
+    spread = near["spread"].where(near["bid"].notna(), np.fmin(near["spread"], scatter))
     discount = np.exp(-near["rate"] * near["years"])
     prepaid = near["spot"] * np.exp(-near["dividend_yield"] * near["years"]) - near["dividends_value"]
     # Early exercise gains a put at most the interest on its strike, and a call at most the dividends.
@@ -49,7 +52,7 @@ def expiries_of(rows: pd.DataFrame) -> pd.DataFrame:
     near = near.assign(
         over_spot=near["parity"] / near["spot"] - 1,
         over_stated=near["parity"] * discount / prepaid - 1,
-        slack=(near["spread"] + early * (near["exercise"] == "american")) / near["spot"],
+        slack=(spread + early * (near["exercise"] == "american")) / near["spot"],
     )
     smiles = near.groupby(SMILE, dropna=False)
     return smiles[["spot", "years", "over_spot", "over_stated", "slack"]].median()[smiles.size() > 1]

@@ -225,7 +225,9 @@ class _SideReader:
         self.rows[f"{key}_text"] = self._text(key)
         for position in self.side.times[key]:
             if position in self.side.own:
-                self.rows[f"{key}_clock_{position}"] = self.table.text(position)
+                self.rows[f"{key}_clock_{position}"] = self.table.with_zone(
+                    position, self.table.text(position)
+                )
         for name in _CLOCKS[key]:
             if name in self.columns and self.columns[name] not in self.side.times[key]:
                 self.rows[f"{key}_clock_{name}"] = self.table.clocks(self.columns[name])

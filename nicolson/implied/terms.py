@@ -10,7 +10,7 @@ from grids.support.errors import InputError, require
 from nicolson.books.columns import COLUMNS, flag_of
 from nicolson.books.parsing import parse_book
 from nicolson.books.pricing import check_fill, one_row
-from nicolson.books.times import ASK_FOR_TIME, Stamps, years_between
+from nicolson.books.times import ASK_FOR_TIME, CLOCKS, Stamps, has_one_zone, years_between
 from nicolson.books.unread import terms_in_cells, terms_in_names
 from nicolson.implied import margins, selection, underlyings
 from nicolson.implied.parity import expiries_of
@@ -27,7 +27,6 @@ NEEDED = {  # each field that has no default, with its name for people and as an
     "rate": ("interest rate", "rate"),
 }
 _IMPOSED = ("type", "valuation_date", "expiry", "rate", "dividend_yield", "spot", "exercise")
-_CLOCKS = {"valuation_date": "valuation_time", "expiry": "expiry_time"}
 # The terms that a chain may lack, and that a column or a flag can state.
 _OPTIONAL = ("dividend_yield", "dividends", "exercise", "tau", "betas")
 
@@ -114,7 +113,7 @@ def _read_value(quotes: Quotes, key: str, value: Any) -> Any:
 def _impose(quotes: Quotes, key: str, given: Any) -> None:
     value = _read_value(quotes, key, given)
     rows = quotes.rows
-    if key in _CLOCKS:
+    if key in CLOCKS:
         value = pd.Timestamp(np.datetime64(int(value // 1), "D"))
         rows[f"{key}_clock_given"] = str(given)  # the file's own time of day comes first, on the given date
     if key in selection.SELECTING and selection.select(quotes, key, value):
@@ -157,7 +156,7 @@ def _count_years(quotes: Quotes, given: Mapping[str, Any]) -> None:
     rows = quotes.rows
     is_exact = rows["expiry"].isna() & (rows["days"] % 1 > 0)
     rows["expiry"] = rows["expiry"].fillna(selection.expiries_from_days(rows))
-    start, end = (_stamps(quotes, key, given.get(flag)) for key, flag in _CLOCKS.items())
+    start, end = (_stamps(quotes, key, given.get(flag)) for key, flag in CLOCKS.items())
     years, doubt = years_between(start, end)
     spans = rows["days"] / DAYS_PER_YEAR
     # A count of days with a fraction knows the time that is wanting, if it agrees with the dates.
@@ -166,19 +165,20 @@ def _count_years(quotes: Quotes, given: Mapping[str, Any]) -> None:
     if span is not None and split_unit(quotes.table.names[span])[1] == "days":
         is_exact |= untimed & (rows["days"] % 1 > 0) & ((rows["days"] - DAYS_PER_YEAR * years).abs() < 1)
     rows["years"] = spans.where(is_exact | np.isnan(years), years)
-    rows["doubt"] = np.where(is_exact, 0.0, doubt)
-    has_one_zone = np.isnan(start.offsets) != np.isnan(end.offsets)
-    if (has_one_zone & (start.days % 1 > 0) & (end.days % 1 > 0)).any():
-        quotes.warnings.append(
-            "Only one of the two times has a zone, and the other is taken to be in it too."
-        )
+    # A vendor writes a file in one zone. But a stamp in UTC says nothing of the zone that the user types in.
+    shares_zone = has_one_zone(start, end)
+    if given.keys() & CLOCKS.values():
+        shares_zone &= np.fmax(start.offsets, end.offsets) != 0
+    rows["doubt"] = np.where(is_exact | shares_zone, 0.0, doubt)
+    if shares_zone.any():
+        quotes.warnings.append("Only one of the two times has a zone, and the other is taken to be in it.")
 
 
 def _stamps(quotes: Quotes, key: str, clock: Any) -> Stamps:
     table, rows = quotes.table, quotes.rows
     dates = table.dates(None, rows[key])
     if clock is not None:
-        parse_book(one_row({}), check_fill({_CLOCKS[key]: clock}))  # which refuses what is no time of day
+        parse_book(one_row({}), check_fill({CLOCKS[key]: clock}))  # which refuses what is no time of day
         dates = table.with_times(dates, pd.Series([clock] * len(rows)))
     else:
         for _, times in rows.filter(like=f"{key}_clock").items():

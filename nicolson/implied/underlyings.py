@@ -1,6 +1,7 @@
 """What a chain's options are on: one underlying for each spot, or a forward for each expiry."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from nicolson.tables.names import listed
 _SECOND_ROOT = re.compile(r"^(SPX|XSP|NDX|RUT|VIX|DJX)(W|Q|P|PM|AM)$")
 MIXED_SHARE = 0.2  # stale prices make fewer quotes than this contradict others
 LARGEST_CARRY = 0.3  # a year
+LARGEST_DIVIDEND = 0.2  # in the log of the forward
 
 
 def name_series(rows: pd.DataFrame) -> None:
@@ -47,15 +49,8 @@ def require_consistent_prices(quotes: Quotes) -> None:
     count, certain = _contradictions(rows, pairs, pd.Series("", rows.index))
     is_mixed = count > max(1, MIXED_SHARE * len(rows))
     trouble = f"{table.source} mixes several series: {count} of its quotes contradict others of their expiry."
-    for position in range(len(table.names)) if is_mixed or certain > 2 else ():
-        labels = table.text(position).iloc[rows["row"]].set_axis(rows.index)
-        is_label = position not in quotes.shown and labels.nunique() <= 1 + np.sqrt(len(rows))
-        if is_label and _contradictions(rows, pairs, labels)[0] <= count / 10:
-            name = table.heading(position)
-            raise InputError(
-                f"{trouble} The column {name!r} tells them apart, with {listed(labels.unique()[:5])}. "
-                f"Say what it holds, as in --rename '{name}=ticker', and choose one with --ticker."
-            )
+    if is_mixed or certain > 2:
+        _refuse_if_parted(quotes, rows, trouble, lambda by: _contradictions(rows, pairs, by)[0] <= count / 10)
     if is_mixed and count > 2:
         advice = table.renaming_advice("type", quotes.read_columns)
         raise InputError(f"{trouble} Check that they have one underlying, date, expiry and type.{advice}")
@@ -63,6 +58,55 @@ def require_consistent_prices(quotes: Quotes) -> None:
         quotes.warnings.append(
             "Some prices contradict others. Check that none is stale, or of another series."
         )
+
+
+def require_steady_forwards(quotes: Quotes) -> None:
+    """Series with no expiry in common show as a forward that jumps from one expiry to the next.
+
+    A dividend or a dear borrow may take it down, so a modest fall counts only if a column explains it.
+    """
+    rows = quotes.rows
+    jumps = _jumps(rows)
+    if jumps.empty:
+        return
+
+    def explains(labels: pd.Series) -> bool:
+        in_each_expiry = labels.groupby(rows["expiry"]).nunique()
+        groups_expiries = in_each_expiry.max() == 1 and labels.nunique() < len(in_each_expiry)
+        return groups_expiries and _jumps(rows.assign(series=labels)).empty
+
+    trouble = (
+        f"{quotes.table.source} mixes several series: put-call parity moves the forward by "
+        f"{np.expm1(jumps['step'].iloc[0]):+.1%} from one expiry to the next."
+    )
+    _refuse_if_parted(quotes, rows, trouble, explains)
+    are_modest_falls = jumps["step"].between(-LARGEST_DIVIDEND - jumps["years"], 0).all()
+    mend = "Add a column spot or forward, or take one --expiry-date at a time with its own --spot."
+    require(bool(are_modest_falls), "{} {}", trouble, mend)
+
+
+def _jumps(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each `step` in the log of parity's forward that the stated market, spreads and carry leave open."""
+    expiries = expiries_of(rows).query("over_stated > -1")
+    markets = expiries.assign(step=np.log1p(expiries["over_stated"])).groupby(SMILE[:2], dropna=False)
+    changes = markets[["step", "years"]].diff()
+    leeway = 10 * LEAST_GAP + expiries["slack"] + markets["slack"].shift() + LARGEST_CARRY * changes["years"]
+    return changes[changes["step"].abs() > leeway]
+
+
+def _refuse_if_parted(
+    quotes: Quotes, rows: pd.DataFrame, trouble: str, explains: Callable[[pd.Series], bool]
+) -> None:
+    """Name the first column of a few labels that `explains` the trouble."""
+    table = quotes.table
+    for position in sorted(set(range(len(table.names))) - quotes.shown):
+        labels = table.text(position).iloc[rows["row"]].set_axis(rows.index)
+        if labels.nunique() <= 1 + np.sqrt(len(rows)) and explains(labels):
+            name = table.heading(position)
+            raise InputError(
+                f"{trouble} The column {name!r} tells them apart, with {listed(labels.unique()[:5])}. "
+                f"Say what it holds, as in --rename '{name}=ticker', and choose one with --ticker."
+            )
 
 
 def _contradictions(rows: pd.DataFrame, pairs: pd.DataFrame, labels: pd.Series) -> tuple[int, int]:

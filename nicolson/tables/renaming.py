@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from grids.support.errors import InputError, require
 from nicolson.tables.names import CARRIED, Synonyms, find_columns, listed, plain_name, split_unit
 from nicolson.tables.table import Table
+from nicolson.tables.zones import zone_in
 
 IGNORE = "ignore"
 
@@ -29,7 +30,7 @@ def renamed(table: Table, synonyms: Synonyms) -> Table:
             unit = split_unit(table.names[position])[1]
             if column == IGNORE:
                 new[position] = table.names[position] + CARRIED
-            elif unit and not split_unit(column)[1]:
+            elif unit and not (split_unit(column)[1] or zone_in(table.names[position])):
                 new[position] = f"{column} ({unit})"
             else:
                 new[position] = column

@@ -36,11 +36,14 @@ from nicolson.tables.numbers import (
     read_plain_numbers,
     tidy,
 )
+from nicolson.tables.zones import zone_in
 
 DAY_ZERO = datetime(1899, 12, 30)  # from which a spreadsheet's day numbers count
 _SPAN = r"(?i)^(.*\d\.?) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)(?:,? 0?0:00:00)?$"
 _PER_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
 _CLOCK_WITHOUT_COLONS = r"^([01]?\d|2[0-3])([0-5]\d)([0-5]\d)$"
+_MIDNIGHT = r"[ T]00:00(:00)?$"
+_CLOCK_WITHOUT_ZONE = r"(?i)((?:^|[ t])\d\d?:[\d:.]+(?: ?[ap]m)?)$"
 TextRows = tuple[tuple[str, ...], ...]
 
 
@@ -174,14 +177,13 @@ class Table:
         if cells is None:
             assert position is not None
             cells = self.column(position)
+        cells = self.with_zone(position, cells)
         if cells.dtype.kind == "M":
             stamps = pd.DatetimeIndex(cells)
             values = stamps.tz_localize(None).to_numpy().astype("datetime64[us]")
             offsets = np.full(len(values), np.nan)
             if stamps.tz is not None:
-                offsets = (stamps.tz_localize(None) - stamps.tz_convert(None)).to_numpy() / np.timedelta64(
-                    1, "D"
-                )
+                offsets = (values - stamps.tz_convert(None).to_numpy()) / np.timedelta64(1, "D")
             return Dates(values, np.zeros(len(values), dtype=bool), offsets)
         encoded = pc.dictionary_encode(texts_of(cells, lambda value: repr(value).removesuffix(".0")))
         texts, rows = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
@@ -202,7 +204,16 @@ class Table:
         """The text of a column of times of day, in which 930 and 093000 gain their colons."""
         times = self.text(position)
         times = times.mask(times.str.fullmatch(r"\d{1,4}"), times.str.zfill(4) + "00")
-        return times.str.replace(_CLOCK_WITHOUT_COLONS, r"\1:\2:\3", regex=True)
+        return self.with_zone(position, times.str.replace(_CLOCK_WITHOUT_COLONS, r"\1:\2:\3", regex=True))
+
+    def with_zone(self, position: int | None, cells: pd.Series) -> pd.Series:
+        """Times of day that state no zone gain that of their heading. A date at midnight stays a date."""
+        if position is None or holds_numbers(cells):
+            return cells
+        if not (zone := zone_in(self.names[position]) or zone_in(self.heading(position))):
+            return cells
+        stamps = text_of(cells).str.replace(_MIDNIGHT, "", regex=True)
+        return stamps.str.replace(_CLOCK_WITHOUT_ZONE, rf"\1 {zone}", regex=True)
 
     def with_times(self, dates: Dates, times: pd.Series) -> Dates:
         """The dates with the times in these cells, which hold clocks such as 16:00, or stamps of that day.

@@ -10,6 +10,17 @@ UNKNOWN_OFFSET = timedelta(hours=23)
 _HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cdt": -5, "pst": -8, "pdt": -7, "brt": -3}
 _HOURS |= {"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9}
 _PLACES = {"et": "america/new_york", "ct": "america/chicago", "pt": "america/los_angeles"}
+_AT_THE_END = re.compile(r"(?:^|[ _(\[])(([a-z]+(?:/[a-z_]+)?)(?:[-+]\d\d?(?::?\d\d)?)?)[)\]]?$")
+
+
+def zone_in(heading: str) -> str:
+    """The zone with which a name such as `Time (UTC)` or `stamp_et` ends, or else nothing."""
+    match = _AT_THE_END.search(heading[-50:].lower())
+    if match and (
+        match[2] in (*_HOURS, *_PLACES, "cst", "ist") or ("/" in match[2] and match[2] in _places())
+    ):
+        return match[1]
+    return ""
 
 
 @cache

@@ -212,7 +212,7 @@ def _before_today(derivative: Derivative, source: Source, tol: float | None) -> 
 def _note_extrapolation(prices: Prices, batch: Batch) -> None:
     is_beyond = np.broadcast_to(batch.model.is_beyond_last_expiry(batch.contract.expiry), batch.size)
     for row in np.flatnonzero(is_beyond).tolist():
-        prices.add_note(row, BEYOND_LAST_EXPIRY.format(batch.model.last_expiry))
+        prices.add_note(row, BEYOND_LAST_EXPIRY.format(max(batch.model.last_expiry, 0)))
 
 
 def _note_instability(prices: Prices, grid: Grid) -> None:

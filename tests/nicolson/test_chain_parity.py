@@ -97,6 +97,36 @@ def test_so_are_others_whether_or_not_their_strikes_meet(other):
         nc.implied_chain(chain.assign(lot=np.arange(len(chain)) % 3), spot=100, **TERMS)
 
 
+@pytest.mark.parametrize(
+    ("spot", "days", "cause"),
+    [(106, (58, 120), "'secid' tells"), (92, (120,), "'secid' tells"), (60, (120,), "by -40.0%")],
+)
+def test_so_are_others_with_no_expiry_in_common(spot, days, cause):
+    parts = black_chain(days=(30, 91)).assign(secid=1), black_chain(spot, days=days).assign(secid=2)
+    chain = pd.concat(parts).drop(columns="forward")
+    with pytest.raises(nc.InputError, match=f"mixes several series.*{cause}"):
+        nc.implied_chain(chain, spot=100, **TERMS)
+    if spot != 92:
+        with pytest.raises(nc.InputError, match="Add a column spot or forward"):
+            nc.implied_chain(chain.drop(columns="secid"), spot=100, **TERMS)
+
+
+def test_a_forward_that_falls_as_by_a_dividend_is_only_pointed_out():
+    chain = pd.concat([black_chain(days=(30,)), black_chain(95, days=(37,))]).drop(columns="forward")
+    assert "by -5.00%" in nc.implied_chain(chain, spot=100, **TERMS).warnings[0]
+
+
+def test_parity_also_checks_prices_that_have_no_bid_and_ask():
+    chain = black_chain(carry=-0.02).eval("settle = bid + 0.01").drop(columns=["forward", "bid", "ask"])
+    assert any("moves the forward" in text for text in nc.implied_chain(chain, spot=100, **TERMS).warnings)
+
+
+def test_two_underlyings_with_spots_close_together_are_not_fitted_as_one():
+    chain = pd.concat([black_chain().assign(spot=100), black_chain().assign(spot=100.5)])
+    with pytest.raises(nc.InputError, match="same options at several spots"):
+        nc.calibrate(chain, "black-scholes", **TERMS)
+
+
 def test_several_exchanges_may_quote_one_option():
     chain = black_chain().drop(columns="forward")
     both = pd.concat([chain.assign(venue="A"), chain.assign(venue="B", bid=chain["bid"] - 0.001)])

@@ -44,9 +44,9 @@ def test_a_chain_is_read_by_the_flag(capfd):
 
 
 def test_a_renamed_column_is_never_passed_over_for_its_cells():
-    chain = pd.read_csv(FILES / "names.csv").assign(Tipo="Europea")
+    chain = pd.read_csv(FILES / "names.csv").assign(Tipo="Asiatica")
     table = nc.implied_chain(chain, rate=0.03, rename=NAMES | {"Tipo": "exercise"}).table
-    assert table["message"].str.contains("'Europea', which is not american or european").all()
+    assert table["message"].str.contains("'Asiatica', which is not american or european").all()
 
 
 def test_a_history_is_read_by_its_new_names(tmp_path):

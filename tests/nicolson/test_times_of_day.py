@@ -29,7 +29,6 @@ SIX_HOURS = 0.21052889  # that call at a volatility of 20%, by the Black-Scholes
         ("2026-06-20T00:00+10:00", "2026-06-19T20:00Z"),
         ("2026-03-08 00:30 ET", "2026-03-08 07:30 ET"),  # the clocks go forward
         ("2026-06-19 09:00 IST", "2026-06-19 15:00 IST"),
-        ("2026-06-19 10:00 -04:00", "2026-06-19 16:00"),
         (1781877600, "2026-06-19 16:00-04:00"),
         (pd.Timestamp("2026-06-19 15:00", tz="Europe/London"), pd.Timestamp("2026-06-19 16:00-04:00")),
     ],
@@ -43,6 +42,41 @@ def test_zones_are_converted_in_books_and_chains(now, expiry):
     assert table["implied_vol"][0] == pytest.approx(0.2, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("cells", "rename"),
+    [
+        ({"as of (UTC)": "2026-06-19T14:00:00", "Expiry (ET)": "2026-06-19 4:00 PM"}, {}),
+        (
+            {"now_gmt+2": pd.Timestamp("2026-06-19 16:00"), "expiry": "2026-06-19T20:00Z"},
+            {"now_gmt+2": "valuation_date"},
+        ),
+        ({"as of": "2026-06-19 14:00Z", "expiry": "2026-06-19", "Expiry Time (ET)": time(16)}, {}),
+        (
+            {"as of": "2026-06-19 14:00Z", "expiry": "2026-06-19", "x (Europe/Rome)": "22:00"},
+            {"8": "expiry_time"},
+        ),
+        ({"as of": "2026-06-19 14:00Z", "expiry": "2026-06-19 16:00"}, {"expiry": "expiry (ET)"}),
+        ({"as of": "2026-06-19 14:00Z", "Expiry (ET)": "2026-06-19 22:00+02:00"}, {}),
+    ],
+)
+def test_a_heading_may_state_the_zone(cells, rename):
+    book, chain = (pd.DataFrame([CALL | given | cells]) for given in ({"vol": 0.2}, {"mid": SIX_HOURS}))
+    assert nc.price_book(book, rename=rename, greeks=False)["price"][0] == pytest.approx(SIX_HOURS, abs=1e-4)
+    table = nc.implied_chain(chain, rename=rename, exercise="european").table
+    assert table["implied_vol"][0] == pytest.approx(0.2, abs=1e-4)
+
+
+def test_a_missing_zone_is_asked_for_where_it_matters():
+    book = pd.DataFrame({"expiry": ["2026-06-19 16:00", "2027-06-19 14:00"]})
+    book = book.assign(**CALL, valuation_date="2026-06-19T14:00Z")
+    priced = nc.price_book(book, vol=0.2, greeks=False)
+    assert "known zone" in priced["message"][0] and priced["price"][1] == pytest.approx(10.4506, abs=2e-4)
+    priced = nc.price_book(book, vol=0.2, greeks=False, expiry_time="16:00 ET")
+    assert priced["price"][0] == pytest.approx(SIX_HOURS, abs=1e-4)
+    chain = book[:1].assign(expiry="2026-06-19", mid=SIX_HOURS)
+    assert "known zone" in nc.implied_chain(chain, expiry_time="16:00").table["message"][0]
+
+
 def test_a_zone_with_several_meanings_is_not_guessed():
     row = CALL | {"valuation_date": "2026-06-19 09:00 CST", "expiry": "2026-06-19 20:00 UTC", "vol": 0.2}
     assert "known zone" in nc.price_book(pd.DataFrame([row]))["message"][0]
@@ -54,7 +88,8 @@ def test_a_books_times_may_stand_in_columns_or_flags_of_their_own():
     fill = {"valuation_time": "14:00 UTC", "expiry_time": "15:00Z", "expiry": "2026-06-19"}
     book = read_book(read_table(pd.DataFrame([days | row for row in times])), fill)
     assert book["expiry"][:3] * 365 * 24 == pytest.approx([6, 3, 1])
-    assert list(book.refusals) == [3] and "not a time of day" in book.refusals[3]
+    assert sorted(book.refusals) == [1, 3]
+    assert "known zone" in book.refusals[1] and "not a time of day" in book.refusals[3]
 
 
 def stamps(chain, name):

@@ -39,6 +39,7 @@ def test_ordinary_labels_are_carried_without_a_word(cells):
     ("cell", "mend"),
     [
         ("American", "exercise"),
+        ("Américaine", "exercise"),
         ("Mar 65 bermudan call", "exercise"),
         ("down-and-out", "barrier_type"),
         ("Cash or nothing", "payoff"),

@@ -42,6 +42,7 @@ def meaning(**cells):
     ("cells", "contract"),
     [
         ({"type": " P ", "exercise": "AMERICAN"}, nc.Put(95, 1, nc.American())),
+        ({"exercise": "Americana"}, nc.Call(95, 1, nc.American())),
         ({"expiry": "30d"}, nc.Call(95, 30 / 365)),
         ({"expiry": "6 months"}, nc.Call(95, 0.5)),
         ({"expiry": "2025-03-01", "valuation_date": "31 Jan 2025"}, nc.Call(95, 29 / 365)),
