@@ -51,7 +51,7 @@ def read_header(table: Table, fill: Mapping[str, Any]) -> Header:
             notes.append(f"{name} is read from the column {first!r}, and not from {second!r}.")
         places[name] = Place(best, _per(name, names[best]))
     known = {place.position for place in places.values()}
-    unread = (at for at, name in enumerate(table.names) if at not in known and not _is_set_aside(name))
+    unread = (at for at in table.others(known) if not _is_set_aside(table.names[at]))
     return Header(places, tuple(notes), tuple(unread))
 
 

@@ -90,14 +90,10 @@ def price_book(
     reading = Reading(decimal, date_order, sheet, encoding, rename)
     tables: Iterable[Table]
     if isinstance(frame, pd.DataFrame):
-        for name in {str(level) for level in frame.index.names} & set(COLUMNS) - set(frame.columns):
-            raise InputError(
-                f"{name} is in the book's index, where it is not read. Call reset_index() first."
-            )
+        for name in set(map(str, frame.index.names)) & set(COLUMNS) - set(frame.columns):
+            raise InputError(f"{name} is in the index, where it is not read. Call reset_index() first.")
         tables = [read_table(frame, SYNONYMS, reading)]
     else:
-        message = "the book is a {}. Give a pandas DataFrame, or the path of a file."
-        require(isinstance(frame, str | os.PathLike), message, type(frame).__name__)
         tables = read_chunks(frame, SYNONYMS, reading)
     fill = check_fill(fill | {"tol": tol})
     with workers_for(jobs, client) as workers:

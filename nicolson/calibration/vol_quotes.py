@@ -21,7 +21,7 @@ from nicolson.calibration.flat import Black, flat_prices
 from nicolson.calibration.quotes import QuotedVols, stated_market
 from nicolson.calibration.vol_layouts import open_table, volatility_cells
 from nicolson.tables import Reading, Table, read_table, text_of
-from nicolson.tables.names import CARRIED, RATIO_UNITS, TIME_UNITS
+from nicolson.tables.names import RATIO_UNITS, TIME_UNITS
 from pde.contracts import American, Call
 from pde.market import Market, accrued
 
@@ -61,8 +61,7 @@ def quoted_vols(source: Any, terms: Mapping[str, Any], reading: Reading) -> Quot
 
 
 def _require_no_other_terms(table: Table, read: set[int], known: set[str]) -> None:
-    unread = [at for at, name in enumerate(table.names) if at not in read and not name.endswith(CARRIED)]
-    for filled, reason in terms_in_names(table, unread, _STATED, known):
+    for filled, reason in terms_in_names(table, table.others(read), _STATED, known):
         require(not filled.any(), "{}", reason)
 
 

@@ -1,6 +1,5 @@
 """Which columns of a history hold its dates. They give the order of the prices, and their spacing."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 
 from grids.support.errors import InputError
 from nicolson.tables import Dates, Table, find_columns, text_of
-from nicolson.tables.names import CARRIED
 from nicolson.vocabulary import spellings
 
 SYNONYMS = spellings("close", "date", "time", "open", "high", "low", "volume")
@@ -32,8 +30,7 @@ def columns_like_dates(table: Table) -> list[int]:
     """Those that may hold dates, the likeliest first."""
     found = find_columns(table.names, SYNONYMS)
     known = set[int]().union(*found.values())
-    others = (at for at in range(len(table.names)) if at not in known and _looks_like_dates(table, at))
-    looking = [at for at in others if not table.names[at].endswith(CARRIED)]
+    looking = [at for at in table.others(known) if _looks_like_dates(table, at)]
     return [*found.get("date", []), *found.get("time", []), *looking]
 
 
@@ -62,12 +59,16 @@ def _may_be_prices(cells: pd.Series) -> bool:
 def find_dates(table: Table, candidates: list[int]) -> tuple[list[int], Dates | None]:
     """The candidates that hold the date, and its time of day if that stands apart; and their values."""
     found = find_columns(table.names, SYNONYMS)
+    clocks = [at for at in found.get("time", []) if at in candidates]
     constant = None
-    for columns, dates in _calendars(table, candidates, found):
-        dated = dates.values[~np.isnat(dates.values)]
-        if (dated != dated[:1]).any():
-            return columns, dates
-        constant = constant or (columns, dates)  # the moment of the download, if there is a better column
+    for position in candidates:
+        is_named = position in found.get("date", []) + clocks
+        dates = _read(table, position, counts=is_named or _is_unix_time(_sample(table, position)))
+        if np.count_nonzero(~np.isnat(dates.values)) > dates.unreadable.sum():
+            columns, dates = _with_clock(table, position, dates, clocks)
+            if pd.Series(dates.values).nunique() > 1:
+                return columns, _in_one_zone(dates)
+            constant = constant or (columns, dates)  # the moment of the download, if there is a better column
     if constant:
         return constant
     for position in (at for at in found.get("date", []) if at in candidates):
@@ -76,18 +77,6 @@ def find_dates(table: Table, candidates: list[int]) -> tuple[list[int], Dates | 
             "a date. Write dates as in 2025-01-31, or remove the column."
         )
     return [], None
-
-
-def _calendars(
-    table: Table, candidates: list[int], found: dict[str, list[int]]
-) -> Iterator[tuple[list[int], Dates]]:
-    clocks = [at for at in found.get("time", []) if at in candidates]
-    for position in candidates:
-        is_named = position in found.get("date", []) + clocks
-        dates = _read(table, position, counts=is_named or _is_unix_time(_sample(table, position)))
-        if np.count_nonzero(~np.isnat(dates.values)) > dates.unreadable.sum():
-            columns, dates = _with_clock(table, position, dates, clocks)
-            yield columns, _in_one_zone(dates)
 
 
 def _sample(table: Table, position: int) -> pd.Series:

@@ -14,7 +14,6 @@ from grids.support.errors import InputError, require
 from nicolson.fitting.calendar import SYNONYMS, block_of, columns_like_dates, find_dates
 from nicolson.tables import Reading, Table, find_columns, plain_name, read_table, words_of
 from nicolson.tables.cells import as_utf8
-from nicolson.tables.names import CARRIED
 
 FEWEST_CLOSES = 50  # the longest horizon, 20, must fit in more than twice
 # For names that a ticker or a remark lengthens, as in `XY.Adjusted` and `Close (split-adj)`.
@@ -64,9 +63,9 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
     block = block_of(table, position, [at for at in {*candidates, *date_columns} if at != position])
     if date_columns and date_columns[0] not in block:
         date_columns, dates = find_dates(table, [at for at in candidates if at in block])
-    if dates is not None:
-        _require_one_instrument(table, dates.values, date_columns)
     name, closes = _label(table, position), table.numbers(position)
+    if dates is not None:
+        _require_one_instrument(table, pd.DataFrame({"date": dates.values, "close": closes.values}))
 
     def refuse(rows: Bools, place: int, mend: str) -> None:
         if rows.any():
@@ -93,7 +92,7 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
     history = History(name, closes.values[priced], None, tuple(warnings))
     if dates is not None:
         refuse(priced & ~dated, date_columns[0], "It is not a date. Mend it, or remove the row.")
-        history = _in_order(replace(history, dates=dates.values[priced]), table.source)
+        history = _in_order(replace(history, dates=dates.values[priced]))
     message = "{} has {} prices, and a fit needs at least {}. Give a longer history."
     require(len(history.closes) >= FEWEST_CLOSES, message, table.source, len(history.closes), FEWEST_CLOSES)
     message = "{} never varies in its returns, so it has no volatility. Name the prices with --column."
@@ -101,28 +100,32 @@ def read_history(prices: Any, column: str | int | None, reading: Reading) -> His
     return history
 
 
-def _require_one_instrument(table: Table, dates: NDArray[np.datetime64], date_columns: list[int]) -> None:
-    """Dates that repeat, and a column of a few labels that tells their rows apart, mean several."""
-    rows = pd.DataFrame({"date": dates})
-    repeats = rows.dropna().duplicated().sum()
-    if repeats < len(table) / 10:
+def _require_one_instrument(table: Table, rows: pd.DataFrame) -> None:
+    """A date has one close, but for a few corrections. A column of a few labels may name the instruments."""
+    at_odds = rows.dropna().groupby("date")["close"].nunique() > 1
+    if at_odds.sum() <= len(at_odds) / 10:
         return
-    for position in sorted(set(range(len(table.names))) - set(date_columns)):
+    for position in range(len(table.names)):
         labels = table.text(position)
         names = labels.unique()
-        left = rows.assign(label=labels).dropna().duplicated().sum()
+        left = rows.groupby(["date", labels])["close"].nunique() > 1
         may_be_hours = labels.str.fullmatch(r"\d\d?(:.*)?").all()
-        if len(names) <= len(table) / 5 and left < repeats / 10 and not may_be_hours:
+        if len(names) <= len(table) / 5 and left.sum() < at_odds.sum() / 10 and not may_be_hours:
             raise InputError(
                 f"{table.source} holds {len(names)} instruments, such as {names[0][:40]} and {names[1][:40]} "
                 f"in {_label(table, position)[:40]}, and so several prices for a date. Keep the rows of one."
             )
+    first = iso(at_odds.index.to_numpy()[at_odds.argmax()])
+    raise InputError(
+        f"{table.source} has several prices for {at_odds.sum()} of its dates, such as {first}. "
+        "Keep the rows of one instrument, or give intraday prices their times."
+    )
 
 
 def _is_summary(table: Table, date_column: int, dated: Bools) -> Bools:
     """The rows after the last date that have a word, such as `Average`, in its place."""
     after_last = np.cumsum(dated[::-1])[::-1] == 0
-    if not after_last.any():
+    if not after_last.any():  # which spares a long history the patterns
         return after_last
     labels = table.text(date_column)
     return after_last & (labels.ne("") & ~labels.str.match(r".*\d[-/. ]")).to_numpy(bool)
@@ -163,9 +166,8 @@ def _close_column(table: Table, date_columns: list[int], warnings: list[str]) ->
         best = plain_name(table.names[filled[0]])
         candidates = [at for at in filled if plain_name(table.names[at]) == best]
     else:
-        ignored = (at for at, name in enumerate(table.names) if name.endswith(CARRIED))
-        known = set(date_columns).union(*found.values(), table.origin.index, ignored)
-        candidates = [at for at in range(len(table.names)) if at not in known and _is_numeric(table, at)]
+        known = set(date_columns).union(*found.values(), table.origin.index)
+        candidates = [at for at in table.others(known) if _is_numeric(table, at)]
         closes = _named_like(table, candidates, _ADJUSTED) or _named_like(table, candidates, _CLOSE)
         candidates = closes or candidates
     if len(candidates) == 1:
@@ -206,7 +208,7 @@ def _choices(table: Table) -> str:
     return mend + table.origin.encoding_advice
 
 
-def _in_order(history: History, source: str) -> History:
+def _in_order(history: History) -> History:
     """Oldest first, with one close for each date: the last that the file gives."""
     assert history.dates is not None
     closes = pd.Series(history.closes, history.dates)
@@ -216,13 +218,6 @@ def _in_order(history: History, source: str) -> History:
     repeated, warnings = closes.index.duplicated(keep="last"), history.warnings
     if repeated.any():
         first = iso(closes.index.to_numpy()[repeated][0])
-        at_odds = closes.groupby(level=0).nunique().gt(1)
-        require(
-            at_odds.mean() < 0.1,
-            "{} has several prices for {} of its dates, such as {}. "
-            "Keep the rows of one instrument, or give intraday prices their times.",
-            *(source, at_odds.sum(), iso(at_odds.index.to_numpy()[at_odds.argmax()])),
-        )
         warning = f"Duplicate dates: {repeated.sum()}, the first on {first}. The last row of each is used."
         closes, warnings = closes[~repeated], (*warnings, warning)
     return History(history.column, np.asarray(closes, np.float64), closes.index.to_numpy(), warnings)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from grids.support.columns import Ints, Number
 from nicolson.books.batches import plan_batches
+from nicolson.books.columns import GREEKS
 from nicolson.books.pricing import check_fill, one_batch, read_book
 from nicolson.books.times import ASK_FOR_TIME, needs_a_time
 from nicolson.implied import parity
@@ -33,24 +34,11 @@ from pde.pricing.prices import price_batch
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 TERMS = ("type", "strike", "spot", "valuation_date", "rate", "dividend_yield", "exercise")
 COLUMNS = (
     *("symbol", "type", "strike", "expiry_date", "valuation_date", "years", "spot", "forward", "rate"),
-    *(
-        "dividend_yield",
-        "dividends_value",
-        "exercise",
-        "bid",
-        "ask",
-        "quote",
-        "implied_vol",
-        "vol_spread",
-        *GREEKS,
-        "line",
-        "status",
-        "message",
-    ),
+    *("dividend_yield", "dividends_value", "exercise", "bid", "ask", "quote", "implied_vol", "vol_spread"),
+    *(*GREEKS, "line", "status", "message"),
 )
 VAGUEST_VOL = 0.05  # a quote fixes no volatility if rounding it to the tick moves that by more
 LANES_AT_ONCE = 5000  # bounds the memory that a long chain takes
@@ -182,7 +170,7 @@ def solve_chain(
             report((rows["implied_vol"].count() + len(refusals)) / len(rows))
     require_steady_forwards(quotes)
     _ask_for_times(quotes, refusals)
-    warnings = (*quotes.warnings, *parity.doubts(rows), *_below_intrinsic(rows, refusals))
+    warnings = (*quotes.warnings, *parity.doubts(rows))
     if not given.keys() & {"tau", "betas", "model"}:  # vendors use Black-Scholes
         warnings += tuple(far_from_vendor(rows))
     return ImpliedChain(_finish(quotes, refusals), warnings, market)
@@ -214,7 +202,9 @@ def _use_forwards(quotes: Quotes, given: Mapping[str, Any], fill: dict[str, Any]
         if flags:
             quotes.warnings.append("The given dividends are not used, since the forwards allow for them.")
         fill.pop("dividends", None)
-        fill["dividend_yield"] = fill.get("rate")
+        fill.pop("dividend_yield", None)
+        if "rate" in fill:  # a curve
+            fill["dividend_yield"] = fill["rate"]
     elif flags:
         rows["forward"] = np.nan
     rows["forward"] = rows["forward"].where((rows["forward"] > 0) & (rows["spot"] > 0) & (rows["years"] > 0))
@@ -249,7 +239,6 @@ def _dividends_today(batch: Batch) -> Number:
 
 def _jobs(quotes: Quotes, fill: Mapping[str, Any], refusals: dict[int, str]) -> Iterator[tuple[Ints, Batch]]:
     """The usable quotes as a book, so that they meet its checks and are grouped as its rows are."""
-    fill = check_fill(fill)
     rows = quotes.rows[quotes.rows["message"] == ""]
     usable = rows.index.to_numpy()
     if len(usable):
@@ -289,12 +278,6 @@ def _tick(rows: pd.DataFrame) -> float:
     prices = prices[prices > 0]
     places = (n for n in range(2, 9) if np.allclose(prices, prices.round(n), rtol=2e-7, atol=0))
     return 10.0 ** -next(places, 9)
-
-
-def _below_intrinsic(rows: pd.DataFrame, refusals: dict[int, str]) -> Iterator[str]:
-    below = sum("below intrinsic" in reason for reason in refusals.values())
-    if below > 0.2 * (rows["message"] == "").sum():
-        yield f"{below} quotes are below intrinsic value. Check the spot, and that prices are in its units."
 
 
 def _finish(quotes: Quotes, refusals: dict[int, str]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from nicolson.books.header import name_foreign_rate
 from nicolson.implied.names import EXERCISE_OF, SIDE_OF, SYNONYMS
 from nicolson.implied.symbols import symbol_columns
 from nicolson.tables import Table, distinct_texts, find_columns, plain_name, words_of
-from nicolson.tables.names import CARRIED, RATIO_UNITS, TIME_UNITS, split_unit
+from nicolson.tables.names import RATIO_UNITS, TIME_UNITS, split_unit
 
 SAMPLE = 200
 PRICE_FIELDS = ("bid", "ask", "price")
@@ -91,7 +91,7 @@ def _find(table: Table, names: Sequence[str]) -> dict[str, list[int]]:
     found["span"] = [at for at in found.get("expiry", []) if split_unit(names[at])[1] in TIME_UNITS]
     found["expiry"] = [at for at in found.get("expiry", []) if at not in found["span"]]
     found["type_text"] = found.get("type", [])  # even if its cells cannot be read
-    in_use = [at for at, name in enumerate(names) if not name.endswith(CARRIED)]
+    in_use = table.others(())
     found["symbol"] = [at for at in symbol_columns(table) if at in in_use]
     # Beside symbols or a second side, a column of C and P more likely names exchanges.
     if not (found["type_text"] or found["symbol"] or len(found.get("bid", [])) > 1):

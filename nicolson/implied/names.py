@@ -4,17 +4,8 @@ from nicolson.tables import plain_name, words_of
 from nicolson.vocabulary import EXERCISES, TYPES, spellings
 
 SYNONYMS = spellings(
-    *(
-        "type",
-        "strike",
-        "expiry",
-        "expiry_time",
-        "valuation_date",
-        "valuation_time",
-        "time",
-        "exercise",
-        "ticker",
-    ),
+    *("type", "strike", "exercise", "ticker"),
+    *("expiry", "expiry_time", "valuation_date", "valuation_time", "time"),
     *("bid", "ask", "price", "spot", "spot_bid", "spot_ask", "forward", "rate", "dividend_yield"),
 )
 SYNONYMS["implied_vol"] = spellings("vol")["vol"]  # a bare `Vol` is the volume

@@ -64,9 +64,8 @@ def doubts(rows: pd.DataFrame) -> Iterator[str]:
     markets = expiries.groupby(SMILE[:2], dropna=False)
     slack = expiries["slack"].clip(lower=LEAST_GAP)
     first = markets[["over_stated", "slack"]].transform("first")
-    for _, stale in expiries[(markets.cumcount() == 0) & (expiries["over_stated"].abs() > slack)][
-        :1
-    ].iterrows():
+    is_stale = (markets.cumcount() == 0) & (expiries["over_stated"].abs() > slack)
+    for _, stale in expiries[is_stale][:1].iterrows():
         implied = stale.spot * (1 + stale.over_stated)
         mend = f"Give --spot {implied:.6g}" if markets.ngroups == 1 else "Check the spots"
         yield (

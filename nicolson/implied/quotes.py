@@ -1,6 +1,5 @@
 """An option chain as one row a quote, whatever its layout. What the table lacks is left blank."""
 
-import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -109,8 +108,6 @@ def read_quotes(chain: Any, reading: Reading, replaced: Collection[str] = ()) ->
 
 def _as_table(chain: Any, reading: Reading) -> Table:
     if not isinstance(chain, pd.DataFrame):
-        message = "chain is a {}. Give a file's path or a DataFrame."
-        require(isinstance(chain, str | os.PathLike), message, type(chain).__name__)
         return read_table(chain, HEADER_SYNONYMS, reading)
     frame = chain.reset_index(drop=not any(chain.index.names), allow_duplicates=True)
     names = (" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns)
@@ -243,15 +240,11 @@ class _SideReader:
             return np.full(len(table), np.nan)
         counts = table.numbers(position).values
         per_year = TIME_UNITS.get(split_unit(table.names[position])[1], np.nan)
-        if (
-            "span" not in self.columns
-            and np.nanmax(counts, initial=0) <= RARE_YEARS
-            and (counts % 1 > 0).any()
-        ):
+        are_years = np.nanmax(counts, initial=0) <= RARE_YEARS and (counts % 1 > 0).any()
+        if are_years and "span" not in self.columns:
             per_year = 1.0
-        return 365 * np.where(
-            np.isnan(counts), table.spans(position, table.column(position)), counts / per_year
-        )
+        spans = table.spans(position, table.column(position))
+        return 365 * np.where(np.isnan(counts), spans, counts / per_year)
 
 
 def _pair_up(table: Table, left: pd.DataFrame, right: pd.DataFrame) -> None:

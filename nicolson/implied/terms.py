@@ -16,7 +16,7 @@ from nicolson.implied import margins, selection, underlyings
 from nicolson.implied.parity import expiries_of
 from nicolson.implied.quotes import Quotes, refuse
 from nicolson.implied.units import settle_units
-from nicolson.tables.names import CARRIED, listed, split_unit
+from nicolson.tables.names import listed, split_unit
 
 DAYS_PER_YEAR = 365
 NEEDED = {  # each field that has no default, with its name for people and as an argument
@@ -69,8 +69,7 @@ def complete(quotes: Quotes, given: Mapping[str, Any]) -> None:
 
 def _refuse_unread_terms(quotes: Quotes, given: set[str]) -> None:
     table, rows, side = quotes.table, quotes.rows, quotes.sides[0]
-    read = quotes.read_columns
-    unread = [at for at, name in enumerate(table.names) if at not in read and not name.endswith(CARRIED)]
+    unread = table.others(quotes.read_columns)
     stated = given | side.columns.keys()
     if stated & {"dividend_yield", "dividends", "forward"}:
         stated |= {"dividend_yield", "dividends"}

@@ -130,10 +130,9 @@ def _measure(sample: Sequence[Row], names: tuple[str, ...], header: int, first: 
     names = names or ("",) * usual_length
     fitting = sum(len(row) >= len(names) and is_empty(row[len(names) :]) for row in rows)
     longest = max(len(names), usual_length)
+    # Where the header's last cell is no mere trailing separator, the rows' is not either.
     if not names[-1] and not all(is_empty(row[len(names) - 1 :]) for row in rows):
-        longest = len(
-            names
-        )  # the header's last cell is no mere trailing separator, so the rows' is not either
+        longest = len(names)
     while len(names) > 1 and not names[-1] and all(is_empty(row[len(names) - 1 :]) for row in rows):
         names = names[:-1]
     # People who type a table leave off its last blank cells. Among full rows, a short one has lost a cell.

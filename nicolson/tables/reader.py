@@ -1,16 +1,12 @@
 """From a file or a DataFrame to tables."""
 
 import os
-import re
-import zipfile
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pyarrow import ArrowException
 
 from grids.support.errors import InputError, require
 from nicolson.tables import limits
@@ -37,9 +33,8 @@ def read_table(source: Source, synonyms: Synonyms | None = None, reading: Readin
     if isinstance(source, pd.DataFrame):
         names = tuple(as_utf8(name).strip() for name in source.columns)
         lines = np.arange(1, len(source) + 1)
-        table = Table(
-            "the table", names, source, lines, reading or Reading(), Clues(lambda: [source]), _FRAME
-        )
+        clues = Clues(lambda: [source])
+        table = Table("the table", names, source, lines, reading or Reading(), clues, _FRAME)
         return renamed(table, synonyms) if synonyms else table
     chunks: list[Table] = []
     faults: dict[int, str] = {}
@@ -48,6 +43,8 @@ def read_table(source: Source, synonyms: Synonyms | None = None, reading: Readin
         faults |= {rows + row: fault for row, fault in chunk.faults.items()}
         rows += len(chunk)
         expected = rows / (chunk.progress or 1)  # so that too long a file is refused by its first chunk
+        if chunk.origin.kind == "parquet":  # whose progress is exact
+            require_within(limits.MAX_ROWS_AT_ONCE, round(expected), "rows", chunk.source)
         require_within(limits.MAX_CELLS_AT_ONCE, int(expected * len(chunk.names)), "cells", chunk.source)
         chunks.append(chunk)
     cells = pd.concat([chunk.cells for chunk in chunks], ignore_index=True)
@@ -70,6 +67,8 @@ def read_chunks(
 
     A table that `is_whole` has a limit on its rows, and rows of words just under its header are part of that.
     """
+    message = "the table is a {}. Give a pandas DataFrame, or the path of a file."
+    require(isinstance(path, str | os.PathLike), message, type(path).__name__)
     synonyms, reading = synonyms or {}, reading or Reading()
     sought = dict.fromkeys(map(str, reading.rename or ()), ()) | dict(synonyms)
     return (renamed(chunk, synonyms) for chunk in _chunks(Path(path), sought, reading, rows, is_whole))
@@ -85,10 +84,7 @@ def _chunks(path: Path, synonyms: Synonyms, reading: Reading, rows: int, is_whol
     require(is_workbook or reading.sheet is None, "{} has no sheets. Drop --sheet.", path.name)
     message = "{} is an old (xls) or a locked workbook. Save it as xlsx or CSV, with no password."
     require(signature != b"\xd0\xcf\x11\xe0", message, path.name)
-    is_packed = signature.startswith(_PACKED) or (is_workbook and _is_archive(path))
-    require(not is_packed, "{} is compressed. Unpack it first.", path.name)
-    if is_whole and not is_workbook:  # a workbook has limits of its own
-        require_within(limits.MAX_ROWS_AT_ONCE, _count_rows(path, signature), "rows", path.name)
+    require(not signature.startswith(_PACKED), "{} is compressed. Unpack it first.", path.name)
     if signature == b"PAR1":
         from nicolson.tables.parquet import parquet_chunks
 
@@ -99,24 +95,13 @@ def _chunks(path: Path, synonyms: Synonyms, reading: Reading, rows: int, is_whol
 
         sheet = Workbook(path, synonyms, reading.sheet)
     else:
+        if is_whole:  # at a glance, since reading so many rows would take minutes
+            require_within(limits.MAX_ROWS_AT_ONCE, _count_lines(path) - 1, "rows", path.name)
         sheet = DelimitedFile(path, synonyms, reading.encoding)
     return SheetReader(sheet, path.name, synonyms, reading, rows, is_whole).chunks()
 
 
-def _is_archive(path: Path) -> bool:
-    """Whether a zip file holds files of any kind, and not the parts of a spreadsheet."""
-    with suppress(zipfile.BadZipFile, ValueError, RuntimeError), zipfile.ZipFile(path) as archive:
-        return not any(re.search(r"\.(xml|rels)$", member) for member in archive.namelist())
-    return False
-
-
-def _count_rows(path: Path, signature: bytes) -> int:
-    """At a glance: in a text file, the ends of lines after the first. A damaged file is refused later."""
-    if signature == b"PAR1":
-        import pyarrow.parquet as pq
-
-        with suppress(ArrowException, OSError, ValueError):
-            return int(pq.read_metadata(path).num_rows)
+def _count_lines(path: Path) -> int:
     with path.open("rb") as file:
         blocks = iter(lambda: file.read(1 << 20), b"")
-        return sum(block.count(b"\n") or block.count(b"\r") for block in blocks) - 1
+        return sum(block.count(b"\n") or block.count(b"\r") for block in blocks)

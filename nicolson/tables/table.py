@@ -25,7 +25,7 @@ from nicolson.tables.cells import (
 )
 from nicolson.tables.clues import Clues, nearest_votes
 from nicolson.tables.dates import DATE_ORDERS, Dates, Readings, counted_date, order_votes, readings
-from nicolson.tables.names import listed
+from nicolson.tables.names import CARRIED, listed
 from nicolson.tables.numbers import (
     MISSING,
     TWO_WAYS,
@@ -116,6 +116,10 @@ class Table:
     def heading(self, position: int) -> str:
         """What the file calls a column."""
         return self.old_names.get(position, self.names[position]) or f"column {position + 1}"
+
+    def others(self, read: Collection[int]) -> list[int]:
+        """The positions of the columns that are neither `read` nor marked as only carried."""
+        return [at for at, name in enumerate(self.names) if at not in read and not name.endswith(CARRIED)]
 
     def renaming_advice(self, column: str, read: Collection[int]) -> str:
         """To end the refusal of a table that lacks this column."""

@@ -28,6 +28,8 @@ class Workbook:
         self.notes: tuple[str, ...] = ()
         try:
             with zipfile.ZipFile(path) as archive, path.open("rb") as file:
+                has_parts = any(member.endswith((".xml", ".rels")) for member in archive.namelist())
+                require(has_parts, "{} is compressed. Unpack it first.", path.name)
                 unpacked = sum(member.file_size for member in archive.infolist())
                 require_within(MAX_UNPACKED_BYTES, unpacked, "bytes when unpacked", path.name)
                 xml = WorkbookXml(archive, path.name)
