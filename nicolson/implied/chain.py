@@ -57,9 +57,10 @@ class ImpliedChain:
 
     def summary(self) -> str:
         """What was used, and how many quotes have a volatility."""
+        table = self.table.round({"rate": 10, "dividend_yield": 10})  # rounding errors are no differences
         terms = []
         for name in ("valuation_date", "spot", "rate", "dividend_yield", "exercise"):
-            values = self.table.round({name: 10})[name].dropna().unique()
+            values = table[name].dropna().unique()
             if len(values):
                 terms.append(f"{name.replace('_', ' ')} {values[0] if len(values) == 1 else 'by row'}")
         solved = self.table["implied_vol"].notna().sum()

@@ -10,7 +10,9 @@ import QuantLib as ql
 
 import nicolson as nc
 from nicolson.calibration import surface
+from nicolson.calibration.vol_quotes import quoted_vols
 from nicolson.cli import run
+from nicolson.tables import Reading
 
 FILES = Path(__file__).parent / "awkward_files"
 pytestmark = pytest.mark.filterwarnings("ignore:The volatilities, which are near")
@@ -126,6 +128,12 @@ def test_a_bad_cell_is_left_out_and_named(tmp_path):
 def test_what_has_two_readings_is_refused(tmp_path, text, cause):
     with pytest.raises(nc.InputError, match=cause):
         nc.calibrate(written(tmp_path, text), "black-scholes", spot=200, rate=0)
+
+
+def test_the_summary_of_a_grid_has_one_rate_and_no_date():
+    grid = pd.DataFrame([[0.237, 0.205, 0.176]] * 3, ["1M", "7M", "1Y"], [180, 200, 220])
+    summary = quoted_vols(grid, {"spot": 200, "rate": "3%"}, Reading()).summary()
+    assert "with spot 200.0, rate 0.03," in summary
 
 
 def test_nonsense_is_an_error_and_leaves_an_older_fit(capfd, tmp_path):
