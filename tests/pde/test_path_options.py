@@ -148,6 +148,13 @@ def test_an_interval_that_counts_is_as_good_as_a_list():
     assert_agrees(result, value_by_quadrature(listed, VOL, MARKET))
 
 
+def test_rounding_at_an_end_of_the_interval_is_no_break():
+    full = 12.565216125305367
+    fills = nc.Rule([0.3, 0.6], becomes=lambda s, pot, t: pot + (full - pot) * np.clip(s / 10 - 10, 0, 1))
+    option = nc.PathOption(lambda s, pot: pot * s / 100, 1.0, nc.Interval(0, full), 0, [fills])
+    assert_agrees(nc.price(option, MODEL, MARKET, tol=1e-3), value_by_quadrature(option, VOL, MARKET, 0.5))
+
+
 def test_a_users_own_lookback_in_a_wide_interval_meets_the_built_in_one():
     highest = nc.Rule(QUARTERS, becomes=lambda s, most, t: np.clip(s, most, 2000))
     option = nc.PathOption(lambda s, most: most - s, 1.0, nc.Interval(0, 2000), 100, [highest])

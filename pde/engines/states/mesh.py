@@ -57,7 +57,8 @@ class StateAxis:
             listed = np.array(self.states.listed)
             return np.searchsorted((listed[1:] + listed[:-1]) / 2, states)
         ends = np.array((self.low, *self.breaks, self.high))
-        return np.searchsorted(ends, states) + np.searchsorted(ends, states, side="right")
+        rounding = 1e-12 * np.abs(ends).max()  # a state that is moved onto an end may miss it by this
+        return np.searchsorted(ends - rounding, states) + np.searchsorted(ends + rounding, states)
 
     def with_breaks(self, found: list[float]) -> "StateAxis":
         breaks, length = list(self.breaks), self.high - self.low

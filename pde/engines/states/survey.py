@@ -190,6 +190,7 @@ class StateSurvey:
         def at(states: Floats, numbers: Ints) -> Floats:
             return function(spots[numbers].repeat(states.shape[1], axis=1), states)
 
-        first, second = np.hsplit(breaks_of_each(at, len(spots), low, high, FEWER_SAMPLES, self.scale), 2)
+        found = breaks_of_each(at, len(spots), low, high, FEWER_SAMPLES, self.scale)
+        first, second = np.hsplit(found[: 4 * MAX_STATE_BREAKS], 2)
         stays = (np.abs(first[:, None] - second) < 1e-8 * (high - low)).any(axis=1)
         return first[stays].tolist()
