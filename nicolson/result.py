@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 MAX_BOUNDARY_WORK = 5e6  # node-steps, all of which are kept in memory
 SOONEST_DENSITY = 1e-8  # of the life
-ROUGH_DENSITY = 0.01  # of its peak: the user is warned of a larger error
+ROUGH_LAW = 0.01  # of a probability, or of a density's peak: the user is warned of a larger error
 
 
 class InexactWarning(UserWarning):
@@ -337,7 +337,11 @@ class Result:
 
         paths = self._living_paths
         self._require_unchanged()
-        return stopping_of(paths)
+        found = stopping_of(paths)
+        if not (error := found.errors.probability) <= ROUGH_LAW:
+            message = f"the probability of stopping is known only to within {error:.2g}"
+            warnings.warn(message, InexactWarning, stacklevel=3)
+        return found
 
     def density(self, spots: Any, t: Any, y: Any = None) -> Any:
         """That of the paths still alive `t` years from today, under the pricing measure. Arrays broadcast.
@@ -376,7 +380,7 @@ class Result:
             require(time > SOONEST_DENSITY * self.contract.expiry, message, time)
             self._require_unchanged()
             latest = self._latest_density = Density(self._living_paths, time, is_joint)
-            if not (error := latest.error) <= ROUGH_DENSITY:
+            if not (error := latest.error) <= ROUGH_LAW:
                 message = f"the density at t = {time:g} is known only to within {error:.2g} of its peak"
                 warnings.warn(message, InexactWarning, stacklevel=3)
         return latest
@@ -386,7 +390,7 @@ class Result:
         from pde.forward.paths import LivingPaths
 
         source = self._source
-        tol = min(self._tol or np.inf, float(self._batch.default_tol()))
+        tol = self._tol or float(self._batch.default_tol())
         return LivingPaths(source, float(self.contract.expiry), tol)
 
     def plot(self, what: str = "value", ax: Axes | None = None, **options: Any) -> Axes:

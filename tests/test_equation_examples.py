@@ -130,3 +130,5 @@ def test_the_tutorial_runs_and_shows_what_it_says():
     assert names["methods"]["projection"].order == pytest.approx(1, abs=0.15)
     assert np.all(np.diff(list(names["critical_spots"].values())) > 0)
     assert np.all(np.diff(names["velocities"]) > 0)
+    lives = np.reshape([each.expected_life for each in names["stoppings"].values()], (2, 3))
+    assert np.all(np.diff(lives[0]) < 0) and np.all(np.diff(lives[1]) > 0)

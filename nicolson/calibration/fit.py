@@ -24,6 +24,7 @@ from nicolson.tables import Reading
 from pde.models import BlackScholes, Model, OUNoise
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, KouJumps, MertonJumps
+from pde.models.sabr import SABR
 from pde.models.volatility_surface import VolatilitySurface
 
 NAMES: dict[type, str] = {
@@ -33,6 +34,7 @@ NAMES: dict[type, str] = {
     JumpDiffusion: "merton",
     MertonJumps: "merton",
     KouJumps: "kou",
+    SABR: "sabr",
     VolatilitySurface: "surface",
 }
 MAX_ROUNDS = 6
@@ -51,8 +53,8 @@ def calibrate(
     Args:
         chain: What `implied_chain` returns. Or a file or a DataFrame of prices, or of implied volatilities
             as a list or as a grid of tenors by strikes.
-        model: `VolatilitySurface`, `Heston`, `OUNoise`, `MertonJumps` or `KouJumps`; or a name: "surface",
-            "heston", "ou", "merton", "kou" or "bates"; or any model to start from.
+        model: `VolatilitySurface`, `Heston`, `SABR`, `OUNoise`, `MertonJumps` or `KouJumps`; or a name:
+            "surface", "heston", "sabr", "ou", "merton", "kou" or "bates"; or any model to start from.
         fixed: The names of parameters that keep the values which that model has.
         **terms: For a file or a DataFrame, the arguments of `implied_chain`, such as `rate` and `spot`.
 
@@ -106,8 +108,8 @@ def checked_model(model: Any, fixed: Collection[str] = ()) -> Model | str:
         one_of("model", model, [*STARTS, "surface"])
     elif not isinstance(model, VolatilitySurface):
         message = (
-            "model is {}, which cannot be calibrated. Give VolatilitySurface, Heston, OUNoise, MertonJumps, "
-            "KouJumps, or a model with parameters to start from."
+            "model is {}, which cannot be calibrated. Give VolatilitySurface, Heston, SABR, OUNoise, "
+            "MertonJumps, KouJumps, or a model with parameters to start from."
         )
         kind = model if isinstance(model, type) else type(model)
         require(isinstance(model, Model) and bool(model.parameters()), message, kind.__name__)

@@ -1,18 +1,20 @@
 """Fitting a model of a few parameters by least squares in implied volatility."""
 
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from grids.support.columns import Floats
 from grids.support.errors import require
-from nicolson.calibration.europeans import european_vols, has_formula
+from nicolson.calibration.europeans import VOL_TOL, has_formula, vols_near
 from nicolson.calibration.quotes import Smiles
 from nicolson.calibration.search import QUOTE_NOISE, Found, minimize
 from pde.models import BlackScholes, Model, OUNoise
 from pde.models.heston import Heston
 from pde.models.jumps import JumpDiffusion, KouJumps, MertonJumps
+from pde.models.sabr import SABR
 from pde.pricing.parameters import with_parameters
 from validation.formulas.refusal import NoClosedForm
 
@@ -48,10 +50,19 @@ RANGES = {
     "jump_up_rate": Range(1.5, 200.0),
     "jump_down_rate": Range(0.5, 200.0),
 }
+OWN_RANGES: dict[type, dict[str, Range]] = {
+    # Its vol scales with a power of the spot.
+    SABR: {"vol": Range(1e-9, 1e9), "beta": Range(0.0, 1.0, sign_is_free=True)},
+}
 ON_A_BOUND = 1e-4  # of the range
-# Steps for the derivatives. A solved price is smooth in its parameters only to within its error.
+# Steps for the derivatives. A solved price has more rounding than a formula's.
 FORMULA_NUDGE = 1e-7
-SOLVER_NUDGE = 3e-3
+SOLVER_NUDGE = 1e-5
+# Grids suit only the models near the one that they were planned for. So a search goes on from its own end,
+# with new grids, until no unknown moves further than this. The first grids are coarse.
+MAX_PLANS = 5
+NEARBY = 0.25
+FIRST_TOL = 1e-2  # in volatility
 VAGUE = 0.5  # a standard error, as a share of the parameter or, where its sign is free, of 1
 
 
@@ -59,20 +70,22 @@ def _heston(vol: float) -> Heston:
     return Heston(vol**2, 2.0, vol**2, 2.5 * vol, -0.5)
 
 
-# From a typical volatility. Jumps can be rare and large or frequent and small, and each is a local minimum.
-STARTS: dict[str, Callable[[float], list[Model]]] = {
-    "black-scholes": lambda vol: [BlackScholes(vol)],
-    "ou": lambda vol: [OUNoise(vol, 0.02)],
-    "heston": lambda vol: [_heston(vol)],
-    "merton": lambda vol: [
+# From a typical volatility and the spot. Jumps can be rare and large or frequent and small, and each is a
+# local minimum.
+STARTS: dict[str, Callable[[float, float], list[Model]]] = {
+    "black-scholes": lambda vol, spot: [BlackScholes(vol)],
+    "ou": lambda vol, spot: [OUNoise(vol, 0.02)],
+    "heston": lambda vol, spot: [_heston(vol)],
+    "merton": lambda vol, spot: [
         JumpDiffusion(BlackScholes(0.8 * vol), jumps)
         for jumps in (MertonJumps(0.3, -0.7 * vol, vol), MertonJumps(4.0, -0.1 * vol, 0.3 * vol))
     ],
-    "kou": lambda vol: [
+    "kou": lambda vol, spot: [
         JumpDiffusion(BlackScholes(0.8 * vol), jumps)
         for jumps in (KouJumps(0.5, 0.3, 8.0, 4.0), KouJumps(5.0, 0.4, 25.0, 15.0))
     ],
-    "bates": lambda vol: [
+    "sabr": lambda vol, spot: [SABR(vol * spot**0.3, 0.7, 0.6, -0.3)],
+    "bates": lambda vol, spot: [
         JumpDiffusion(_heston(0.9 * vol), jumps)
         for jumps in (MertonJumps(0.2, -0.6 * vol, 0.7 * vol), MertonJumps(2.0, -0.1 * vol, 0.25 * vol))
     ],
@@ -80,7 +93,8 @@ STARTS: dict[str, Callable[[float], list[Model]]] = {
 
 
 def usual_starts(name: str, smiles: Smiles) -> list[Model]:
-    return STARTS[name](float(np.clip(np.median(smiles.column("implied_vol")), 0.02, 1.0)))
+    vol = float(np.clip(np.median(smiles.column("implied_vol")), 0.02, 1.0))
+    return STARTS[name](vol, float(smiles.market.spot))
 
 
 def fit_parameters(starts: list[Model], smiles: Smiles, fixed: Collection[str]) -> tuple[Model, list[str]]:
@@ -111,7 +125,8 @@ class _Search:
         self.other_starts = [start for start in usual if _kind(start) == _kind(model)]
         free = {name: float(value) for name, value in model.parameters().items() if name not in fixed}
         if self.other_starts:
-            self.ranges = {name: RANGES[name] for name in free}
+            known = RANGES | OWN_RANGES.get(type(model), {})
+            self.ranges = {name: known[name] for name in free}
         else:  # only the model knows its limits, and only its start tells the size of each parameter
             self.ranges = {name: Range(unit=max(abs(value), 0.1)) for name, value in free.items()}
         self.bounds = np.array(
@@ -123,10 +138,10 @@ class _Search:
         values = {name: span.decode(number) for (name, span), number in zip(spans, point, strict=True)}
         return with_parameters(self.model, values)
 
-    def misses(self, point: Floats) -> Floats:
+    def misses(self, vols: Callable[[Model], Floats], point: Floats) -> Floats:
         try:
             with np.errstate(all="ignore"):
-                return self.weights * (european_vols(self.model_at(point), self.smiles) - self.targets)
+                return self.weights * (vols(self.model_at(point)) - self.targets)
         except (ValueError, ArithmeticError, NoClosedForm):  # the model or its formula refuses the point
             return np.full(len(self.targets), np.nan)
 
@@ -135,10 +150,25 @@ class _Search:
         given = start.parameters()
         within = {name: np.clip(given[name], span.low, span.high) for name, span in self.ranges.items()}
         first = np.array([span.encode(float(within[name])) for name, span in self.ranges.items()])
-        if not np.isfinite(self.misses(first)).all():
+        if has_formula(start):
+            return self._run_from(first, VOL_TOL, FORMULA_NUDGE)
+        found = self._run_from(first, FIRST_TOL, SOLVER_NUDGE)
+        for _ in range(MAX_PLANS - 1):
+            if found is None or (further := self._run_from(found.point, VOL_TOL, SOLVER_NUDGE)) is None:
+                break
+            if np.abs(further.point - found.point).max() <= NEARBY:
+                return further
+            found = further
+        return found and found._replace(converged=False)
+
+    def _run_from(self, first: Floats, tol: float, nudge: float) -> Found | None:
+        try:
+            misses = partial(self.misses, vols_near(self.model_at(first), self.smiles, tol))
+        except (ValueError, ArithmeticError):
             return None
-        nudge = FORMULA_NUDGE if has_formula(start) else SOLVER_NUDGE
-        return minimize(self.misses, first, self.bounds, nudge)
+        if not np.isfinite(misses(first)).all():
+            return None
+        return minimize(misses, first, self.bounds, nudge)
 
     def doubts(self, found: Found) -> list[str]:
         return [*found.doubts(), *_doubtful_parameters(found, self.ranges, self.bounds)]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from nicolson.tables import Reading
     from pde.market import Rate
 
-MODEL_HELP = "heston, ou, merton, kou, bates or black-scholes; or surface, which has no flags."
+MODEL_HELP = "heston, sabr, ou, merton, kou, bates or black-scholes; or surface, which has no flags."
 CHAIN_HELP = "An option chain, or implied volatilities: a CSV, TSV, xlsx or Parquet file."
 
 
@@ -80,6 +80,8 @@ def _check_outputs(chain: Path, outputs: dict[str, Path | None]) -> None:
 
 def _flags(name: str, fit: "Calibration") -> list[str]:
     cells = {"model": name} | {key: f"{value:.6g}" for key, value in fit.model.parameters().items()}
+    if "beta" in cells:  # in a book, that name would be too near a moving average's betas
+        cells["sabr_beta"] = cells.pop("beta")
     cells["spot"] = f"{fit.market.spot:.8g}"
     cells |= {"rate": _rate_cell(fit.market.rate), "dividend_yield": _rate_cell(fit.market.dividend_yield)}
     dividends = [f"{365 * time:.15g}d:{cash:.10g}" for time, cash in fit.market.dividends]

@@ -116,7 +116,7 @@ def share_where(gain: Floats, axes: tuple[int, ...] = (0, 1)) -> Floats:
     """
     changes = [np.abs(np.gradient(gain, axis=axis)) for axis in axes if gain.shape[axis] > 1]
     change = np.max(changes, axis=0)
-    share = 1.0 * (gain > 0)
+    share = (gain > 0).astype(np.float64)
     near = np.abs(gain) < 2 * change
     share[near] = [smoothed_step(cells) for cells in (gain[near] / change[near]).tolist()]
     return share

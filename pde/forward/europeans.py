@@ -4,7 +4,7 @@ The options then share a mesh, so each price depends a little on the others. Tha
 is why `price` does not work this way. For a local volatility this is the method of Dupire (Risk 7, 1994).
 """
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,14 +15,12 @@ from pde.equation import Dynamics
 from pde.forward.loop import roll_forward
 from pde.forward.solves import Figures, ForwardPlan
 from pde.grid import Grid
-from pde.meshing.search import explored
+from pde.meshing.search import explored, explored_like
 from pde.problem import Layer, Problem
 
 
-def european_prices(
-    dynamics: Dynamics, spot: float, signs: Floats, strikes: Floats, expiries: Floats, tol: Number
-) -> Figures:
-    """Of calls (`signs` 1) and puts (−1), each to its `tol` if bounded work allows.
+class Europeans:
+    """Calls (`signs` 1) and puts (−1), with their `prices` and `errors`: within `tol` if bounded work allows.
 
     The `dynamics` must reach the last of the `expiries`.
 
@@ -30,28 +28,45 @@ def european_prices(
         >>> import nicolson as nc
         >>> dynamics = nc.BlackScholes(0.2).dynamics(nc.Market(100, 0.05), 1.0)
         >>> signs, strikes, expiries = np.array([[1, 1, -1], [100, 110, 90], [1.0, 0.5, 0.5]])
-        >>> european_prices(dynamics, 100.0, signs, strikes, expiries, 1e-3).best.round(2)
+        >>> Europeans(dynamics, 100.0, signs, strikes, expiries, 1e-3).prices.round(2)
         array([10.45,  2.91,  1.28])
     """
-    at_the_money = Layer(StrikePayoff.vanilla(-1, spot), spot)
-    problem = Problem((at_the_money,), spot, dynamics.expiry, spot)
-    plan = ForwardPlan.of(problem, explored(dynamics, spot), float(np.min(tol)), np.unique(expiries).tolist())
-    levels = plan.refined(
-        partial(_on_grid, plan, signs, strikes, expiries),
-        lambda levels: bool(np.all(plan.estimate(levels).errors <= tol)),
-    )
-    return plan.estimate(levels)
 
+    def __init__(
+        self, dynamics: Dynamics, spot: float, signs: Floats, strikes: Floats, expiries: Floats, tol: Number
+    ) -> None:
+        self._signs, self._strikes, self._expiries = signs, strikes, expiries
+        at_the_money = Layer(StrikePayoff.vanilla(-1, spot), spot)
+        problem = Problem((at_the_money,), spot, dynamics.expiry, spot)
+        dates = np.unique(expiries).tolist()
+        self._plan = plan = ForwardPlan.of(problem, explored(dynamics, spot), float(np.min(tol)), dates)
 
-def _on_grid(plan: ForwardPlan, signs: Floats, strikes: Floats, expiries: Floats, grid: Grid) -> Floats:
-    stepper = plan.solve(grid, discounts=True)
-    prices = np.full(len(strikes), np.nan)
-    for date, carried in roll_forward(stepper):
-        time, (mass,) = float(carried.times[-1]), carried.masses
-        is_due = np.abs(expiries - time) <= 1e-9 * expiries.max()
-        if (date == 0 or stepper.timeline.dates[date].eventful) and is_due.any():
-            prices[is_due] = _sums(stepper.spots(time), mass, signs[is_due], strikes[is_due])
-    return np.asarray(prices * np.exp(-plan.plan.dynamics.rates.interest(expiries)))
+        def estimate(levels: list[tuple[Grid, Floats]]) -> Figures:
+            return plan.estimate([prices for _, prices in levels])
+
+        levels = plan.refined(
+            lambda grid: (grid, self._on_grid(plan, grid)),
+            lambda levels: bool(np.all(estimate(levels).errors <= tol)),
+        )
+        self.prices, self.errors = estimate(levels)
+        self._grids = [grid for grid, _ in levels[-2:]]
+
+    def under(self, dynamics: Dynamics) -> Floats:
+        """The prices for a model that is nearly the same. The grids stay, so they change smoothly with it."""
+        own = self._plan.plan
+        plan = replace(self._plan, plan=own.rebind(own.problem, explored_like(dynamics, own.dynamics)))
+        coarse, fine = (self._on_grid(plan, grid) for grid in self._grids)
+        return fine + (fine - coarse) / 3
+
+    def _on_grid(self, plan: ForwardPlan, grid: Grid) -> Floats:
+        stepper = plan.solve(grid, discounts=True)
+        prices = np.full(len(self._strikes), np.nan)
+        for date, carried in roll_forward(stepper):
+            time, (mass,) = float(carried.times[-1]), carried.masses
+            due = np.abs(self._expiries - time) <= 1e-9 * self._expiries.max()
+            if (date == 0 or stepper.timeline.dates[date].eventful) and due.any():
+                prices[due] = _sums(stepper.spots(time), mass, self._signs[due], self._strikes[due])
+        return np.asarray(prices * np.exp(-plan.plan.dynamics.rates.interest(self._expiries)))
 
 
 def _sums(spots: Floats, mass: Floats, signs: Floats, strikes: Floats) -> Floats:

@@ -16,6 +16,7 @@ from pde.problem import Layer, Problem
 from pde.refinement import Figure
 
 AIM = 100  # the error that is sought in a probability, over the price's tolerance as a share of the stake
+WIDE_ENOUGH = 1e-5  # of the stake: the domain of a looser tolerance would cut off more than the errors show
 LOOKS_AHEAD = 1.25  # times the date that is wanted: a mesh for that life suits it
 
 
@@ -62,18 +63,22 @@ class LivingPaths:
         valuation, problem = self.source.valuation, self._priced
         message = "the spot has no noise to speak of, so it follows one path and has no law to show."
         require(valuation.plan is not None, message)
-        dynamics = valuation.dynamics
+        dynamics, share = valuation.dynamics, min(self.tol / float(problem.scale), WIDE_ENOUGH)
         if self._ends_by_itself:
             if problem.memory is not None or problem.reads_strike:  # no change of variables suits the masses
                 problem = with_states(problem)
-            return ForwardPlan.of(problem, dynamics, self.tol, [time])
+            plan = ForwardPlan.of(problem, dynamics, share * float(problem.scale), [time])
+            if plan.has_choices and dynamics.factor is not None and valuation.own_grid is None:
+                # Each level then costs three times the last and gains little, so stop where the price did.
+                plan = amend(plan, last_level=min(plan.last_level, valuation.level))
+            return plan
         barriers = _only_barriers(problem)
         # A variance that is counted back from expiry needs the whole life.
         is_anchored = dynamics.variance is not None and dynamics.variance.anchor == "expiry"
         if LOOKS_AHEAD * time < self.expiry and not is_anchored:
             barriers = amend(barriers, expiry=LOOKS_AHEAD * time)
             dynamics = valuation.model.dynamics(dynamics.rates, barriers.expiry)
-        return ForwardPlan.of(barriers, dynamics, self.tol * barriers.scale / problem.scale, [time])
+        return ForwardPlan.of(barriers, dynamics, share * float(barriers.scale), [time])
 
 
 def stops_today(source: Source) -> bool:

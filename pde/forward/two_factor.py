@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from grids.interpolation import whole_span
 from grids.support.columns import Bools, Floats
 from pde.engines.two_factor.discretization import Span
 from pde.engines.two_factor.operators import SplitOperator, Term, Terms
-from pde.engines.two_factor.schemes import Splitting
+from pde.engines.two_factor.schemes import Splitting, iterated
 from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
 from pde.forward.interval import Stage, TransposedStepper, is_exercised
 from pde.forward.step import Lines, MixedTerm, Operator
+
+DAMPED_STEPS = 2  # after today
+DAMPED_PARTS = 3  # of each
 
 
 class TwoFactorTransposed(TransposedStepper):
@@ -70,7 +74,16 @@ class TwoFactorTransposed(TransposedStepper):
             stage = Stage(start, end, operator, end - start, splitting, 1.0 if theta == 1 else 0.5)
             if self.problem.layers[layer].obstacle is not None:
                 stage = self._with_exercise(stage, interval, layer, span, step, is_free)
-            yield stage
+            if interval == len(self.timeline.live) - 1 and step >= len(splittings) - DAMPED_STEPS:
+                yield from self._damped(stage)
+            else:
+                yield stage
+
+    def _damped(self, stage: Stage) -> Iterator[Stage]:
+        """The mass starts from a point, which would ring as a payoff's kink does."""
+        implicit = iterated(1.0, self.mesh.method.corrections)
+        for start, end in pairwise(np.linspace(stage.start, stage.end, DAMPED_PARTS + 1).tolist()):
+            yield stage._replace(start=start, end=end, length=end - start, splitting=implicit, implicit=1.0)
 
     def _with_exercise(
         self, stage: Stage, interval: int, layer: int, span: Span, step: int, is_free: Bools

@@ -104,7 +104,7 @@ class VolatilitySurface(Model):
 
     def parameters(self) -> dict[str, Number]:
         """Each "vols[i]" is the components' mean volatility at the money, at the expiry `times[i]`."""
-        means = sum(each.weight * np.array(each.vols) for each in self.components)
+        means = np.sum([each.weight * np.array(each.vols) for each in self.components], axis=0)
         return {"vol_shift": self.vol_shift} | {f"vols[{i}]": vol for i, vol in enumerate(means.tolist())}
 
     def bumped(self, name: str, step: Number) -> Model:
@@ -112,7 +112,7 @@ class VolatilitySurface(Model):
         one_of("the parameter", name, self.parameters())
         if name == self.volatility:
             return Model.bumped(self, name, step)
-        steps = [step * (name == f"vols[{i}]") for i in range(len(self.times))]
+        steps = step * np.array([name == f"vols[{i}]" for i in range(len(self.times))])
         moved = (each._replace(vols=tuple(np.add(each.vols, steps).tolist())) for each in self.components)
         return amend(self, components=tuple(moved))
 

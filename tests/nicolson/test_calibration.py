@@ -127,7 +127,7 @@ def test_american_quotes_give_back_ou_noise():
         (quotes_of(flat_calls).query("95 <= strike <= 100"), nc.VolatilitySurface, "too few for a surface"),
         (quotes_of(ou_calls, [91]), nc.OUNoise, "one expiry cannot determine tau"),
         (quotes_of(flat_calls, [91]), nc.LocalVolatility, "LocalVolatility, which cannot be calibrated"),
-        (quotes_of(flat_calls, [91]), "sabr", "sabr"),
+        (quotes_of(flat_calls, [91]), "cev", "cev"),
         (quotes_of(flat_calls, [91]).assign(bid=0.0), nc.Heston, "nothing to fit"),
     ],
 )

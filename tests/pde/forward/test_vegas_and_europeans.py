@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import nicolson as nc
-from pde.forward.europeans import european_prices
+from pde.forward.europeans import Europeans
 
 MARKET = nc.Market(97, 0.05, 0.01)
 TIMES, SPOTS = np.linspace(0, 1, 5), np.linspace(60, 160, 11)
@@ -118,6 +118,6 @@ def test_one_solve_prices_every_strike_and_expiry(model, with_formula):
     calls, puts = (
         nc.closed_form(kind(strikes, years), with_formula, MARKET).value for kind in (nc.Call, nc.Put)
     )
-    prices, errors = european_prices(model.dynamics(MARKET, 1.0), 97.0, signs, strikes, years, 5e-3)
-    assert errors.max() <= 5e-3
-    assert prices == pytest.approx(np.where(signs > 0, calls, puts), abs=errors.max())
+    found = Europeans(model.dynamics(MARKET, 1.0), 97.0, signs, strikes, years, 5e-3)
+    assert found.errors.max() <= 5e-3
+    assert found.prices == pytest.approx(np.where(signs > 0, calls, puts), abs=found.errors.max())
