@@ -75,6 +75,9 @@ class Smiles:
 
 def smiles_of(chain: ImpliedChain) -> Smiles:
     table = chain.table.reset_index(drop=True)
+    message = "the quotes are on {} and on {}. Choose one with --ticker (in Python, ticker=)."
+    # Each expiry may have a futures contract of its own, with its own ticker.
+    require(len(chain.underlyings) < 2 or "forward" in table, message, *chain.underlyings[:2])
     has_vol = table["implied_vol"].notna()
     require(has_vol.any(), "no quote of the chain has a volatility, so there is nothing to fit.")
     has_twin = table.groupby(["years", "strike"])["type"].transform("nunique") > 1

@@ -1,5 +1,6 @@
 """Finding implied volatilities in a table: one a row, or a grid of tenors by strikes, either way round."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from grids.support.errors import InputError, require
 from nicolson.implied.layout import find_sides
 from nicolson.implied.names import HEADER_SYNONYMS, SYNONYMS
 from nicolson.tables import Reading, Table, find_columns, read_table
-from nicolson.tables.names import split_unit
+from nicolson.tables.names import TIME_UNITS, split_unit
 from nicolson.vocabulary import spellings
 
 COLUMNS = (
@@ -20,6 +21,8 @@ COLUMNS = (
 # Beside no prices, a bare `Vol` is no volume.
 _VOL = {"implied_vol": (*SYNONYMS["implied_vol"], "vol")}
 _SYNONYMS = {name: SYNONYMS[name] for name in COLUMNS} | _VOL | spellings("dividends")
+_RELATIVE_STRIKES = re.compile(r"(?i)moneyness|(%|percent|pct)\W*(of )?(spot|strike)|strikes?\W*(in )?%")
+_OTHER_STRIKES = re.compile(r"(?i)(?<![a-z])(delta|forward|fwd|atmf)")
 
 
 def open_table(source: Any, reading: Reading) -> Table:
@@ -72,6 +75,8 @@ def _grid_cells(table: Table) -> tuple[pd.DataFrame, dict[str, str], set[int]] |
 
     message = "{} may be a grid of volatilities, but its row of strikes is missing or has a blank."
     require(bool(np.isnan(table.spans(None, pd.Series(header[:1]))).all()), message, table.source)
+    message = "{} has a grid by {!r}. Give strikes as prices, or as shares of the spot such as 90%."
+    require(not _OTHER_STRIKES.search(str(header[0])), message, table.source, header[0])
     corner, unit = split_unit(str(header[0]))
     named = find_columns([corner], {name: _SYNONYMS[name] for name in ("expiry", "strike")})
     times_across, times_down = _are_times(table, across).any(), _are_times(table, down).any()
@@ -90,7 +95,12 @@ def _grid_cells(table: Table) -> tuple[pd.DataFrame, dict[str, str], set[int]] |
         "implied_vol": body[:, 1:].ravel(),
         "line": np.repeat(lines, len(across)),
     }
-    return pd.DataFrame(cells), {rows: unit} if unit else {}, set(range(width))
+    units = {"expiry": unit} if unit in TIME_UNITS else {}
+    if any(_RELATIVE_STRIKES.search(str(text)) for row in (header[:1], *table.above) for text in row):
+        units["strike"] = "%"
+    elif unit == "%":
+        units["implied_vol"] = unit
+    return pd.DataFrame(cells), units, set(range(width))
 
 
 def _are_times(table: Table, cells: pd.Series) -> Bools:

@@ -16,10 +16,11 @@ from nicolson.books.batches import plan_batches
 from nicolson.books.book import Book
 from nicolson.books.columns import flag_of
 from nicolson.books.pricing import check_fill, read_book
-from nicolson.books.unread import terms_in_names
+from nicolson.books.unread import terms_in_cells, terms_in_names
 from nicolson.calibration.flat import Black, flat_prices
 from nicolson.calibration.quotes import QuotedVols, stated_market
 from nicolson.calibration.vol_layouts import open_table, volatility_cells
+from nicolson.implied.underlyings import name_series, underlyings_of
 from nicolson.tables import Reading, Table, read_table, text_of
 from nicolson.tables.names import RATIO_UNITS, TIME_UNITS
 from pde.contracts import American, Call
@@ -57,12 +58,20 @@ def quoted_vols(source: Any, terms: Mapping[str, Any], reading: Reading) -> Quot
     warnings += dict.fromkeys(book.notes.values())
     has_types = "type" in cells or "type" in given
     _require_one_underlying(table, rows)
-    return QuotedVols(_priced(rows, stated_market(rows, market), has_types), tuple(warnings), market)
+    tickers: tuple[str, ...] = ()
+    if "ticker" in cells:
+        named = pd.DataFrame({"ticker": text_of(cells["ticker"]), "strike": book["strike"]})
+        name_series(named)
+        tickers = underlyings_of(named)
+    return QuotedVols(_priced(rows, stated_market(rows, market), has_types), tuple(warnings), market, tickers)
 
 
 def _require_no_other_terms(table: Table, read: set[int], known: set[str]) -> None:
     for filled, reason in terms_in_names(table, table.others(read), _STATED, known):
         require(not filled.any(), "{}", reason)
+    # A call and a put have one volatility, and it is a European's unless the user says otherwise.
+    for _, reason, _, denied in terms_in_cells(table, table.others(read), {"type", *known}):
+        require(denied == "american", "{}", reason)
 
 
 def _chosen(table: Table, cells: pd.DataFrame, given: dict[str, Any]) -> pd.DataFrame:

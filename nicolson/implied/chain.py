@@ -20,7 +20,7 @@ from nicolson.implied.search import DEFAULT_TOL, solve_vols
 from nicolson.implied.smile import plot_smile
 from nicolson.implied.start import at_vols
 from nicolson.implied.terms import complete
-from nicolson.implied.underlyings import holds_forwards, require_steady_forwards
+from nicolson.implied.underlyings import holds_forwards, require_steady_forwards, underlyings_of
 from nicolson.implied.units import far_from_vendor
 from nicolson.implied.volatility import model_with_vol
 from nicolson.scheduling import attempt
@@ -54,6 +54,7 @@ class ImpliedChain:
     table: pd.DataFrame
     warnings: tuple[str, ...]
     market: Market | None = None
+    underlyings: tuple[str, ...] = ()  # those that the file names
 
     def summary(self) -> str:
         """What was used, and how many quotes have a volatility."""
@@ -174,7 +175,7 @@ def solve_chain(
     warnings = (*quotes.warnings, *parity.doubts(rows))
     if not given.keys() & {"tau", "betas", "model"}:  # vendors use Black-Scholes
         warnings += tuple(far_from_vendor(rows))
-    return ImpliedChain(_finish(quotes, refusals), warnings, market)
+    return ImpliedChain(_finish(quotes, refusals), warnings, market, underlyings_of(rows))
 
 
 def _common_terms(quotes: Quotes, common: Mapping[str, Any]) -> dict[str, Any]:

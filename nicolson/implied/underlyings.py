@@ -28,11 +28,15 @@ def name_series(rows: pd.DataFrame) -> None:
     rows["underlying"] = rows["series"].str.replace(_SECOND_ROOT, r"\1", regex=True)
 
 
+def underlyings_of(rows: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(sorted(set(rows["underlying"]) - {""}))
+
+
 def require_spots_of_their_own(quotes: Quotes) -> None:
     """One spot cannot serve two underlyings, or two days."""
     rows, source = quotes.rows, quotes.table.source
     if rows["spot"].nunique() == 1:
-        tickers = sorted(set(rows["underlying"]) - {""})
+        tickers = underlyings_of(rows)
         message = "{} has options on {}, but one spot. Choose one with --ticker, or add a column spot."
         require(len(tickers) < 2, message, source, " and on ".join(tickers[:2]))
         message = (

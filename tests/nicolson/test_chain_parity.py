@@ -125,6 +125,15 @@ def test_two_underlyings_with_spots_close_together_are_not_fitted_as_one():
     chain = pd.concat([black_chain().assign(spot=100), black_chain().assign(spot=100.5)])
     with pytest.raises(nc.InputError, match="same options at several spots"):
         nc.calibrate(chain, "black-scholes", **TERMS)
+    named = [black_chain(days=(30,)).assign(ticker="AA"), black_chain(days=(91,)).assign(ticker="BB")]
+    with pytest.raises(nc.InputError, match="on AA and on BB"):
+        nc.calibrate(
+            pd.concat(named).drop(columns="forward").assign(spot=[100] * 10 + [100.5] * 10),
+            "black-scholes",
+            **TERMS,
+        )
+    # Futures, on the other hand, have a ticker for each expiry.
+    assert nc.calibrate(pd.concat(named), "black-scholes", **TERMS).model.vol == pytest.approx(0.3, abs=5e-4)
 
 
 def test_several_exchanges_may_quote_one_option():
