@@ -152,7 +152,7 @@ def test_rounding_at_an_end_of_the_interval_is_no_break():
     full = 12.565216125305367
     fills = nc.Rule([0.3, 0.6], becomes=lambda s, pot, t: pot + (full - pot) * np.clip(s / 10 - 10, 0, 1))
     option = nc.PathOption(lambda s, pot: pot * s / 100, 1.0, nc.Interval(0, full), 0, [fills])
-    assert_agrees(nc.price(option, MODEL, MARKET, tol=1e-3), value_by_quadrature(option, VOL, MARKET, 0.5))
+    assert_agrees(nc.price(option, MODEL, MARKET, tol=1e-3), value_by_quadrature(option, VOL, MARKET))
 
 
 def test_a_users_own_lookback_in_a_wide_interval_meets_the_built_in_one():
