@@ -217,9 +217,11 @@ def test_a_loose_tolerance_still_has_enough_nodes(tol):
 
 
 def test_a_grid_of_ones_own_may_choose_the_exercise_method():
-    option, grid = knock_in_by_rule(exercise=nc.American()), nc.Grid(61, 24)
-    chosen = nc.price(option, MODEL, MARKET, grid=replace(grid, exercise_method="penalty"))
-    assert chosen.value == pytest.approx(nc.price(option, MODEL, MARKET, grid=grid).value, abs=1e-3)
+    twin = nc.Put(100, 1.0, nc.American(), barrier=nc.Barrier("down-in", 90, monitoring_count=4))
+    grids = [nc.Grid(60 * n + 1, 24 * n, exercise_method="penalty") for n in (1, 3)]
+    values = [nc.price(knock_in_by_rule(exercise=nc.American()), MODEL, MARKET, grid=g).value for g in grids]
+    coarse, fine = np.abs(np.array(values) - nc.price(twin, MODEL, MARKET).value)
+    assert fine < min(coarse / 4, 5e-3)
 
 
 def priced(states, *rules, **given):
