@@ -102,6 +102,7 @@ class StateStepper:
         projector = Projector(
             np.ascontiguousarray(self.host.spots), self.mesh.states, agenda, allowed, self.smooth
         )
+        projector.may_undershoot = self.states.is_price or not self.problem.has_obstacle
         if self.own.stands_still and self.repeats[kind] > 1:
             self.projectors[kind] = projector
         return projector
