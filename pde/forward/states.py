@@ -22,7 +22,7 @@ class EveryState(StateStepper):
     """It marches all the states right up to today, since the masses are carried in all of them."""
 
     def sampler(self, date: int) -> Projector:
-        self.kinds.setdefault(date, ())  # today's date is of no kind, since no values restart from it
+        self.kinds.setdefault(date, -1)  # today's date is of no kind, since no values restart from it
         return super().sampler(date)
 
     def advance(self, interval: int) -> None:
