@@ -93,6 +93,26 @@ class Sampled:
 
 
 @dataclass(frozen=True, slots=True)
+class SampledFromZero(Sampled):
+    """The first node stands for a spot at zero, which stays there. From any other a drift may lead away.
+
+    So the value can have a cusp or a jump at zero, and its tangent is useless. Smoothing reads it below zero,
+    and gets its mirror image through that point.
+    """
+
+    def at(self, spots: Any) -> Floats:
+        if spots is self.nodes:
+            return self.values
+        span = whole_span(*self.values.shape) if self.span is None else self.span
+        alive = Sampled(self.nodes, self.values, np.maximum(span, 1))
+        points = np.atleast_2d(spots)
+        value = alive.at(np.abs(points))
+        if np.any(points < 0):
+            value = np.where(points < 0, 2 * alive.at(0.0) - value, value)
+        return np.where((points == 0) & (span[0] == 0), self.values[0], value)
+
+
+@dataclass(frozen=True, slots=True)
 class Piecewise:
     """`pieces` from the lowest spot to the highest, with the rising `breaks` between them.
 

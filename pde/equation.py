@@ -22,6 +22,7 @@ import numpy as np
 from grids.stencils import three_point_weights
 from grids.support.columns import Flag, Floats, Number, amend
 from grids.support.errors import require, rising
+from pde.linearised import spot_variance
 from pde.market import Rates
 
 if TYPE_CHECKING:
@@ -234,10 +235,12 @@ class Dynamics:
         """About how far the log spot spreads from there."""
         if (deviation := self.deviation()) is not None:
             return float(deviation)
-        point = [spot] if self.factor is None else [spot, self.factor.today]
-        midway = np.array([self.expiry / 2])
-        diffusion = self.at(midway, *np.array(point)[:, None]).diffusion[0]
-        return float(np.sqrt(2 * np.max(diffusion) * self.expiry + self.jump_variance()))
+        if self.factor is None:
+            diffusion = self.at(np.array([self.expiry / 2]), np.array([spot])).diffusion[0]
+            variance = 2 * np.max(diffusion) * self.expiry
+        else:
+            variance = spot_variance(self.at, spot, float(self.factor.today), self.factor.range, self.expiry)
+        return float(np.sqrt(variance + self.jump_variance()))
 
     def has_fat_tails(self) -> Flag:
         of_noise = self.paths is not None and self.paths(self).has_fat_tails()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grids.support.columns import Floats
+from grids.support.columns import Floats, amend
 from pde.equation import Dynamics
 from pde.meshing.dates import find_dates
 
@@ -12,6 +12,33 @@ from pde.meshing.dates import find_dates
 WATCHED_PLACES = np.array([0.0, -1.0, 1.0, -2.5, 2.5])
 FINE_PLACES = np.linspace(-8, 8, 401)
 LOOKS = (np.arange(7) + 0.5) / 7  # shares of the life
+NEXT_TO_ZERO = 1e-14  # of today's factor
+VANISHED = 1e-9  # of a coefficient's size elsewhere
+
+
+def with_floor_found(dynamics: Dynamics, spot: float) -> Dynamics:
+    """With the factor's range ending at zero, if its noise vanishes there and its drift does not lead below.
+
+    That is so for most volatilities and variances, whose users need then not say it.
+    """
+    factor, life = dynamics.factor, float(dynamics.expiry)
+    assert factor is not None
+    factor.require_start_in_range()
+    if factor.today < 0 or not factor.range[0] < 0 < factor.range[1]:
+        return dynamics
+    inside = float(factor.today) or min(0.01, factor.range[1])
+    times = life * (LOOKS[:1] if dynamics.is_steady else LOOKS)
+    spots = spot * np.exp(WATCHED_PLACES[:, None] / 2)
+    try:
+        with np.errstate(all="ignore"):
+            found = dynamics.at(times, spots, inside * np.array([[NEXT_TO_ZERO, 1.0]]))
+    except Exception:  # it is raised again if paths get there
+        return dynamics
+    diffusion, drift = (each[1] + np.zeros((1, 1, 2)) for each in (found.diffusion, found.convection))
+    has_vanished = diffusion[..., 0].max() < VANISHED * diffusion.max()
+    if has_vanished and drift[..., 0].min() >= -VANISHED * np.abs(drift).max():
+        return amend(dynamics, factor=factor._replace(range=(0.0, factor.range[1])))
+    return dynamics
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +54,6 @@ class PlaneSurvey:
         """Today's factor may be one at which a coefficient vanishes, so it also takes one on each side."""
         factor, life = dynamics.factor, float(dynamics.expiry)
         assert factor is not None
-        factor.require_start_in_range()
         today = float(factor.today)
         found = dynamics.at(np.array([life / 2]), np.array([spot]), np.array([today]))
         move = float(np.max(np.sqrt(2 * found.diffusion[1] * life) + np.abs(found.convection[1]) * life))

@@ -20,17 +20,16 @@ from pde.meshing.hints import MIN_REACH, Method, Range
 from pde.meshing.reach import Way, walk
 
 LOOKS = 9  # times at which coefficients that change are looked at
-SPOT_SCENARIOS = np.array([0.0, -2.0, 2.0, -4.0, 4.0])  # in standard deviations, like the next
+SPOT_SCENARIOS = np.array([0.0, -0.9, 0.9, -2.0, 2.0, -4.0, 4.0])  # in standard deviations, like the next
 FACTOR_SCENARIOS = np.array([-4.5, -3.0, -1.5, 1.5, 3.0, 4.5])
 EXCURSION = 0.6  # the share of the factor's memory for which it stays at an extreme
 FARTHEST_SPOT = 40.0  # in the log spot
-NEAR_END = (
-    0.3  # of a typical value's distance from an end of the range: nearer than this, the mesh ends there
-)
+NEAR_END = 0.3  # of a typical value's distance from an end of the range: any nearer, the mesh ends there
 PADDING = 0.3  # of the range, so that a factor without noise has nodes on both sides
 END_WIDTH = 0.5
 SINGULAR_END_WIDTH = 0.1  # where a barrier, a reset or an exercise boundary meets a vanishing volatility
 MAX_WILDNESS = 1e4
+RARELY = 4.0  # standard deviations
 
 
 class Sizes(NamedTuple):
@@ -68,31 +67,17 @@ class ScoutedHints(DiffusionHints):
         found = self.dynamics.at(times, spots[:, None], factors[None])
         blank = np.zeros((len(times), len(spots), len(factors)))
         diffusion, convection = (tuple(each + blank for each in pair) for pair in found[:2])
-        return Coefficients(diffusion, convection, found.mixed + blank)
+        return Coefficients(diffusion, convection, found.mixed + blank, found.decay + blank)
 
     def _mean_in_time(self, table: Floats | float) -> Floats:
         return np.asarray(np.einsum("t,t...", self.looks[1], table))
 
     @cached_property
     def factor_ways(self) -> tuple[Way, Way]:
-        """Down and up, if the spot stays where it is, and if it does not."""
-        outline, factor = self.outline, self.factor
+        """Down and up."""
+        factor = self.factor
         factor.require_start_in_range()
-        moves = SPOT_SCENARIOS[:1] if self.dynamics.scales_with_spot else SPOT_SCENARIOS
-        spots = outline.spot * np.exp(moves * min(self.dynamics.typical_deviation(outline.spot), 1.0))
-
-        def terms(factors: Floats) -> tuple[Floats, Floats]:
-            found = self._at(spots, factors)
-            variances, drifts = np.broadcast_arrays(
-                2 * self._mean_in_time(found.diffusion[1]), found.convection[1]
-            )
-            return variances.reshape(-1, len(factors)), drifts.reshape(-1, len(factors))
-
-        head_starts = np.tile(moves, len(self.looks[0]))
-        down, up = (
-            walk(terms, float(factor.today), end, outline.expiry, self.factor_reach, head_starts=head_starts)
-            for end in factor.range
-        )
+        down, up = self._factor_way(-1), self._factor_way(1)
         for way, end in zip((down, up), factor.range, strict=True):
             message = (
                 "the factor explodes: within the life, {} can pass {:.3g}. Check factor_drift and factor_vol."
@@ -101,6 +86,34 @@ class ScoutedHints(DiffusionHints):
                 math.isfinite(end) or not way.stops_short(MIN_REACH), message, factor.name, way.places[-1]
             )
         return down, up
+
+    def _factor_way(self, side: int) -> Way:
+        """If the spot stays where it is, and if it does not.
+
+        A drift that changes with time is bounded in two ways, and the nearer bound holds. Either it stays at
+        its worst, or it takes its mean and nothing pulls the factor back.
+        """
+        outline, factor = self.outline, self.factor
+        moves, spots = SPOT_SCENARIOS[:1], np.array([outline.spot])
+        if not self.dynamics.scales_with_spot:
+            moves = self.widening[1] * SPOT_SCENARIOS
+            spots = outline.spot * np.exp(moves * min(self.dynamics.typical_deviation(outline.spot), 1.0))
+
+        def at_worst(factors: Floats) -> tuple[Floats, Floats]:
+            found = self._at(spots, factors)
+            return 2 * self._mean_in_time(found.diffusion[1]), side * np.max(side * found.convection[1], 0)
+
+        def on_average(factors: Floats) -> tuple[Floats, Floats]:
+            found = self._at(spots, factors)
+            push = self._mean_in_time(np.maximum(side * found.convection[1], 0.0))
+            return 2 * self._mean_in_time(found.diffusion[1]), side * push
+
+        start, end, reach = float(factor.today), factor.range[side > 0], self.factor_reach
+        way = walk(at_worst, start, end, outline.expiry, reach, head_starts=moves)
+        if self.dynamics.is_constant or not (distance := abs(way.at(reach) - start)):
+            return way
+        other = walk(on_average, start, end, outline.expiry, reach, distance, moves)
+        return way if other.stops_short(reach) else other
 
     def _factor_at(self, deviations: float) -> float:
         return self.factor_ways[bool(deviations > 0)].at(abs(deviations))
@@ -160,7 +173,21 @@ class ScoutedHints(DiffusionHints):
         )
         message = "the spot explodes: within the life it can pass {:.3g}. Check spot_drift and spot_vol."
         require(not up.stops_short(MIN_REACH), message, outline.spot * math.exp(FARTHEST_SPOT))
+        self._require_no_escape_from_zero(outline.spot * math.exp(down.at(RARELY)))
         return down, up
+
+    def _require_no_escape_from_zero(self, lowest: float) -> None:
+        """The mesh has no node for a spot that stays at zero, and reads its value from those just above."""
+        outline = self.outline
+        if self.dynamics.is_martingale or all(jump.at(lowest) > 0 for _, jump in outline.spot_jumps):
+            return
+        found = self._at(outline.spot * np.array([1e-4, 1.0]), np.array([self.sizes.typical]))
+        next_to_zero, today = self._mean_in_time(found.convection[0] - found.decay)[:, 0]
+        message = (
+            "a dividend can throw the spot to 0, from where spot_drift leads away. "
+            "Under two factors that is not supported. Give it in proportional_dividends."
+        )
+        require((next_to_zero - today) * outline.expiry < 1, message)
 
     @cached_property
     def travel(self) -> Range:
@@ -230,11 +257,19 @@ class ScoutedHints(DiffusionHints):
         """Whether the mesh can end right there. If paths get there, the equation must need no data."""
         if end not in self.near_ends:
             return False
+        message = (
+            "{} can leave its factor_range at {:g}, where factor_vol is not 0 or factor_drift leads out. "
+            "Widen the range, or change them there."
+        )
         inwards = math.copysign(1.0, self.sizes.typical - end)
         try:
             with np.errstate(all="ignore"):
                 found = self._at(np.array([self.outline.spot]), np.array([end, self.sizes.typical]))
         except InputError:  # as with the logarithm of the factor; the mesh then ends just short
+            found = self._at(np.array([self.outline.spot]), np.array([way.places[-1], self.sizes.typical]))
+            drift = inwards * np.asarray(found.convection[1])[:, 0]
+            stays = drift[:, 0].min() >= -1e-3 * np.abs(drift).max()
+            require(stays or not way.stops_short(MIN_REACH), message, self.factor.name, end)
             return False
         diffusion, drift = (
             np.asarray(found.diffusion[1])[:, 0],
@@ -243,10 +278,6 @@ class ScoutedHints(DiffusionHints):
         is_closed = (
             diffusion[:, 0].max() <= 1e-9 * diffusion.max()
             and drift[:, 0].min() >= -1e-9 * np.abs(drift).max()
-        )
-        message = (
-            "{} can leave its factor_range at {:g}, where factor_vol is not 0 or factor_drift leads out. "
-            "Widen the range, or change them there."
         )
         require(is_closed or not way.stops_short(MIN_REACH), message, self.factor.name, end)
         return bool(is_closed)

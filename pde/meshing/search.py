@@ -8,7 +8,7 @@ from grids.kinks import CLOSE_SAMPLES, MAX_FOUND, NARROWEST, even_pieces, find_b
 from grids.support.columns import Floats, Number, amend
 from grids.support.errors import require
 from pde.equation import Dynamics, VarianceFunction
-from pde.meshing.plane_survey import PlaneSurvey
+from pde.meshing.plane_survey import PlaneSurvey, with_floor_found
 from pde.meshing.survey import Survey
 from pde.problem import Problem
 
@@ -35,6 +35,7 @@ def explored(dynamics: Dynamics, spot: Number) -> Dynamics:
 
 
 def _explored_plane(dynamics: Dynamics, spot: float) -> Dynamics:
+    dynamics = with_floor_found(dynamics, spot)
     survey = PlaneSurvey.of(dynamics, spot)
     dynamics = amend(dynamics, survey=survey, scales_with_spot=survey.scales_with_spot(dynamics))
     return amend(dynamics, breaks=survey.breaks(dynamics))
@@ -64,6 +65,8 @@ def explored_like(dynamics: Dynamics, other: Dynamics) -> Dynamics:
         return amend(dynamics, variance=amend(other.variance, function=dynamics.variance))
     if isinstance(other.survey, PlaneSurvey) and other.scales_with_spot:
         dynamics = amend(dynamics, scales_with_spot=other.survey.scales_with_spot(dynamics))
+    if dynamics.factor and other.factor and other.factor.range[0] == 0 > dynamics.factor.range[0]:
+        dynamics = amend(dynamics, factor=dynamics.factor._replace(range=other.factor.range))
     if other.survey is not None:
         return amend(dynamics, breaks=other.breaks, survey=other.survey)
     return dynamics

@@ -6,9 +6,12 @@ Money is discounted at r + extra_rate. The theorem of Feynman and Kac turns thes
 `Coefficients` of the pricing equation. A spot that reaches zero stays there.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
-from functools import partial
+from difflib import get_close_matches
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +25,7 @@ from pde.models.local_volatility import spots_around
 from pde.models.model import Model
 
 TIMES_ASKED = 33
+USUAL_NAMES = {"drift": "spot_drift", "rho": "correlation", "corr": "correlation"}
 
 
 class _StochasticEquation(Model):
@@ -49,6 +53,7 @@ class _StochasticEquation(Model):
             reads_spot = not all(
                 ignores(each, (*point, time), 0) for time in times for each in given.values()
             )
+            self._require_no_misnamed(given, tuple((*point, time) for time in times))
         return Dynamics(
             market,
             expiry,
@@ -113,6 +118,42 @@ class _StochasticEquation(Model):
         for name, function in self._given().items():
             form = f"a method {name}(self, {', '.join(self.arguments)})"
             require_arguments(name, function, self.arguments, form)
+
+    def _require_no_misnamed(self, given: Collection[str], points: tuple[Any, ...]) -> None:
+        """A `drift` or a `rho` that no function reads was meant as a coefficient, and would be dropped."""
+        missing = tuple(name for name in self.functions if name not in given)
+        for name, meant in _lookalikes(type(self), missing).items():
+            message = "{} has a {} that nothing reads, and no {}. Rename it, or set {} = 0."
+            require(_is_read(self, name, given, points), message, type(self).__name__, name, meant, meant)
+
+
+@cache
+def _lookalikes(kind: type, missing: tuple[str, ...]) -> dict[str, str]:
+    """The attributes whose names are near that of a missing coefficient, and which it is."""
+    found = {}
+    for name in {*dir(kind), *getattr(kind, "__dataclass_fields__", ())} - {*dir(Diffusion2D)}:
+        near = get_close_matches(USUAL_NAMES.get(name, name), Diffusion2D.functions, n=1, cutoff=0.85)
+        if near and near[0] in missing and name != near[0]:
+            found[name] = near[0]
+    return found
+
+
+def _is_read(model: Model, name: str, functions: Collection[str], points: tuple[Any, ...]) -> bool:
+    """Whether any of the model's `functions` asks for that attribute, at any of the points."""
+    read = {model.factor}
+
+    def noting(twin: Model, asked: str) -> Any:
+        read.add(asked)
+        return object.__getattribute__(twin, asked)
+
+    twin = copy(model)
+    watched = type("Watched", (type(model),), {"__slots__": (), "__getattribute__": noting})
+    object.__setattr__(twin, "__class__", watched)
+    for function in (getattr(twin, each) for each in functions):
+        for point in points if callable(function) else ():
+            with suppress(Exception):  # it is raised again when the model is solved
+                function(*point)
+    return name in read
 
 
 def _constant(value: Number, *_: Any) -> Number:

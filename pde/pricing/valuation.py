@@ -14,6 +14,7 @@ from grids.support.columns import (
     Number,
     Rows,
     alike,
+    amend,
     anywhere,
     either,
     maximum,
@@ -39,6 +40,7 @@ UNRESOLVABLE = 1e-9  # a smaller standard deviation is lost in the rounding of a
 MAX_DEVIATION = 12.0  # beyond this, and the next two, the spots of a mesh overflow
 MAX_INTEREST = 100.0
 LARGEST_SPOT = 1e30
+NEXT_TO_ZERO = 1e-10  # of the money at stake
 
 # The path without noise is tried first below the first standard deviation, or below the second if the spot
 # travels that many of them. Its error is bounded like any other, so wrong values cost only time.
@@ -126,7 +128,10 @@ def valuations(
     if anywhere(problem.is_perpetual):
         yield from _with_perpetuals(problem, model, rates, tol, grid)
         return
-    dynamics = explored(model.dynamics(rates, problem.expiry), problem.spot)
+    dynamics = model.dynamics(rates, problem.expiry)
+    if dynamics.has_own_rate:
+        problem = _lifted_off_zero(problem, dynamics)
+    dynamics = explored(dynamics, problem.spot)
     problem = problem_on(grid, problem)
     deviation = _checked_deviation(problem, dynamics)
     _require_homogeneity(problem, dynamics)
@@ -164,6 +169,17 @@ def valuations(
         (better,) = np.nonzero(~(valuation.estimate.errors[Figure.VALUE] > good_enough))
         if len(better):
             yield within(places, better), valuation.part(better)
+
+
+def _lifted_off_zero(problem: Problem, dynamics: Dynamics) -> Problem:
+    """A spot at zero has no noise, but the model's own rate still needs a mesh. A tiny spot stands for it."""
+    is_at_zero = (problem.spot == 0) & (problem.expiry > 0)
+    message = (
+        "today's dividend leaves the spot at 0, where a model that reads the spot has no extra_rate. "
+        "Check the dividend."
+    )
+    require(dynamics.scales_with_spot | np.logical_not(is_at_zero), message)
+    return amend(problem, spot=either(is_at_zero, NEXT_TO_ZERO * problem.scale, problem.spot))
 
 
 def _with_perpetuals(

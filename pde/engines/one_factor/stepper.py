@@ -20,7 +20,7 @@ import numpy as np
 
 from boundary.barrier import impose_barrier
 from boundary.conditions import far_field
-from boundary.piecewise import Larger, Line, Piecewise, Sampled, Smoother
+from boundary.piecewise import Larger, Line, Piecewise, Sampled, SampledFromZero, Smoother
 from boundary.step import Sampler
 from grids.interpolation import whole_span
 from grids.regions import ExerciseRegion
@@ -31,7 +31,7 @@ from pde.engines.one_factor.motion import motion_of
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels import layout
-from pde.kernels.layout import LaneSystem, Schedule
+from pde.kernels.layout import LaneSystem, Schedule, Table
 from pde.kernels.march import march
 from pde.problem import Layer, Problem
 from pde.timeline import FEW_DATES, barriers_at
@@ -41,6 +41,7 @@ VARIANCE, DRIFT, LOW_EDGE, _, CONSTANT, SLOPE = map(int, Schedule)
 EDGES = slice(LOW_EDGE, CONSTANT)
 OBSTACLE = slice(CONSTANT, None)
 NO_REGION = int(ExerciseRegion.NONE)
+NEXT_TO_ZERO = 0.1  # of a cash dividend
 
 
 class TimeCoefficients(NamedTuple):
@@ -66,6 +67,17 @@ def time_coefficients(dynamics: Dynamics, family: GridFamily, grid: Grid, nodes:
     interest, carry = dynamics.rates.last_years(left, dynamics.expiry)
     shift = np.exp(-carry) if family.method.forward else _ones(carry.shape)
     return TimeCoefficients(mesh, left, variance, carry, np.exp(interest), shift, table)
+
+
+def _starts_from_zero(problem: Problem, dynamics: Dynamics, family: GridFamily) -> bool:
+    """Whether the first node must stand for zero, and so have no drift.
+
+    A cash dividend can throw the spot there. It then stays, where the model's drift would lead it away.
+    """
+    if dynamics.scales_with_spot:
+        return False
+    lowest = np.exp(family.mesh.required_nodes[0])
+    return any(np.any(lowest < -NEXT_TO_ZERO * jump.constant) for _, jump in problem.spot_jumps())
 
 
 @dataclass(slots=True)
@@ -100,6 +112,10 @@ class OneFactorStepper:
             self.jumps = JumpTerms(dynamics.jumps, self.nodes[:, 0])
             dynamics = dynamics.between_jumps()
         self.times = time_coefficients(dynamics, family, grid, self.nodes)
+        self.sampled = Sampled
+        if not self.is_martingale and _starts_from_zero(problem, dynamics, family):
+            self.sampled = SampledFromZero
+            self.times.table[:, Table.UPPER.value, 0] = 0.0
         self.states: list[LayerState] = []
         for layer, above in zip_longest(problem.layers, problem.layers[1:]):
             barrier_nodes, indices = indices[: len(layer.barriers)], indices[len(layer.barriers) :]
@@ -161,7 +177,8 @@ class OneFactorStepper:
 
     def values(self, date: int, mesh: Sampler) -> list[Piecewise]:
         growth = self.times.growth[self.times.mesh.ends[date]]
-        return [Piecewise((Sampled(mesh.spots, state.values / growth, state.span),)) for state in self.states]
+        pieces = (self.sampled(mesh.spots, state.values / growth, state.span) for state in self.states)
+        return [Piecewise((piece,)) for piece in pieces]
 
     def restart(self, date: int, mesh: Sampler, values: list[Piecewise]) -> None:
         for layer, state in enumerate(self.states):

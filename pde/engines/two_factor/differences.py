@@ -14,6 +14,7 @@ from pde.meshing.hints import Method
 WIDE_CELL = 0.5  # in the log spot; across wider ones a polynomial through five spots swings wildly
 # The least leaning beside a barrier, whose singular value sends out ripples. A wrong one costs time.
 BARRIER_LEANING = 0.1
+JUST_SHORT = 1e-3  # of a cell
 
 
 def in_spot(y: Floats, method: Method, corners: list[int]) -> Differences:
@@ -67,10 +68,21 @@ def in_log_spot(y: Floats, method: Method, barriers: Floats, jumps: list[int]) -
     return Differences(first, second - first, first, (forward, backward), growth=growth)
 
 
-def in_factor(u: Floats, method: Method, own_ends: tuple[bool, bool]) -> Differences:
-    """On the ends that are the factor's `own`, and no cut-off, the equation itself holds to second order."""
+def own_ends(u: Floats, factor_range: tuple[float, float]) -> tuple[bool, bool]:
+    """Whether the first node and the last are the factor's own ends, and so cut nothing off.
+
+    A mesh stops just short of an end at which a coefficient is infinite.
+    """
+    lowest, highest = factor_range
+    return abs(u[0] - lowest) <= JUST_SHORT * (u[1] - u[0]), abs(u[-1] - highest) <= JUST_SHORT * (
+        u[-1] - u[-2]
+    )
+
+
+def in_factor(u: Floats, method: Method, factor_range: tuple[float, float]) -> Differences:
+    """On the factor's own ends, the equation itself holds to second order."""
     slope, curvature = central(u, method.factor_reach)
-    for end, is_own in zip((0, -1), own_ends, strict=True):
+    for end, is_own in zip((0, -1), own_ends(u, factor_range), strict=True):
         if is_own:
             slope[end] = one_sided(u, end)
     cells = np.gradient(u) if method.leans_in_factor else None

@@ -223,8 +223,7 @@ class Discretization:
     def _along_factor(self) -> Differences:
         factor = self.frame.dynamics.factor
         assert factor is not None
-        lowest, highest = factor.range
-        return differences.in_factor(self.u, self.method, (self.u[0] == lowest, self.u[-1] == highest))
+        return differences.in_factor(self.u, self.method, factor.range)
 
     def _along_spots(self, span: Span) -> Differences:
         if span.key not in self._differences:

@@ -11,6 +11,7 @@ from grids.support.columns import Floats
 from grids.support.errors import require
 from pde.engines.early_exercise import exercise_region
 from pde.engines.jumps.limits import require_stable_steps
+from pde.engines.two_factor.differences import own_ends
 from pde.engines.two_factor.discretization import Discretization
 from pde.engines.two_factor.solver import bytes_needed
 from pde.equation import Dynamics, Factor
@@ -31,10 +32,7 @@ class Layout:
 
     hints: MeshHints
     cut_off: float = 0.0  # the error that it leaves, where that was measured
-    notches: tuple[int, int] = (
-        0,
-        0,
-    )  # the cells that are taken off each open end of each axis, to measure it
+    notches: tuple[int, int] = (0, 0)  # the cells taken off each open end of each axis, to measure it
 
     @property
     def noise(self) -> float:
@@ -141,7 +139,7 @@ class Layout:
         else:
             ends = np.array([[axis.low], [axis.high]]) + shift
             u = custom_nodes(mesh, ends, np.empty((0, 1)), grid.velocities)[0][:, 0] - shift
-        return u[self._kept(1, len(u), (u[0] == factor.range[0], u[-1] == factor.range[1]))]
+        return u[self._kept(1, len(u), own_ends(u, factor.range))]
 
     def _kept(self, axis: int, nodes: int, is_closed: tuple[bool, bool]) -> slice:
         low, high = (0 if closed else self.notches[axis] for closed in is_closed)

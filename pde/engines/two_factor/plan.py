@@ -41,6 +41,7 @@ NEGLIGIBLE = 0.1  # the share of the tolerance that the cut-off along one axis m
 WIDENING = 1.25
 MAX_WIDENINGS = 6
 MEASURING_COLUMNS = 41
+FINER_STEPS = 3  # doublings
 
 
 def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, "TwoFactorPlan"]]:
@@ -98,15 +99,21 @@ def _breaks_within_reach(payoff: Callable[[Floats], Floats], hints: MeshHints) -
 
 def _wide_enough(plan: "TwoFactorPlan", negligible: float) -> "TwoFactorPlan":
     """Widen each axis until its cut-off is negligible. What is left of it joins the error."""
+    measured: list[TwoFactorPlan] = []
+    step_level = 0
     for _ in range(MAX_WIDENINGS):
-        hints, errors = plan.layout.hints, plan.cut_off_errors(negligible)
-        measured = replace(plan, layout=replace(plan.layout, cut_off=sum(errors)))
+        hints, errors = plan.layout.hints, plan.cut_off_errors(negligible, step_level)
+        has_stalled = bool(measured) and sum(errors) > measured[-1].layout.cut_off / 2
+        if has_stalled and step_level == 0:  # long steps may be what carries the edge's error inwards
+            step_level = min(FINER_STEPS * plan.doubling, plan.last_level)
+            errors = plan.cut_off_errors(negligible, step_level)
+        measured.append(replace(plan, layout=replace(plan.layout, cut_off=sum(errors))))
         if max(errors) <= negligible:
             break
         spots, factors = np.multiply(hints.widening, np.where(np.greater(errors, negligible), WIDENING, 1.0))
         wider = type(hints)(plan.dynamics, plan.outline, hints.tol, widening=(float(spots), float(factors)))
         plan = replace(plan, layout=Layout(wider))
-    return measured
+    return min(measured, key=lambda each: each.layout.cut_off)
 
 
 @dataclass(frozen=True)
@@ -161,14 +168,14 @@ class TwoFactorPlan:
         values[Figure.VALUE, NOISE] = self.layout.noise
         return values
 
-    def cut_off_errors(self, negligible: float) -> list[float]:
-        """Along the spot and along the factor, measured with the coarsest steps.
+    def cut_off_errors(self, negligible: float, step_level: int) -> list[float]:
+        """Along the spot and along the factor, measured with the steps of that level.
 
         The nodes are more than the coarsest grid's, on which ripples from an edge would reach today's point.
         """
         finer = self.grid(2)
         grid = replace(
-            finer, steps=self.grid(0).steps, velocities=max(finer.velocities or 0, MEASURING_COLUMNS)
+            finer, steps=self.grid(step_level).steps, velocities=max(finer.velocities or 0, MEASURING_COLUMNS)
         )
 
         def pulled_in(axis: int, notches: int) -> Floats:

@@ -146,7 +146,7 @@ def variant(**attributes):
     [
         (lambda: variant(spot_vol=lambda self, spot, t: 0.2), r"spot_vol\(self, spot, y, t\)"),
         (lambda: variant(spot_vol=None), "has no spot_vol"),
-        (lambda: variant(factor_range=(-np.inf, np.inf)), "is nan at .*y = -"),
+        (lambda: variant(factor_range=(-np.inf, np.inf), factor_vol=0.3), "is nan at .*y = -"),
         (lambda: variant(factor="variance"), "name of the field"),
         (lambda: variant(factor_vol=lambda self, spot, y, t: 0.3), "can leave its factor_range at 0"),
         (lambda: variant(factor_drift=lambda self, spot, y, t: 50 * y**2), "the factor explodes"),
