@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 import numpy as np
 
 from boundary.bounds import CEILING, OBSTACLE
+from grids.fields import Domain
 from grids.support.answers import Answers
 from grids.support.columns import Floats, Number
 from grids.support.errors import broadcast, floats, number, positive, require, single
 from nicolson.pricing import InexactWarning
 from nicolson.surface import Surface
 from pde.engines import plan_for_equation
+from pde.engines.beyond import Lowering, with_what_lies_beyond
 from pde.engines.equation_plan import EquationPlan
 from pde.engines.surface import FreeBoundary, Later
 from pde.equations import Equation, Equation2D, System
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 DEFAULT_TOL = 1e-6
 LOOSER_TOL = 1e-4  # with controls, or in two dimensions
 NEGLIGIBLE = 0.1  # of the tolerance: an edge with a smaller error is not looked at closely
+SWAMPED = 0.01  # of the edges' error: finer grids than this would add nothing
 MAX_SURFACE_WORK = 2e7  # node-steps, all of which are kept in memory; beyond it the level before is shown
 TOO_NARROW = (
     "the error is {:.2g}: the domain is too narrow for tol {:.2g}. "
@@ -243,9 +246,16 @@ def solve(equation: Any, at: Any, tol: float | None = None, *, grid: Grid | None
     """
     message = "equation is {!r}. Give an Equation, a System or an Equation2D; for an option, use price."
     require(isinstance(equation, Equation | System | Equation2D), message, equation)
+
+    def lowered_on(domain: Domain) -> Any:
+        return equation.on_domain(domain).lowered(at)
+
     with Answers() as answers:
         plan = plan_for_equation(*equation.lowered(at))
-        figures, errors, grids, doubt = _refined(plan, tol) if grid is None else _on_own_grid(plan, grid, tol)
+        if grid is None:
+            figures, errors, grids, doubt = _refined(plan, lowered_on, tol)
+        else:
+            figures, errors, grids, doubt = _on_own_grid(plan, grid, tol)
     if doubt:
         warnings.warn(doubt, InexactWarning, 2)
 
@@ -273,15 +283,16 @@ class _Solved(NamedTuple):
     doubt: str  # what to warn of
 
 
-def _refined(plan: EquationPlan, tol: float | None) -> _Solved:
+def _refined(plan: EquationPlan, lowered_on: Lowering, tol: float | None) -> _Solved:
     if tol is None:
         tol = LOOSER_TOL if plan.dynamics.has_controls or len(plan.axes) > 1 else DEFAULT_TOL
     tol = single("tol", tol, positive)
-    of_edges = plan.cut_off(NEGLIGIBLE * tol)
+    of_edges = with_what_lies_beyond(plan.cut_off(NEGLIGIBLE * tol), plan, lowered_on, NEGLIGIBLE * tol)
     cut_off = sum((each[Figure.VALUE] for each in of_edges.values()), np.zeros(len(plan.rows)))
     # The grids get what the edges leave of the tolerance. If that is too little, no grid can make up for it.
     is_wide_enough = cut_off < (1 - NEGLIGIBLE) * tol
-    parts = list(refine(plan, Tolerance(np.where(is_wide_enough, tol - cut_off, tol))))
+    allowed = np.where(is_wide_enough, tol - cut_off, np.maximum(tol, SWAMPED * cut_off))
+    parts = list(refine(plan, Tolerance(allowed)))
     figures, errors = np.empty((2, len(parts[0].estimate.figures), len(plan.rows)))
     for rows, _, estimate in parts:
         figures[:, rows], errors[:, rows] = estimate
@@ -291,7 +302,7 @@ def _refined(plan: EquationPlan, tol: float | None) -> _Solved:
     doubt = ""
     if (worst := errors[Figure.VALUE].max()) > tol:
         doubt = OUT_OF_REACH.format(worst, tol)
-        near = [name for name, each in of_edges.items() if each[Figure.VALUE].max() > cut_off.max() / 5]
+        near = [side.name for side, each in of_edges.items() if each[Figure.VALUE].max() > cut_off.max() / 5]
         if not is_wide_enough.all():
             doubt = TOO_NARROW.format(worst, tol, " and ".join(f"the {name} edge" for name in near))
     level = len(parts[-1].levels) - 1

@@ -44,6 +44,7 @@ class Terms(NamedTuple):
     is_steady: bool = True  # whether they, and the conditions on the edges' slopes, never change
     goal: int = 0  # 1 if the choice of control maximizes u, and −1 if it minimizes
     reaction: Callable[..., Any] | None = None
+    terminal: Field = Field("terminal", 0.0)  # as it was stated, and so beyond the domain too
 
 
 class Breaks(NamedTuple):
@@ -65,3 +66,7 @@ class StatedDynamics:
     @property
     def has_controls(self) -> bool:
         return any(each.goal for each in self.terms)
+
+    @property
+    def has_reaction(self) -> bool:
+        return any(each.reaction for each in self.terms)

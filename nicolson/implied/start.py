@@ -61,13 +61,16 @@ def find_start(batch: Batch, quotes: Floats, low: float, high: float) -> Start:
         and not (contract.barrier or contract.events or isinstance(contract.reset, Ladder))
         and not remembers(contract)  # its least value is not the European's
     )
+    has_european = np.isfinite(contract.expiry).all()
     highs = np.minimum(high, np.maximum(WIDEST / _deviation_per_vol(batch), 1.1 * low)) + np.zeros(batch.size)
-    return (_from_formula if always_rises else _from_scan)(batch, quotes, np.full(batch.size, low), highs)
+    start = _from_formula if always_rises and has_european else _from_scan
+    return start(batch, quotes, np.full(batch.size, low), highs)
 
 
 def _deviation_per_vol(batch: Batch) -> Number:
     assert isinstance(batch.model, VarianceModel)
-    return np.sqrt(np.maximum(amend(batch.model, vol=1.0).variance(batch.contract.expiry), 1e-30))
+    life = np.nan_to_num(batch.contract.expiry, posinf=1.0)  # a perpetual option is scanned as one of a year
+    return np.sqrt(np.maximum(amend(batch.model, vol=1.0).variance(life), 1e-30))
 
 
 def _from_formula(batch: Batch, quotes: Floats, low: Floats, high: Floats) -> Start:

@@ -12,6 +12,7 @@ plane            a user's equation in two, on the operator and the steps of `two
 equation_plan    what those two share: dates, scales, and the error of the edges that are left to us
 edges            their coefficients on a mesh, with the conditions on its edges
 cut_off          what it costs to cut a domain off
+beyond           the same for a user's equation whose functions bend beyond its domain
 """
 
 from collections.abc import Iterator

@@ -15,11 +15,12 @@ from pde.engines.cut_off import cut_off_errors
 from pde.engines.edges import Side, edges_of, pulled_in
 from pde.grid import Grid
 from pde.problem import Problem
-from pde.refinement import NOISE, Estimate, Figure, PointValues
+from pde.refinement import NOISE, PROBE_OFFSETS, SPOT, Estimate, Figure, PointValues
 from pde.terms import StatedDynamics
 from pde.timeline import Timeline
 
 NOTCHES = 10  # between an edge and the points
+BESIDE = max(PROBE_OFFSETS)  # deviations from an edge, within which a point's probes reach it
 # A coarse mesh spreads an edge's influence too far, so an error that matters is measured twice.
 CUT_OFF_LEVELS = (1, 3)
 
@@ -53,6 +54,10 @@ class EquationPlan:
     rows: Ints
 
     final_damping: ClassVar[Stages] = HEAVY_DAMPING
+
+    @classmethod
+    def of(cls, problem: Problem, dynamics: StatedDynamics) -> "EquationPlan":
+        raise NotImplementedError
 
     @property
     def points(self) -> Floats:
@@ -89,24 +94,36 @@ class EquationPlan:
         powers = np.array([power if each.restarts else 1.0 for each in self.intervals()] + [1.0])
         return stages.times(self.dates[:, None].copy(), powers[:, None].copy())[:, 0]
 
-    def cut_off(self, negligible: float) -> dict[str, Floats]:
-        """For each edge that the user left to us, by name, its error in [Figure, row]."""
-        errors: dict[str, Floats] = {}
+    def sample_times(self) -> Floats:
+        """Three in each interval."""
+        return np.linspace(self.dates[1:], self.dates[:-1], 7)[1::2].ravel()
+
+    def nodes_outside(self, level: int, side: Side, place: float) -> int:
+        """How many nodes of a level lie between the edge and this place."""
+        axis = self.axes[side.axis]
+        nodes = axis.nodes((axis.cells << level) + 1)
+        return int(np.count_nonzero(side.inwards * (place - nodes) > 0))
+
+    def cut_off(self, negligible: float) -> dict[Side, Floats]:
+        """For each edge that the user left to us, its error in [Figure, row]."""
+        errors: dict[Side, Floats] = {}
         sides = self._cut_sides()
         for level in CUT_OFF_LEVELS:
             if sides:
                 errors |= self._cut_off_on(level, sides, negligible)
-            sides = [side for side in sides if errors[side.name][Figure.VALUE].max() > negligible]
+            sides = [side for side in sides if errors[side][Figure.VALUE].max() > negligible]
         return errors
 
-    def _cut_off_on(self, level: int, sides: list[Side], negligible: float) -> dict[str, Floats]:
+    def _cut_off_on(self, level: int, sides: list[Side], negligible: float) -> dict[Side, Floats]:
         grid = self.grid(level)
+
+        def distance(side: Side) -> float:
+            return float(np.abs(self.points[side.axis] - self.dynamics.domain[side.axis][side.end]).min())
 
         @cache
         def solved(side: Side, notches: int) -> Floats:
-            axis = self.axes[side.axis]
-            nodes = side.inwards * axis.nodes((axis.cells << level) + 1)
-            cells = np.count_nonzero(nodes < (side.inwards * self.points[side.axis]).min())
+            way = side.inwards * max(distance(side), BESIDE * self.axes[side.axis].spread)
+            cells = self.nodes_outside(level, side, self.dynamics.domain[side.axis][side.end] + way)
             problem = pulled_in(self.problem, side, notches * max(1, round(cells / NOTCHES)))
             return amend(self, problem=problem).solve(grid)[:, :NOISE]
 
@@ -116,17 +133,18 @@ class EquationPlan:
         errors = {}
         for side, found in cut_off_errors(solved, sides, whole, allowed).items():
             # Within a deviation or two the error may be at a peak, where the changes fall deceptively fast.
-            distance = np.abs(self.points[side.axis] - self.dynamics.domain[side.axis][side.end]).min()
-            nearness = np.exp(-((distance / self.axes[side.axis].spread) ** 2))
+            nearness = np.exp(-((distance(side) / self.axes[side.axis].spread) ** 2))
             found = np.maximum(found, NOTCHES * nearness * np.abs(solved(side, 2) - whole))
-            # The changes may vanish at the point by accident, but not at most of its probes too.
-            errors[side.name] = np.maximum(found[:, 0], np.median(found, axis=1))
+            errors[side] = at_points(found)
+            if distance(side) < BESIDE * self.axes[side.axis].spread:
+                # The point itself may lie on the straight line, however far that is pulled in.
+                errors[side] = found.max(axis=1)
         return errors
 
     def _cut_sides(self) -> list[Side]:
         """Those with an open edge, unless the equation needs no condition there, as at a spot of 0."""
         nodes = tuple(axis.nodes(axis.cells + 1) for axis in self.axes)
-        times = np.linspace(self.dates[1:], self.dates[:-1], 7)[1::2].ravel()
+        times = self.sample_times()
         sides = set()
         for layer, terms in zip(self.problem.layers, self.dynamics.terms, strict=True):
             for control in terms.controls:
@@ -138,6 +156,11 @@ class EquationPlan:
                     if isinstance(edge, Open) and (diffuses or leads_out):
                         sides.add(side)
         return sorted(sides)
+
+
+def at_points(changes: Floats) -> Floats:
+    """From [Figure, probe, row]. A change may vanish at a point by chance, but not at most probes."""
+    return np.asarray(np.maximum(changes[:, SPOT], np.median(changes, axis=1)))
 
 
 class Sizes(NamedTuple):

@@ -57,12 +57,21 @@ def lowered(
     moments = [(time, time - TICK * expiry) for time in restarts if time < np.inf]
     layers = tuple(layer_of(each, breaks, moments) for each in statements)
     terms = tuple(
-        Terms(each.controls, _has_steady_terms(each, domain), each.goal, each.reaction) for each in statements
+        Terms(each.controls, _has_steady_terms(each, domain), each.goal, each.reaction, each.terminal)
+        for each in statements
     )
     dynamics = StatedDynamics(
         domain, terms, breaks, kinks, has_events=any(each.events for each in statements)
     )
     return Problem(layers, points, expiry, scale=1.0, may_be_negative=True), dynamics
+
+
+def terminal_of(equation: Any) -> Field:
+    """A field takes the time last, and terminal values take none."""
+    given = equation.terminal
+    if callable(given):
+        return Field("terminal", lambda *point_and_time: given(*point_and_time[:-1]))
+    return Field("terminal", given)
 
 
 def bounds_of(equation: Any, domain: Domain) -> tuple[Bound, ...]:

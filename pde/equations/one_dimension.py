@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +13,7 @@ from boundary.conditions import Centre, Dirichlet, Edge, Neumann, Open, Robin, n
 from boundary.event import ArrayEvent, JointEvent, UserCondition
 from boundary.payoff import FunctionPayoff
 from boundary.step import StepCondition
-from grids.fields import Field, shift_of, x_of
+from grids.fields import Domain, Field, shift_of, x_of
 from grids.sampling import refuse_points, require_arguments
 from grids.support.columns import Floats, Number, field_names
 from grids.support.errors import InputError, number, numbers, one_of, require, settle
@@ -27,6 +26,7 @@ from pde.equations.lowering import (
     checked_events,
     listed,
     lowered,
+    terminal_of,
 )
 from pde.equations.two_dimensions import Equation2D
 from pde.grid import interval
@@ -122,6 +122,9 @@ class Equation:
         require(len(self.controls) > 0, "controls is empty. List the values, as in [0.15, 0.25].")
         one_of("goal", self.goal, ("min", "max"))
 
+    def on_domain(self, domain: Domain) -> Equation:
+        return replace(self, domain=domain[0])
+
     def lowered(self, at: Any) -> tuple[Problem, StatedDynamics]:
         return System([self]).lowered(at)
 
@@ -135,12 +138,9 @@ class Equation:
             controls.append(
                 CoefficientFields((diffusion,), (convection,), decay, source, Field("mixed", 0.0))
             )
-        terminal = self.terminal
-        if callable(terminal):
-            terminal = partial(_terminal_inside, terminal, self.domain)
         return Statement(
             controls=tuple(controls),
-            terminal=Field("terminal", terminal),
+            terminal=terminal_of(self),
             bounds=bounds_of(self, (self.domain,)),
             edges=((edges[0], edges[1]),),
             events=tuple(map(self._condition, self.events)),
@@ -232,6 +232,9 @@ class System:
     def expiry(self) -> float:
         return self.equations[0].expiry
 
+    def on_domain(self, domain: Domain) -> System:
+        return replace(self, equations=[each.on_domain(domain) for each in self.equations])
+
     def lowered(self, at: Any) -> tuple[Problem, StatedDynamics]:
         """Each equation is a layer. The first also holds the system's own events."""
         points = _checked_points(at, self.domain)
@@ -248,7 +251,8 @@ class System:
         self, stated: Statement, breaks: tuple[Breaks, ...], restarts: list[tuple[float, float]]
     ) -> Layer:
         def terminal(spots: Floats) -> Floats:
-            return stated.terminal(np.zeros(1), x_of(spots, self.domain).ravel()).reshape(spots.shape)
+            x = np.clip(x_of(spots, self.domain), *self.domain)
+            return stated.terminal(np.zeros(1), x.ravel()).reshape(spots.shape)
 
         places = breaks[0].places
         payoff = FunctionPayoff(terminal, tuple(x + shift_of(self.domain) for x in places))
@@ -269,12 +273,6 @@ class System:
 
         spots = tuple(x + shift_of(self.domain) for x in _breaks_of(event))
         return JointEvent(before, (float(event.time),), spots)
-
-
-def _terminal_inside(
-    terminal: Callable[[Floats], Number], ends: tuple[float, float], x: Floats, _: float
-) -> Number:
-    return terminal(np.clip(x, *ends))
 
 
 def _lacks_value(function: Callable[..., Any], ends: Floats, time: float) -> Any:

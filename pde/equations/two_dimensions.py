@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from boundary.conditions import EDGE_NAMES, Edge, Open, Robin, number_or_function
 from boundary.plane import PlaneEvent, PlanePayoff, PlaneRestart
-from grids.fields import Field
+from grids.fields import Domain, Field
 from grids.sampling import sample
 from grids.support.columns import Floats, Number
 from grids.support.errors import InputError, number, numbers, positive, require, settle
@@ -22,6 +22,7 @@ from pde.equations.lowering import (
     check_times_and_bounds,
     checked_breaks,
     lowered,
+    terminal_of,
 )
 from pde.meshing.features import lasting_breaks
 from pde.problem import Layer, Problem
@@ -113,6 +114,9 @@ class Equation2D:
                 ),
             )
 
+    def on_domain(self, domain: Domain) -> Equation2D:
+        return replace(self, domain=(domain[0], domain[1]))
+
     def lowered(self, at: Any) -> tuple[Problem, StatedDynamics]:
         points = np.asarray(number("at", at))
         are_pairs = points.shape[-1:] == (2,) and 0 < points.size <= 2 * MAX_POINTS
@@ -132,7 +136,7 @@ class Equation2D:
         )
         statement = Statement(
             controls=(CoefficientFields(diffusion, convection, *others),),
-            terminal=Field("terminal", self._terminal_inside if callable(self.terminal) else self.terminal),
+            terminal=terminal_of(self),
             bounds=bounds_of(self, self.domain),
             edges=tuple(zip(low, high, strict=True)),
             events=tuple(PlaneEvent(partial(_before, event), (float(event.time),)) for event in self.events),
@@ -140,16 +144,23 @@ class Equation2D:
             breaks=self.breaks,
             event_breaks=[self._event_breaks(points, axis) for axis in range(2)],
         )
-        return lowered([statement], self.domain, self.expiry, points, _layer)
+        return lowered([statement], self.domain, self.expiry, points, self._layer)
 
     def require_inside(self, name: str, x: Any, y: Any) -> None:
         (left, right), (bottom, top) = self.domain
         inside = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
         require(inside, name + " is ({:g}, {:g}), outside the domain {}.", x, y, self.domain)
 
-    def _terminal_inside(self, x: Floats, y: Floats, _: float) -> Number:
-        assert callable(self.terminal)
-        return self.terminal(np.clip(x, *self.domain[0]), np.clip(y, *self.domain[1]))
+    def _layer(
+        self, stated: Statement, breaks: tuple[Breaks, ...], restarts: list[tuple[float, float]]
+    ) -> Layer:
+        def terminal(x: Floats, y: Floats) -> Floats:
+            inside = (np.clip(x, *self.domain[0]), np.clip(y, *self.domain[1]))
+            return np.asarray(stated.terminal(np.zeros(1), *inside)[0])
+
+        payoff: Any = PlanePayoff(terminal)
+        dated = (PlaneRestart(moments[:1], moments, stated.bounds) for moments in restarts)
+        return Layer(payoff, conditions=(*stated.events, *dated), bounds=stated.bounds, edges=stated.edges)
 
     def _event_breaks(self, points: Floats, axis: int) -> list[float]:
         """Those that an event declares, or else those that stay put when the values change."""
@@ -172,12 +183,6 @@ class Equation2D:
 
 def _before(event: Any, x: Floats, y: Floats, values: Floats) -> Floats:
     return sample(f"the event at time {event.time:g}", event.apply, x=x, y=y, value=values)
-
-
-def _layer(stated: Statement, breaks: tuple[Breaks, ...], restarts: list[tuple[float, float]]) -> Layer:
-    payoff: Any = PlanePayoff(lambda x, y: stated.terminal(np.zeros(1), x, y)[0])
-    dated = (PlaneRestart(moments[:1], moments, stated.bounds) for moments in restarts)
-    return Layer(payoff, conditions=(*stated.events, *dated), bounds=stated.bounds, edges=stated.edges)
 
 
 def _pair(name: str, given: Any) -> tuple[Any, Any]:

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import nicolson as nc
+from pde.engines import plan_for_equation
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -145,3 +146,87 @@ def test_a_bell_has_no_breaks():
 
     _, dynamics = nc.Equation(diffusion=1, terminal=bell, source=bell, domain=(-1, 1), expiry=1).lowered(0)
     assert dynamics.breaks[0].places == ()
+
+
+def bachelier(x, strike, deviation):
+    gap = (x - strike) / deviation
+    return deviation * (gap * norm.cdf(gap) + norm.pdf(gap))
+
+
+def brownian(**more):
+    return nc.Equation(**{"diffusion": 0.5, "terminal": 0.0, "domain": (-8, 2), "expiry": 1.0} | more)
+
+
+class LatePayment:
+    time = 1.0
+
+    def apply(self, x, values):
+        return values + np.maximum(x - 2.2, 0)
+
+
+def undefined_far_out(x):
+    if x.max() > 7:
+        raise LookupError
+    return np.maximum(x - 2.2, 0)
+
+
+STATIONARY = {"diffusion": 1.0, "decay": 1.0, "expiry": np.inf, "domain": (-30, 2)}
+BEYOND = {
+    "kink": (brownian(terminal=lambda x: np.maximum(x - 2.2, 0)), bachelier(0, 2.2, 1)),
+    "jump": (brownian(terminal=lambda x: 1.0 * (x > 2.01)), norm.cdf(-2.01)),
+    "bell": (brownian(terminal=lambda x: norm.pdf(x, 3, 0.1)), norm.pdf(0, 3, 1.01**0.5)),
+    "carried in": (brownian(convection=3.0, terminal=lambda x: np.maximum(x - 4, 0)), bachelier(3, 4, 1)),
+    "event": (brownian(events=[LatePayment()]), bachelier(0, 2.2, 1)),
+    "raises": (brownian(terminal=undefined_far_out), bachelier(0, 2.2, 1)),
+    "nan": (brownian(terminal=lambda x: np.maximum(x - 2.2, 0 * np.sqrt(7 - x))), bachelier(0, 2.2, 1)),
+    "source": (brownian(source=lambda x, t: 1.0 * (x > 3), **STATIONARY), np.exp(-3) / 2),
+    "obstacle": (brownian(obstacle=lambda x, t: np.maximum(x - 3, 0), **STATIONARY), np.exp(-4)),
+}
+
+
+@pytest.mark.parametrize("name", BEYOND)
+def test_what_lies_beyond_an_open_edge_is_in_the_error(name):
+    equation, right = BEYOND[name]
+    with pytest.warns(nc.InexactWarning, match="Move the right edge further"):
+        solution = nc.solve(equation, 0.0, 1e-4)
+    assert abs(solution.value - right) <= solution.error < 4 * right
+    assert solution(0.0) == pytest.approx(solution.value, abs=1e-4)
+
+
+def test_a_kink_that_is_out_of_reach_costs_nothing():
+    assert_meets(brownian(terminal=lambda x: np.maximum(x - 7, 0)), 0.0, bachelier(0, 7, 1), 1e-6, 1e-12)
+
+
+def test_a_kink_beyond_the_edge_of_a_plane():
+    plane = nc.Equation2D(
+        diffusion=(0.5, 0.5),
+        terminal=lambda x, y: np.maximum(y - 2, 0),
+        domain=((-6, 6), (-6, 1.9)),
+        expiry=1,
+    )
+    with pytest.warns(nc.InexactWarning, match="Move the top edge further"):
+        solution = nc.solve(plane, (0, 0), 1e-3)
+    assert abs(solution.value - bachelier(0, 2, 1)) <= solution.error < 0.03
+
+
+def test_a_point_on_an_open_edge_beyond_which_nothing_is_defined():
+    wave = brownian(terminal=lambda x: np.cos(x) + 0 * np.sqrt(x), domain=(0, 8))
+    with pytest.warns(nc.InexactWarning, match="Move the left edge further"):
+        solution = nc.solve(wave, 0.0, 1e-4)
+    assert abs(solution.value - np.exp(-0.5)) <= solution.error
+
+
+@pytest.mark.parametrize(
+    ("deviation", "terminal", "right"),
+    [
+        (0.004, lambda x: 1.0 * (x > 1.003), norm.cdf(-0.75)),
+        (0.01, lambda x: np.maximum(x - 1.003, 0), bachelier(1, 1.003, 0.01)),
+    ],
+)
+def test_a_front_that_upwinding_smears_is_covered_on_coarse_levels(deviation, terminal, right):
+    front = brownian(diffusion=deviation**2 / 2, convection=1.0, terminal=terminal, domain=(-1, 2))
+    plan = plan_for_equation(*front.lowered(0.0))
+    levels = [plan.solve(plan.grid(level)) for level in range(5)]
+    for count in (4, 5):
+        figures, errors = plan.estimate(levels[:count])
+        assert abs(figures[0, 0] - right) <= errors[0, 0]

@@ -105,3 +105,21 @@ FAULTS = {
 def test_bad_input_is_named(words):
     with pytest.raises(nc.InputError, match=words):
         nc.solve(FAULTS[words](), 0.5)
+
+
+def test_a_reaction_that_nearly_blows_up():
+    assert_meets(
+        stationary(reaction=lambda x, t, u: u * u, terminal=1, expiry=0.9, **INSULATED), 0.5, 10, 0.05
+    )
+
+
+def test_a_reaction_that_is_infinitely_steep_where_u_dies_out():
+    dying = stationary(reaction=lambda x, t, u: -np.sqrt(u.clip(0)), terminal=1, expiry=3, **INSULATED)
+    assert_meets(dying, 0.5, 0, 1e-2)
+
+
+def test_the_implied_volatility_of_a_perpetual_put():
+    mckean = (100 - 500 / 7) * 1.4**-2.5  # at a volatility of 0.2 the holder exercises at 500/7
+    put = nc.Put(100, np.inf, nc.American())
+    found = nc.implied_vol(mckean, put, nc.Market(100, 0.05), tol=1e-4, between=(0.1, 0.4))
+    assert found == pytest.approx(0.2, abs=1e-4)

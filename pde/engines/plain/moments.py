@@ -48,7 +48,7 @@ class MeshEquation:
         edges = np.empty((len(times), len(self.fixed)))
         for column, read in enumerate(self.given.values()):
             edges[:, column] = read(times)
-        reacts = any(terms.reaction for terms in self.dynamics.terms)
+        reacts = self.dynamics.has_reaction
         lines = zip(times.tolist(), self.weights(times, values), edges, self.bounds(times), strict=False)
         for time, weights, given, bounds in lines:
             yield Moment(weights, given, *bounds, partial(self.reaction, time) if reacts else None)

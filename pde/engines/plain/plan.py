@@ -12,12 +12,13 @@ import numpy as np
 
 from grids.fields import shift_of
 from grids.space import SpaceMesh
-from grids.support.columns import Floats
+from grids.support.columns import Floats, amend
 from grids.support.errors import require
 from grids.time import TimeMesh
 from pde.engines.equation_plan import Axis, EquationPlan, Sizes
 from pde.engines.plain.moments import MeshEquation
 from pde.engines.plain.readout import read_points, resting_error, surfaces_of
+from pde.engines.plain.stage import ReactionError
 from pde.engines.plain.stepper import PlainStepper, Snapshot, StationaryStepper
 from pde.engines.surface import Surface
 from pde.grid import Grid
@@ -49,6 +50,7 @@ NARROWEST = 1 / 300  # of the domain: the least width over which the nodes conce
 CONVECTIVE = 4  # where the values travel so many times as far as they spread; a wrong value costs time
 MIXED_PECLET = (0.5, 32.0)  # of the finest level
 SLOWEST_GAIN = 1.35  # a level gains √2 on a jump that only upwinding spreads
+SMEARED = 20.0  # times the last change, where the changes still grow
 DERIVATIVE_SAFETY = 2.0  # u_x and u_xx settle less regularly than u
 
 
@@ -100,11 +102,26 @@ class PlainPlan(EquationPlan):
         steps = np.maximum(axis.cells / (8 if needs_few else 2) * np.sqrt(shares), MIN_STEPS)
         if is_convective and not dynamics.has_controls:  # no step should carry the values past a whole cell
             steps = np.maximum(steps, shares * min(1.2 * travel / narrowest, 8 * axis.cells))
-        if any(terms.reaction for terms in dynamics.terms):  # nor let a reaction more than double them
+        if dynamics.has_reaction:  # nor let a reaction more than double them
             steps = np.maximum(steps, lengths * _fastest_reaction(problem, dynamics, axis, dates[0]))
         counts = (1,) if problem.is_perpetual else tuple(np.ceil(steps).astype(int).tolist())
         rows = np.arange(len(problem.layers) * len(points))
-        return cls(problem, dynamics, timeline, dates, (axis,), counts, rows, is_convective, peclet)
+        plan = cls(problem, dynamics, timeline, dates, (axis,), counts, rows, is_convective, peclet)
+        if dynamics.has_reaction and not problem.is_perpetual:
+            return plan._with_solvable_steps()
+        return plan
+
+    def _with_solvable_steps(self) -> "PlainPlan":
+        """A reaction may quicken as u grows. Long steps then blow up, though the equation does not."""
+        plan = self
+        while 4 * sum(plan.steps) <= MAX_REACTION_STEPS:
+            try:
+                plan.solve(plan.grid(0))
+            except ReactionError:
+                plan = amend(plan, steps=tuple(4 * count for count in plan.steps))
+            else:
+                break
+        return plan
 
     @property
     def is_stationary(self) -> bool:
@@ -127,8 +144,9 @@ class PlainPlan(EquationPlan):
     @property
     def needs_monotony(self) -> bool:
         """Whether an undershoot of the smoothed terminal values would do harm."""
-        reacts = any(terms.reaction for terms in self.dynamics.terms)
-        return self.is_convective or self.dynamics.has_controls or self.has_bounds or reacts
+        return (
+            self.is_convective or self.dynamics.has_controls or self.has_bounds or self.dynamics.has_reaction
+        )
 
     def grid(self, level: int) -> Grid:
         return Grid((self.axes[0].cells << level) + 1, sum(self.steps) * self.step_growth**level)
@@ -144,11 +162,25 @@ class PlainPlan(EquationPlan):
             earlier, later = np.abs(np.diff([level[:, SPOT] for level in levels[-3:]], axis=0))
             gain = np.clip(earlier / (later + 1e-300), SLOWEST_GAIN, 4.0)
             errors = np.maximum(errors, 1.5 * later * (1 / (gain - 1) - 1 / 3))
-            # While upwinding gives way to central differences, each level is of another scheme.
-            if MIXED_PECLET[0] < self.peclet / 2 ** (len(levels) - 1) < MIXED_PECLET[1]:
-                errors = np.maximum(errors, self.is_convective * np.maximum(2 * later, earlier / 2))
+        if self.is_convective:
+            errors = np.maximum(errors, self._upwinding_errors(levels))
         errors[Figure.DELTA :] *= DERIVATIVE_SAFETY
         return Estimate(estimate.figures, errors)
+
+    def _upwinding_errors(self, levels: list[PointValues]) -> Floats:
+        """[Figure, row]: the least errors of levels that have no steady order."""
+        changes = np.diff([level[:, SPOT] for level in levels[-3:]], axis=0)
+        earlier, later = np.abs(changes)
+        peclet = self.peclet / 2 ** (len(levels) - 1)
+        errors = np.zeros(later.shape)
+        if MIXED_PECLET[0] < peclet < MIXED_PECLET[1]:
+            # While upwinding gives way to central differences, each level is of another scheme.
+            errors = np.maximum(2 * later, earlier / 2)
+        elif peclet >= MIXED_PECLET[1] and self.dynamics.breaks[0].places:
+            errors = later / 2  # the limiter's order varies at a kink, so extrapolation may gain nothing
+        # The changes grow for as long as upwinding smears a front over the point.
+        is_smeared = (changes[0] * changes[1] > 0) & (later > earlier)
+        return np.where(is_smeared, SMEARED * later, errors)
 
     def solve(self, grid: Grid) -> PointValues:
         """u, u_x and u_xx at t = 0, as value, delta and gamma."""

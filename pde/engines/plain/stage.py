@@ -25,7 +25,8 @@ from pde.matrices.stability import BLOWN_UP
 from pde.matrices.tridiagonal import Tridiagonal
 
 MAX_POLICIES = 100
-MAX_NEWTON = 30
+MAX_NEWTON = 60
+FULL_NEWTON = 8  # later steps are halved, since whole ones cycle about a steep point, such as that of √u
 SETTLED = 1e-12  # of the largest value: a smaller change ends the iteration on the controls
 NEWTON_SETTLED = 1e-9  # likewise for the reaction, whose next change would be far smaller still
 
@@ -135,6 +136,8 @@ class March:
             solved = linear(matrix._replace(centre=matrix.centre + slope), source + rate - slope * guess)
             if _is_near(solved.values, guess, NEWTON_SETTLED):
                 return solved
+            if iteration >= FULL_NEWTON:
+                solved = solved._replace(values=(guess + solved.values) / 2)
             guess = solved.values
         raise ReactionError(
             f"the reaction's iteration did not converge, with u near "
