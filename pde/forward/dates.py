@@ -18,6 +18,7 @@ import numpy as np
 
 from boundary.piecewise import Piecewise, Sampled, Smoother
 from boundary.spreading import spread_between
+from boundary.step import NoMesh
 from grids.interpolation import spread
 from grids.smoothing import smoothed_step
 from grids.support.columns import Floats
@@ -115,7 +116,7 @@ def share_where(gain: Floats, axes: tuple[int, ...] = (0, 1)) -> Floats:
     The gain over its change across a cell says how many cells away the step is.
     """
     changes = [np.abs(np.gradient(gain, axis=axis)) for axis in axes if gain.shape[axis] > 1]
-    change = np.max(changes, axis=0)
+    change = np.max([0 * gain, *changes], axis=0)
     share = (gain > 0).astype(np.float64)
     near = np.abs(gain) < 2 * change
     share[near] = [smoothed_step(cells) for cells in (gain[near] / change[near]).tolist()]
@@ -133,3 +134,10 @@ class ChoosingSmoother(Smoother):
 
     def maximum(self, first: Any, second: Any) -> Any:
         return first + share_where(gain_of(first, second)) * (second - first)
+
+
+class ChoosingAtSpots(NoMesh):
+    """The same at spots that are no mesh, so that a choice is smoothed only across a second factor."""
+
+    def maximum(self, first: Any, second: Any) -> Any:
+        return first + share_where(gain_of(first, second), axes=(1,)) * (second - first)

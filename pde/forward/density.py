@@ -14,6 +14,7 @@ from pde.grid import Grid
 
 QUANTILES = np.array([0.02, 0.1, 0.25, 0.4, 0.6, 0.75, 0.9, 0.98])  # at which the levels must agree
 AIM = 3.0  # times that of a probability, as a share of the peak
+LOOSEST_AIM = 0.008
 
 
 class _Snapshot(NamedTuple):
@@ -36,7 +37,7 @@ class _Snapshot(NamedTuple):
         on_columns = self._along_spots(sum(self.masses), spots)
         is_eventful = self.date in self.stepper.record.after
         for layer, survives in enumerate(self.stepper.surviving(self.date, spots) if is_eventful else ()):
-            if not survives.all():
+            if np.any(survives != 1):
                 on_columns -= (1 - survives) * self._along_spots(self.masses[layer], spots)
         on_columns = stretch * on_columns.sum(axis=2)[places]
         if factors is None:
@@ -110,9 +111,8 @@ class Density:
 
     def __post_init__(self) -> None:
         self._plan = self.paths.plan(self.time)
-        self._levels = self._plan.refined(
-            self._snapshot, lambda levels: self._error(levels) <= AIM * self.paths.aim
-        )
+        aim = min(AIM * self.paths.aim, LOOSEST_AIM)
+        self._levels = self._plan.refined(self._snapshot, lambda levels: self._error(levels) <= aim)
 
     def at(self, spots: Floats, factors: Floats | None) -> Floats:
         best, _ = self._estimate(self._levels[-2 - self._plan.plan.doubling :], spots, factors)

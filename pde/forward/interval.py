@@ -14,12 +14,12 @@ import numpy as np
 
 from boundary.barrier import AbsorbingBarrier
 from boundary.piecewise import Line, Smoother
-from boundary.step import NO_MESH
 from grids.support.columns import Bools, Floats, Number, field_names
 from pde.engines.jumps.matrix import jump_matrix
 from pde.engines.two_factor.schemes import Splitting
 from pde.equation import Dynamics
 from pde.forward.dates import (
+    ChoosingAtSpots,
     ChoosingSmoother,
     Reading,
     share_where,
@@ -106,7 +106,7 @@ class TransposedStepper(ABC):
         return transposed_date(cross, self.record.after[date], masses, mesh.join, spread_over_nodes)
 
     def surviving(self, date: int, spots: Floats) -> list[Floats]:
-        cross = crossing(self.problem, self.timeline, date, NO_MESH)
+        cross = crossing(self.problem, self.timeline, date, ChoosingAtSpots())
         return [each[:, :, None] for each in surviving(cross, self.record.after[date], spots[:, None])]
 
     def carry(self, interval: int, masses: list[Floats]) -> Carried:
@@ -176,7 +176,7 @@ class TransposedStepper(ABC):
     @cached_property
     def _jump_rates(self) -> Floats:
         """λ·(W − I), a year. Where the mesh ends in a barrier, a jump across it is left on the end node."""
-        law, spots = self.dynamics.jumps, self.spots(self.problem.expiry)[:, 0]
+        law, spots = self.dynamics.jumps, self.spots(float(self.problem.expiry))[:, 0]
         assert law is not None
         levels = [float(barrier.level) for layer in self.problem.layers for barrier in layer.barriers]
         is_closed = [bool(np.isclose(spots[end], levels, rtol=1e-9, atol=0).any()) for end in (0, -1)]

@@ -16,6 +16,7 @@ from pde.problem import Layer, Problem
 from pde.refinement import Figure
 
 AIM = 100  # the error that is sought in a probability, over the price's tolerance as a share of the stake
+LOOSER_IN_THE_PLANE = 6  # for an American, whose error halves for eight times the work
 WIDE_ENOUGH = 1e-5  # of the stake: the domain of a looser tolerance would cut off more than the errors show
 LOOKS_AHEAD = 1.25  # times the date that is wanted: a mesh for that life suits it
 
@@ -48,7 +49,10 @@ class LivingPaths:
 
     @property
     def aim(self) -> float:
-        return min(AIM * self.tol / float(self._priced.scale), 0.01)
+        aim = AIM * self.tol / float(self._priced.scale)
+        if self._priced.has_obstacle and self.source.valuation.dynamics.factor is not None:
+            aim *= LOOSER_IN_THE_PLANE
+        return min(aim, 0.01)
 
     @property
     def stops_today(self) -> bool:
@@ -67,11 +71,7 @@ class LivingPaths:
         if self._ends_by_itself:
             if problem.memory is not None or problem.reads_strike:  # no change of variables suits the masses
                 problem = with_states(problem)
-            plan = ForwardPlan.of(problem, dynamics, share * float(problem.scale), [time])
-            if plan.has_choices and dynamics.factor is not None and valuation.own_grid is None:
-                # Each level then costs three times the last and gains little, so stop where the price did.
-                plan = amend(plan, last_level=min(plan.last_level, valuation.level))
-            return plan
+            return ForwardPlan.of(problem, dynamics, share * float(problem.scale), [time])
         barriers = _only_barriers(problem)
         # A variance that is counted back from expiry needs the whole life.
         is_anchored = dynamics.variance is not None and dynamics.variance.anchor == "expiry"

@@ -14,6 +14,7 @@ import numpy as np
 from boundary.piecewise import Piecewise
 from boundary.step import DateContext, Order, StepCondition
 from boundary.transition import Move
+from grids.space import SpaceMesh
 from grids.support.columns import Floats, Number, amend
 from grids.time import HEAVY_DAMPING
 from pde import engines
@@ -27,6 +28,7 @@ from pde.forward.loop import Recorder, Transposed
 from pde.forward.one_factor import OneFactorTransposed
 from pde.grid import Grid
 from pde.problem import Problem
+from pde.refinement import SAFETY as SMOOTH_SAFETY
 from pde.rollback import roll_back
 
 T = TypeVar("T")
@@ -38,7 +40,7 @@ FEWEST_FIRST_STEPS = 10  # on level 0: however soon the first date comes, that p
 
 # Multiples of the gap between extrapolants, and of the last correction, that are taken as error. Smaller ones
 # cost accuracy, which benchmarks/hunt_forward.py measures.
-SAFETY = 1.3
+SAFETY = 1.5
 CORRECTION = 0.03
 ROUGH_CORRECTION = 0.5
 
@@ -72,7 +74,11 @@ class ForwardPlan:
         """For a problem of one row, with a date at each of the `times`."""
         layers = (*problem.layers[:-1], problem.top.adding(Look(tuple(times))))
         ((_, plan),) = engines.plans(amend(problem, layers=layers, domain=None), dynamics, tol)
-        return cls.on(plan)
+        found = cls.on(plan)
+        if found._only_looks:
+            finer = _finer_at_the_spot(found.plan)
+            return cls(finer, finer.last_level)
+        return found
 
     @classmethod
     def on(cls, plan: PricingPlan) -> "ForwardPlan":
@@ -157,8 +163,10 @@ class ForwardPlan:
         if self.has_choices:  # the order may be as low as one, and the gaps to come then add up to this
             slowness = 1 / (2 ** (1 / apart) - 1)
             errors = slowness * (SAFETY * np.maximum(gap, earlier_gap / 3) + ROUGH_CORRECTION * correction)
+        elif self._only_looks and self.plan.smooth:  # as regular as a European's price
+            errors = SMOOTH_SAFETY * gap
         else:
-            errors = np.maximum(gap, earlier_gap / 8) + CORRECTION * correction
+            errors = SAFETY * np.maximum(gap, earlier_gap / 8) + CORRECTION * correction
         return Figures(extrapolants[-1], errors)
 
 
@@ -184,3 +192,16 @@ def _graded_towards_today(plan: PricingPlan) -> PricingPlan:
         first._replace(steps=max(first.steps, FEWEST_FIRST_STEPS), final_damping=HEAVY_DAMPING),
     )
     return amend(plan, family=amend(family, steps=amend(family.steps, powers=powers), intervals=intervals))
+
+
+def _finer_at_the_spot(plan: PricingPlan) -> PricingPlan:
+    """By the first date the masses have spread only a little. Nodes cost less than steps, so take more."""
+    if not isinstance(plan, OneFactorPlan):
+        return plan
+    family, dynamics = plan.family, plan.dynamics.between_jumps()
+    start = np.log(plan.problem.spot) + family.method.forward * dynamics.rates.carry(dynamics.expiry)
+    spread = np.sqrt(family.steps.variances[max(family.timeline.eventful, default=0) :].sum())
+    width = max(spread, 1e-4 * family.gauges[1, 0])
+    at_start = np.reshape((start, width, 1.0), (1, 3, 1))
+    mesh = SpaceMesh(family.mesh.required_nodes, np.vstack((family.mesh.concentration_points, at_start)))
+    return amend(plan, family=amend(family, mesh=mesh, cells=2 * family.cells))

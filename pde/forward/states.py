@@ -50,7 +50,9 @@ class TransposedStates:
 
     def start(self) -> list[Floats]:
         stepper, after = self.stepper, self.record.after[self.stepper.today]
-        columns = self.parts[0].todays_columns()
+        columns = self.parts[
+            stepper.mesh.today * len(self.parts) // len(stepper.mesh.states)
+        ].todays_columns()
         masses = [np.zeros((1, len(columns), len(stepper.mesh.states))) for _ in after]
         masses[-1][0, :, stepper.mesh.today] = columns
         spots = self._in_each_state(np.array([stepper.spot]))

@@ -70,8 +70,10 @@ class Operator:
     decays: bool = False
 
     def times(self, values: Floats) -> Floats:
-        parts = (*self.directions, *([self.mixed] if self.mixed else []))
-        return np.asarray(sum(part.times(values) for part in parts))
+        product = np.sum([lines.times(values) for lines in self.directions], axis=0)
+        if self.mixed is not None:
+            product += self.mixed.times(values)
+        return np.asarray(product)
 
     def transposed_times(self, mass: Floats) -> Floats:
         product = self.directions[0].transposed_times(mass)

@@ -9,15 +9,18 @@ import numpy as np
 
 from boundary.barrier import AbsorbingBarrier
 from boundary.spreading import spread_between
-from grids.interpolation import whole_span
+from grids.interpolation import interpolate, whole_span
 from grids.support.columns import Bools, Floats
 from pde.engines.two_factor.discretization import Span
 from pde.engines.two_factor.operators import SplitOperator, Term, Terms
+from pde.engines.two_factor.readout import exercise_payoff, exercised_today
 from pde.engines.two_factor.schemes import Splitting, iterated
 from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
+from pde.forward.dates import gain_of, share_where
 from pde.forward.interval import Stage, TransposedStepper, is_exercised
 from pde.forward.step import Lines, MixedTerm, Operator
+from pde.refinement import Figure
 
 DAMPED_STEPS = 2  # after today
 DAMPED_PARTS = 3  # of each
@@ -41,10 +44,16 @@ class TwoFactorTransposed(TransposedStepper):
 
     def todays_columns(self) -> Floats:
         factors, chances = self.mesh.factors_today(kinked=False)
-        columns = self.mesh.u[:, None].copy()
-        return spread_between(
-            columns, factors[:, None].copy(), chances[:, None], whole_span(len(columns), 1)
-        )[:, 0]
+        columns, span = self.mesh.u[:, None].copy(), whole_span(len(self.mesh.u), 1)
+        weights = spread_between(columns, factors[:, None].copy(), chances[:, None], span)[:, 0]
+        payoff = exercise_payoff(self.stepper, len(self.timeline.live))
+        if payoff is None or len(factors) == 1 or self.problem.has_obstacle:
+            return weights
+        # A holder who may exercise today sees the factor, which the price is averaged over.
+        spot, nodes = np.array([self.problem.spot]), self.stepper.spans[-1].nodes
+        held = interpolate(self.spots(0.0)[nodes], self.stepper.layers[-1][nodes], spot[:, None])[0]
+        taken = exercised_today(self.stepper, payoff, spot)[Figure.VALUE]
+        return np.asarray(weights * (1 - share_where(gain_of(held, taken))[0]))
 
     def barriers(self, interval: int, layer: int) -> Iterator[tuple[AbsorbingBarrier, Bools]]:
         nearest = self.stepper.nearest_barriers(interval, layer)

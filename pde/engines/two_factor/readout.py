@@ -33,7 +33,7 @@ def point_values(stepper: AdiStepper, probes: Floats) -> PointValues:
     )
     if payoff is not None:
         # The holder chooses knowing the factor, so this comes before the mean over it.
-        taken = _exercised_today(stepper, payoff, spots)
+        taken = exercised_today(stepper, payoff, spots)
         gains = taken - figures
         margin = gains[:, Figure.VALUE] + ON_OBSTACLE * stepper.problem.scale
         if tangent or len(factors) == 1:
@@ -63,7 +63,7 @@ def _jumps_today(stepper: AdiStepper) -> list[Line]:
     ]
 
 
-def _exercised_today(stepper: AdiStepper, payoff: Piece, spots: Floats) -> Floats:
+def exercised_today(stepper: AdiStepper, payoff: Piece, spots: Floats) -> Floats:
     """[Figure, point], for a holder who takes the payoff."""
     stretch = 1.0
     for jump in _jumps_today(stepper):

@@ -67,7 +67,7 @@ def test_an_american_is_exercised_as_the_integral_equations_say(model):
 
 def test_an_american_under_two_factors_whose_second_stands_still():
     right = put_exercise_time(MODEL.variance, RATE, 1.0, 1.0, steps=200)
-    stopping = nc.price(AMERICAN, nc.Heston(VOL**2, 1.0, VOL**2, 1e-4, 0.0), MARKET).stopping
+    stopping = nc.price(AMERICAN, nc.Heston(VOL**2, 1.0, VOL**2, 1e-4, 0.0), MARKET, tol=6e-4).stopping
     assert_covered(stopping, *right, most=4e-3)
 
 
@@ -199,3 +199,12 @@ def test_a_function_that_changed_after_the_price_is_noticed():
     for read in (lambda: result.stopping, lambda: result.density(100, 0.5)):
         with pytest.raises(nc.InputError, match="has changed"):
             read()
+
+
+def test_a_holder_who_sees_an_unknown_velocity_may_exercise_today():
+    def gain(velocity):
+        return 15 - nc.closed_form(nc.Put(115, 1.0), nc.OUVelocity(0.2, 0.1, velocity), MARKET).value
+
+    chance = norm.sf(brentq(gain, -3, 3), scale=0.2 / np.sqrt(2 * 0.1))
+    put = nc.Put(115, 1.0, nc.Bermudan(times=[0.0]))
+    assert nc.price(put, nc.OUVelocity(0.2, 0.1), MARKET).stopping.cdf(0) == pytest.approx(chance, abs=1e-3)
