@@ -28,7 +28,8 @@ def plot_density(result: Result, ax: Axes | None, window: Window | None, style: 
     if not ax.lines:
         mark_levels(ax.axvline, [level for level in levels_of(result.contract) if low < level < high])
     for time, curve in zip(times, curves, strict=True):
-        ax.plot(spots, curve, **({"label": f"t = {time:.3g}"} | style))
+        named: dict[str, Any] = {"label": f"t = {time:.3g}"}
+        ax.plot(spots, curve, **(named | style))
     ax.set(xlabel=label_of("spot"), ylabel="density of the paths still alive (per unit of spot)")
     ax.set_xlim(low, high)
     show_legend(ax)

@@ -34,7 +34,7 @@ class _Snapshot(NamedTuple):
             if layer == len(self.masses) - 1 and (jump := condition.spot_jump()) is not None:
                 spots, stretch = (spots - jump.constant) / jump.slope, stretch / float(jump.slope)
         # The sum of the layers is smooth across a barrier that only moves mass from one to another.
-        on_columns = self._along_spots(sum(self.masses), spots)
+        on_columns = self._along_spots(np.sum(self.masses, axis=0), spots)
         is_eventful = self.date in self.stepper.record.after
         for layer, survives in enumerate(self.stepper.surviving(self.date, spots) if is_eventful else ()):
             if np.any(survives != 1):

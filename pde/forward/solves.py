@@ -202,6 +202,6 @@ def _finer_at_the_spot(plan: PricingPlan) -> PricingPlan:
     start = np.log(plan.problem.spot) + family.method.forward * dynamics.rates.carry(dynamics.expiry)
     spread = np.sqrt(family.steps.variances[max(family.timeline.eventful, default=0) :].sum())
     width = max(spread, 1e-4 * family.gauges[1, 0])
-    at_start = np.reshape((start, width, 1.0), (1, 3, 1))
+    at_start = np.array([start, width, 1.0]).reshape(1, 3, 1)
     mesh = SpaceMesh(family.mesh.required_nodes, np.vstack((family.mesh.concentration_points, at_start)))
     return amend(plan, family=amend(family, mesh=mesh, cells=2 * family.cells))
