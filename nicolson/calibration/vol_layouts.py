@@ -96,7 +96,8 @@ def _grid_cells(table: Table) -> tuple[pd.DataFrame, dict[str, str], set[int]] |
         "line": np.repeat(lines, len(across)),
     }
     units = {"expiry": unit} if unit in TIME_UNITS else {}
-    if any(_RELATIVE_STRIKES.search(str(text)) for row in (header[:1], *table.above) for text in row):
+    headings = [str(header[0]), *map(" ".join, table.above)]
+    if any(map(_RELATIVE_STRIKES.search, headings)):
         units["strike"] = "%"
     elif unit == "%":
         units["implied_vol"] = unit
