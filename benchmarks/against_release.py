@@ -2,12 +2,13 @@
 
     python3 run.py python benchmarks/against_release.py numbers [--count N] [--commit C]
     python3 run.py python benchmarks/against_release.py speed [WORK ...] [--rounds N]
-    python3 run.py python benchmarks/against_release.py first
+    python3 run.py python benchmarks/against_release.py first [put] [book]
 
 `numbers` prices the case files and the seeded random families under both, and counts the figures that
 agree to rounding, that agree within their errors, and that do not. It is the gate for a change that
-should move no number. `speed` times both in turns, on one thread, and `first` times a first price, with
-its compiling. Each side runs in a process of its own, through the public API alone.
+should move no number. `speed` times both in turns, on one thread, and `first` times a first and a second run from
+an empty cache, with their imports.
+Each side runs in a process of its own, through the public API alone.
 """
 
 import argparse
@@ -164,20 +165,24 @@ def compare_speed(earlier, now, names, rounds):
         print(f"{work:24} {1e3 * old:7.1f} ms then, {1e3 * new:7.1f} ms now: {new / old:.2f}×", flush=True)
 
 
-def compare_first_price(folder):
-    program = (
-        "import nicolson as n; n.price(n.Put(100, 1, n.American()), n.OUNoise(0.2, 0.1), n.Market(100, 0.05))"
-    )
+FIRST_RUNS = {
+    "put": "nc.price(nc.Put(100, 1, nc.American()), nc.OUNoise(0.2, 0.1), nc.Market(100, 0.05), 1e-4).vega",
+    "book": "nc.price_book(sys.argv[1])",
+}
 
-    def cold(checkout):
+
+def compare_first_runs(folder, names):
+    def first_and_second(checkout, work):
+        program = f"import sys, time, nicolson as nc; {work}; print(time.process_time())"
+        command = [sys.executable, "-c", program, folder / "examples" / "book.csv"]  # which both can price
         with tempfile.TemporaryDirectory() as cache:
-            start = time.perf_counter()
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, "-c", program], cwd=checkout, env=environment, check=True)
-            return time.perf_counter() - start
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache, "OPENBLAS_NUM_THREADS": "1"}
+            return [float(subprocess.check_output(command, cwd=checkout, env=environment)) for _ in range(2)]
 
-    old, new = np.min([[cold(checkout) for checkout in (folder, ROOT)] for _ in range(2)], axis=0)
-    print(f"The first price: {old:.1f} s then, {new:.1f} s now: {new / old:.2f}×")
+    for name in names or FIRST_RUNS:
+        times = [first_and_second(checkout, FIRST_RUNS[name]) for checkout in (folder, ROOT)]
+        for run, old, new in zip(("first", "second"), *times, strict=True):
+            print(f"The {name}, {run} run: {old:.1f} s then, {new:.1f} s now: {new / old:.2f}×", flush=True)
 
 
 if __name__ == "__main__":
@@ -191,7 +196,7 @@ if __name__ == "__main__":
     if given.what == "serve":
         serve()
     elif given.what == "first":
-        compare_first_price(checkout_of(given.commit))
+        compare_first_runs(checkout_of(given.commit), given.names)
     else:
         folder = checkout_of(given.commit)
         sides = Side(folder), Side(ROOT)

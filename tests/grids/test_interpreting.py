@@ -19,6 +19,7 @@ MARKET = nc.Market(100, 0.05, 0.01)
 FLAT = nc.BlackScholes(0.2)
 AMERICAN = nc.Put(100, 1.0, nc.American())
 HESTON = nc.Heston(0.04, 1.5, 0.04, 0.5, -0.7)
+CEV = nc.LocalVolatility(lambda spot, t: 2 / spot**0.5)
 SMALL, TINY = nc.Grid(41, 8), nc.Grid(16, 2)
 CASES = {
     "American": (AMERICAN, nc.OUNoise(0.2, 0.1), MARKET, None),
@@ -30,6 +31,7 @@ CASES = {
     "Merton": (AMERICAN, nc.JumpDiffusion(FLAT, nc.MertonJumps(0.4, -0.1, 0.2)), MARKET, SMALL),
     "Asian": (nc.Call(100, 1.0, average=nc.Average(count=4)), FLAT, MARKET, SMALL),
     "Heston": (AMERICAN, HESTON, MARKET, TINY),
+    "states": (nc.Call(100, 1.0, average=nc.Average(count=2)), CEV, MARKET, nc.Grid(21, 4)),
 }
 FIRST_PRICE = """
 import nicolson as nc
@@ -44,7 +46,8 @@ print(len(compiled.buffer))
 
 def figures(contract, model, market, grid):
     result = nc.price(contract, model, market, grid=grid)
-    return np.array([result.value, result.error, result.delta, result.gamma])
+    forward = [result.stopping.probability] if contract is AMERICAN and grid is SMALL else []
+    return np.array([result.value, result.error, result.delta, result.gamma, *forward])
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -9,10 +9,11 @@ import time
 import numba
 import pandas as pd
 import pytest
+from rich.progress import Progress
 from rich.text import Text
 
 from nicolson.cli import run
-from nicolson.cli.output import announce_compiling
+from nicolson.cli.output import announce_compiling, progress_bar
 
 # Haug, The Complete Guide to Option Pricing Formulas: this call is worth 2.1334.
 CALL = ["--type", "call", "--spot", "60", "--strike", "65", "--expiry", "3m", "--rate", "8%", "--vol", "0.3"]
@@ -169,6 +170,19 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
         with announce_compiling():
             first(1), second(1)
         assert capsys.readouterr().err.count("compiling") == announcements
+
+
+def test_the_progress_display_says_when_it_compiles_and_forgets_its_pace(monkeypatch):
+    shown = []
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(Progress, "start", lambda progress: shown.append(progress))
+    with progress_bar("Pricing") as report:
+        (task,) = shown[0].tasks
+        report(0.1), report(0.2)
+        with numba.core.event.trigger_event("numba:compile"):
+            report(0.3), report(0.4)
+            assert (task.description, task.time_remaining) == ("Compiling", None)
+        assert (task.description, task.completed, task.time_remaining) == ("Pricing", 0.4, None)
 
 
 def test_listing_the_commands_loads_no_heavy_library():
