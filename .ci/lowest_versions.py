@@ -14,7 +14,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-# Between them these use every dependency.
+# Between them these use every dependency, and the last compiles every engine.
 TESTS = (
     "tables/test_writing.py",
     "cli/test_nothing_is_lost.py",
@@ -24,6 +24,7 @@ TESTS = (
     "test_implied_chain.py",
     "test_chain_layouts.py",
     "test_history_layouts.py",
+    "../grids/test_interpreting.py",
 )
 
 

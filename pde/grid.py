@@ -102,6 +102,8 @@ class Grid:
     @property
     def own_mesh(self) -> Mesh | None:
         """That of a problem in one dimension."""
+        if self.mesh is None and self.domain is None:
+            return None
         message = "the grid has a mesh or a domain for two axes, but this problem has one. Give one."
         require(not isinstance(self.mesh, tuple) and self.domain_of(1) is None, message)
         return self.mesh_of(0)

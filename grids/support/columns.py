@@ -118,7 +118,7 @@ def collapsed(number: Number) -> Number:
 
 
 def anywhere(flag: Flag) -> bool:
-    return bool(flag.any() if isinstance(flag, np.ndarray) else flag)
+    return bool(np.count_nonzero(flag) if isinstance(flag, np.ndarray) else flag)
 
 
 def alike(keys: NDArray[Any], ranks: Floats | None = None) -> Iterator[Rows]:
