@@ -14,6 +14,8 @@ import pytest
 import nicolson as nc
 from grids.support import compilation, interpreting
 from grids.support.compilation import Kernel
+from pde.forward.loop import roll_forward
+from pde.forward.solves import ForwardPlan
 
 MARKET = nc.Market(100, 0.05, 0.01)
 FLAT = nc.BlackScholes(0.2)
@@ -46,7 +48,10 @@ print(len(compiled.buffer))
 
 def figures(contract, model, market, grid):
     result = nc.price(contract, model, market, grid=grid)
-    forward = [result.stopping.probability] if contract is AMERICAN and grid is SMALL else []
+    forward = []
+    if contract is AMERICAN and grid is SMALL:
+        *_, (_, at_expiry) = roll_forward(ForwardPlan.on(result._valuation.plan).solve(grid))
+        forward = at_expiry.masses[0].ravel()
     return np.array([result.value, result.error, result.delta, result.gamma, *forward])
 
 
