@@ -24,6 +24,7 @@ from grids.support.columns import (
     Number,
     Rows,
     alike,
+    amend,
     anywhere,
     either,
     round_up,
@@ -100,6 +101,9 @@ class GridFamily:
 
     def nodes(self, grid: Grid) -> tuple[Floats, Ints]:
         """The spots `[node, row]` as of expiry, and the node of each of `on_nodes`."""
+        if self.method.shares_mesh and (rows := self.gauges.shape[1]) > 1:
+            nodes, indices = amend(self.part(slice(1)), dropped=self.dropped).nodes(grid)
+            return nodes.repeat(rows, axis=1), indices.repeat(rows, axis=1)
         least = 2 * len(self.mesh.required_nodes)
         message = "nodes is {}. This contract's levels need more than {}."
         require(grid.nodes > least, message, grid.nodes, least)

@@ -158,8 +158,9 @@ def plans_to_scale(
     methods = stack(problem.size, follows_forward(problem, needs, scales, region), region, strong_drift)
     for same_method in alike(methods):
         forward, code, strong = methods[:, same_method][:, 0].tolist()
+        has_free_boundary, shares_mesh = code != 0 or problem.has_rights, not scales.is_strike_exact
         method = Method(
-            bool(forward), ExerciseRegion(int(code)), code != 0 or problem.has_rights, bool(strong)
+            bool(forward), ExerciseRegion(int(code)), has_free_boundary, bool(strong), shares_mesh
         )
         kinks = method.kinks(take(dynamics, same_method))
         for same_dates, timeline in timelines(problem.part(same_method), kinks):

@@ -59,6 +59,7 @@ class Method:
     region: ExerciseRegion  # of early exercise
     has_free_boundary: bool  # for exercise, or for a right of the holder's
     strong_drift: bool  # whether it carries a barrier's front or an exercise boundary far across the mesh
+    shares_mesh: bool = False  # whether all the rows have the same one
 
     @property
     def skips_rates(self) -> bool:
