@@ -6,8 +6,8 @@
 
 `numbers` prices the case files and the seeded random families under both, and counts the figures that
 agree to rounding, that agree within their errors, and that do not. It is the gate for a change that
-should move no number. `speed` times both in turns, on one thread, and `first` times a first and a second run from
-an empty cache, with their imports.
+should move no number. `speed` times both in turns, on one thread. `first` times a first and a second run
+from an empty cache, with their imports.
 Each side runs in a process of its own, through the public API alone.
 """
 
