@@ -20,6 +20,7 @@ from pde.meshing.frame import Frame
 from pde.meshing.grading import Grading
 from pde.meshing.outline import Outline
 from pde.meshing.reads import thrown
+from pde.meshing.seams import Seams
 from pde.schemes import Scheme
 
 MIN_REACH = 5.0
@@ -171,6 +172,10 @@ class MeshHints(ABC):
             if level == self.outline.edge(1):
                 high = place
         return low, high
+
+    def seams(self, dynamics: Dynamics) -> Seams:
+        """Those of these dynamics, which are the hints' own or nearly so. A built-in model has none."""
+        return Seams()
 
     def for_users_functions(self, axis: Axis) -> Axis:
         """With nodes where events land. A payoff that outgrows every line is curved everywhere, and allows

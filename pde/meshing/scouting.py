@@ -13,11 +13,13 @@ import numpy as np
 
 from grids.support.columns import Floats
 from grids.support.errors import InputError, require
-from pde.equation import Coefficients, Factor
+from pde.equation import Coefficients, Dynamics, Factor
 from pde.meshing.axes import Concentration
 from pde.meshing.diffusion import LEAST_NOISE, NARROWEST, SURFACE_REACH, DiffusionHints
+from pde.meshing.estimates import Estimator, SmoothEstimator
 from pde.meshing.hints import MIN_REACH, Method, Range
 from pde.meshing.reach import Way, walk
+from pde.meshing.seams import Seams, find_seams
 
 LOOKS = 9  # times at which coefficients that change are looked at
 SPOT_SCENARIOS = np.array([0.0, -0.9, 0.9, -2.0, 2.0, -4.0, 4.0])  # in standard deviations, like the next
@@ -28,6 +30,8 @@ NEAR_END = 0.3  # of a typical value's distance from an end of the range: any ne
 PADDING = 0.3  # of the range, so that a factor without noise has nodes on both sides
 END_WIDTH = 0.5
 SINGULAR_END_WIDTH = 0.1  # where a barrier, a reset or an exercise boundary meets a vanishing volatility
+SEAM_WIDTH = 0.1  # in standard deviations
+SEAM_SAFETY = 3.0  # a seam lies elsewhere in its cell on each level, so the error falls less regularly
 MAX_WILDNESS = 1e4
 RARELY = 4.0  # standard deviations
 
@@ -218,6 +222,24 @@ class ScoutedHints(DiffusionHints):
             up.at(reach), self.noise_deviation
         )
 
+    def seams(self, dynamics: Dynamics) -> Seams:
+        """A bumped parameter may have moved them."""
+        if dynamics is self.dynamics or not any(self._own_seams):
+            return self._own_seams
+        return find_seams(dynamics, self.looks[0], *self._marks)
+
+    @cached_property
+    def _own_seams(self) -> Seams:
+        return find_seams(self.dynamics, self.looks[0], *self._marks)
+
+    @cached_property
+    def _marks(self) -> tuple[Floats, Floats]:
+        """A few rising spots and factors. Each set runs across all that paths are likely to reach."""
+        lowest, highest = self.still_range()
+        logs = np.clip(self.deviation * np.array([-2.0, 0.0, 2.0]), lowest / 2, highest / 2)
+        factors = np.array([self.factor_range(reach) for reach in (1.0, 2.0, RARELY)])
+        return self.outline.spot * np.exp([lowest, *logs, highest]), np.sort(factors, axis=None)
+
     def _tail_variance(self, span: float) -> float:
         """The scale of the tail of the spot's variance, as it would be under Heston's model."""
         return 2 * self.sizes.swing**2 * min(span, self.sizes.memory)
@@ -285,9 +307,11 @@ class ScoutedHints(DiffusionHints):
     def factor_concentrations(self) -> tuple[Concentration, ...]:
         sizes, life = self.sizes, self.outline.expiry
         low, high = self.factor_range(1.0)
+        seams = self._own_seams.factors
+        found = [Concentration(seam, SEAM_WIDTH * (high - low) / 2, 0.7 / len(seams)) for seam in seams]
         if not self.near_ends:
-            return (Concentration((low + high) / 2, high - low),)
-        found = [Concentration(float(self.factor.today), (high - low) / 2, 0.5)]
+            return (Concentration((low + high) / 2, high - low), *found)
+        found.append(Concentration(float(self.factor.today), (high - low) / 2, 0.5))
         share = SINGULAR_END_WIDTH if self.is_singular or self.outline.is_american else END_WIDTH
         for end in self.near_ends:
             distance = abs(sizes.typical - end)
@@ -298,14 +322,14 @@ class ScoutedHints(DiffusionHints):
         return tuple(found)
 
     def spot_concentrations(self) -> list[Concentration]:
-        """With the way along which the model's own drift leads, and the thin layer at a barrier."""
+        """With the seams, the way along which the model's drift leads, and the thin layer at a barrier."""
         found, sizes = super().spot_concentrations(), self.sizes
+        seams, life = self._own_seams.spots, [0.0, self.outline.expiry]
+        found += [self.around(seam, life, SEAM_WIDTH * self.deviation, 0.7 / len(seams)) for seam in seams]
         lowest, highest = self.travel
         if (distance := highest - lowest) > self.noise_deviation:
             spots = self.outline.spot * np.exp(self.travel)
-            found.append(
-                self.around(spots, [0.0, self.outline.expiry], self.noise_deviation, self._difficulty)
-            )
+            found.append(self.around(spots, life, self.noise_deviation, self._difficulty))
         speed = distance / self.outline.expiry + math.sqrt(sizes.carried_variance / sizes.memory)
         if (layer := sizes.variance / (speed + 1e-300)) < self.noise_deviation / 4:
             width = max(layer / 2, 1e-3 * self.noise_deviation)
@@ -326,6 +350,11 @@ class ScoutedHints(DiffusionHints):
         usual = wildness**0.3 * ((1 + memories) / (1.1 - sizes.correlation**2)) ** 0.1
         carried_share = sizes.carried_variance / (sizes.variance + sizes.carried_variance + 1e-300)
         return float(usual * math.sqrt(1 + carried_share * (1 + memories / 4)) * self._difficulty)
+
+    def _estimator(self, spots_last: bool) -> Estimator:
+        if any(self._own_seams) and not self.outline.stops_often:
+            return SmoothEstimator(SEAM_SAFETY, greek_share=1 / 16)
+        return super()._estimator(spots_last)
 
     def unstable_speed(self) -> float:
         sizes = self.sizes

@@ -16,6 +16,7 @@ import numpy as np
 from grids.support.columns import Number, Rows, stack, take
 from pde.equation import Dynamics
 from pde.market import Rates
+from pde.meshing.moved_jumps import with_jumps_followed
 from pde.meshing.search import explored_like
 from pde.models import Model
 from pde.pricing.differences import (
@@ -90,7 +91,10 @@ def in_rate(name: str, valuation: Valuation, tol: float | None) -> Greek:
 
 def model_moved(name: str, valuation: Valuation, step: Number) -> tuple[Problem, Dynamics]:
     model = valuation.model.bumped(name, step)
-    return restated(valuation, valuation.problem, model, valuation.dynamics.rates)
+    problem, dynamics = restated(valuation, valuation.problem, model, valuation.dynamics.rates)
+    if dynamics.survey is not None and dynamics.knots is None:
+        dynamics = with_jumps_followed(take(dynamics, 0), valuation.dynamics, float(take(problem.spot, 0)))
+    return problem, dynamics
 
 
 def _rates_moved(name: str, valuation: Valuation, step: Number) -> tuple[Problem, Dynamics]:

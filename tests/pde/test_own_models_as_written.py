@@ -1,8 +1,11 @@
 """Users' diffusions as researchers write them: in other coordinates, with no range, coupled both ways."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
+from scipy.special import comb, i0e
 from scipy.stats import ncx2, norm
 
 import nicolson as nc
@@ -184,6 +187,68 @@ def test_under_two_factors_that_is_refused():
     model = with_factor(0.0, spot_vol=0.4, spot_drift=lambda s, y, t: 2 * np.log(90 / s), factor_vol=0.1)
     with pytest.raises(nc.InputError, match="a dividend can throw the spot to 0"):
         nc.price(CALL, model, nc.Market(100, 0, dividends=[(0.5, 70)]))
+
+
+def call_with_step_in_vol(level):
+    """At the money. Its Laplace transform in time is a sum of powers, which Stehfest's rule inverts."""
+
+    def transform(rate):
+        below, above = (0.5 + np.sqrt(0.25 + 2 * rate / vol**2) * np.array([1, -1]) for vol in (0.2, 0.3))
+        own, other = (above, below[0]) if level < 100 else (below, above[1])
+        # Green's function at the strike, with the part that the level reflects.
+        towards, away = own if level < 100 else own[::-1]
+        reflected = (towards - other) / (other - away) * (level / 100) ** (towards - away)
+        return 100 * (1 + reflected) / (rate * abs(towards - away))
+
+    def weight(k):
+        terms = range((k + 1) // 2, min(k, 6) + 1)
+        return (-1) ** k * sum(j**7 / 720 * comb(6, j) * comb(2 * j, j) * comb(j, k - j) for j in terms)
+
+    return np.log(2) * sum(weight(k) * transform(k * np.log(2)) for k in range(1, 13))
+
+
+@pytest.mark.parametrize("level", [93, 115])
+def test_a_volatility_may_jump_in_the_spot(level):
+    right = call_with_step_in_vol(level)
+    model = with_factor(0.0, spot_vol=lambda s, y, t: np.where(s > level, 0.3, 0.2), factor_vol=0.1)
+    assert_right(nc.price(nc.Call(100, 1.0), model, NO_RATES, tol=2e-3), right, 2e-3, 1e-4)
+
+
+def test_a_rate_may_jump_in_the_factor():
+    """By Lévy's arcsine law."""
+    model = with_factor(0.0, spot_vol=0.2, factor_vol=0.2, extra_rate=lambda s, y, t: 0.3 * (y < 0))
+    assert_right(nc.price(nc.Cash(100, 1.0), model, NO_RATES, tol=1e-2), 100 * i0e(0.15), 1e-2)
+
+
+@dataclass(frozen=True)
+class Switching(nc.Diffusion):
+    start: float = -1.0
+    level: float = 0.0
+
+    def spot_vol(self, spot, t):
+        return np.where((t > self.start) & (spot > self.level), 0.3, 0.2)
+
+
+@dataclass(frozen=True)
+class SwitchingWithFactor(nc.Diffusion2D):
+    start: float = -1.0
+    level: float = 0.0
+    y0: float = 0.0
+    factor, factor_vol = "y0", 0.1
+
+    def spot_vol(self, spot, y, t):
+        return Switching.spot_vol(self, spot, t)
+
+
+@pytest.mark.parametrize("kind", [Switching, SwitchingWithFactor])
+def test_a_parameter_may_say_when_or_where_a_coefficient_jumps(kind):
+    call = nc.Call(100, 1.0)
+    earlier, later = (black_call(100, 100, 0.09 - 0.05 * start) for start in (0.399, 0.401))
+    result = nc.price(call, kind(start=0.4), NO_RATES, tol=1e-2)
+    assert result.sensitivity("start") == pytest.approx((later - earlier) / 0.002, rel=1e-2)
+    result = nc.price(call, kind(level=107.0), NO_RATES, tol=1e-2)
+    slope = (call_with_step_in_vol(107.1) - call_with_step_in_vol(106.9)) / 0.2
+    assert result.sensitivity("level") == pytest.approx(slope, rel=1e-2)
 
 
 def test_simulation_absorbs_a_normal_spot_at_zero():

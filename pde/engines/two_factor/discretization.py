@@ -6,7 +6,7 @@ out the market's discounting, which the stepper applies exactly.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +19,14 @@ from pde.engines.two_factor.jumps import JumpTerms
 from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
 from pde.engines.two_factor.schemes import Steps, stages_of
 from pde.engines.two_factor.solver import Advanced, ExplicitTerm, advance, advance_transposed
+from pde.equation import Coefficients
 from pde.grid import Grid
 from pde.jump_law import JumpLaw
 from pde.meshing.frame import Frame
 from pde.meshing.grading import Period
 from pde.meshing.hints import Method
 from pde.meshing.outline import Outline
+from pde.meshing.seams import Seams, averaged_across
 from pde.schemes import scheme_named
 from pde.timeline import barriers_at
 
@@ -66,6 +68,7 @@ class Discretization:
     counts: list[int]
     spots_last: bool
     spot_region: ExerciseRegion
+    seams: Seams
     _differences: dict[tuple[int, ...], Differences] = field(default_factory=dict)
     _latest: dict[tuple[int, ...], tuple[SplitOperator, Bools | None]] = field(default_factory=dict)
 
@@ -172,7 +175,7 @@ class Discretization:
 
     def operator_at(self, time: float, span: Span) -> tuple[SplitOperator, Bools | None]:
         """L of V_τ = L V on the span, and the nodes that a barrier absorbs, whose rows of L are empty."""
-        coefficients = self.frame.coefficients(self.y[span.nodes], self.u, time)
+        coefficients = self._coefficients(self.y[span.nodes], time)
         spot_drift, factor_drift = coefficients.convection
         coefficients = coefficients._replace(convection=(spot_drift, self._only_inwards(factor_drift)))
         along_spots = self._along_spots(span)
@@ -211,6 +214,23 @@ class Discretization:
         assert self.jumps is not None
         spots = self.frame.origin * self.relative_spots[:, 0]
         return JumpTerms(self.jumps, spots, len(self.outline.problem.layers))
+
+    def _coefficients(self, y: Floats, time: float) -> Coefficients:
+        frame, seams = self.frame, self.seams
+
+        def along_factor(spots: Floats) -> Coefficients:
+            """On these lines of spots over the frame's centre."""
+            logs = np.log(spots)
+            on_lines = partial(frame.coefficients, logs, time=time)
+            places = np.array(seams.factors) - frame.shift(time)
+            return averaged_across(places, self.u, 1, on_lines(self.u), on_lines)
+
+        if not any(seams):
+            return frame.coefficients(y, self.u, time)
+        spots = np.exp(y)
+        return averaged_across(
+            np.array(seams.spots) / frame.centre(time), spots, 0, along_factor(spots), along_factor
+        )
 
     def _only_inwards(self, drift: Number) -> Floats:
         """Where the factor drifts out of the mesh, there is nothing to difference it with."""

@@ -91,6 +91,7 @@ class Layout:
             self._steps_on(grid),
             spots_last=grid.steps >= ROUNDED_STEPS * resolution.spots_last_from * (grid.nodes - 1),
             spot_region=ExerciseRegion(int(exercise_region(outline.problem, hints.dynamics))),
+            seams=hints.seams(dynamics),
         )
 
     def _spot_nodes(self, grid: Grid) -> tuple[Floats, dict[float, int]]:
