@@ -40,7 +40,8 @@ def with_jumps_followed(bumped: Dynamics, original: Dynamics, spot: float) -> Dy
     if moved_in_time.any():
         message = "this parameter moves a jump in time onto or off another. Price twice."
         require(len(fresh.breaks) == len(breaks), message)
-        bumped = amend(bumped, breaks=tuple(np.where(moved_in_time, fresh.breaks, breaks).tolist()))
+        followed = np.where(moved_in_time, np.array(fresh.breaks), breaks)
+        bumped = amend(bumped, breaks=tuple(followed.tolist()))
     if moved_in_spot.any():
         survey = copy(survey)
         survey.knot_spots = np.append(survey.knot_spots, fresh.survey.jumps_in_spot)
