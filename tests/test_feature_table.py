@@ -34,6 +34,10 @@ def put(*exercise, **features):
     return nc.Put(100, 1.0, *exercise, **features), MARKET
 
 
+def floating_put(**features):
+    return nc.Put("floating", 1.0, **features), MARKET
+
+
 def on_market(rate=0.08, **dividends):
     return PUT, nc.Market(100, rate, **dividends)
 
@@ -62,7 +66,8 @@ FEATURES = {
     "Resets on dates": [put(reset=DATES)],
     "Reset rights and shouts": [put(reset=RIGHTS), put(reset=SHOUTS)],
     "Asians and lookbacks, on dates": [put(average=nc.Average(count=2)), put(lookback=nc.Lookback(count=2))],
-    "Asians and lookbacks, continuous": [put(average=nc.Average()), put(lookback=nc.Lookback())],
+    "Lookbacks, continuous": [put(lookback=nc.Lookback()), floating_put(lookback=nc.Lookback())],
+    "Asians, continuous": [put(average=nc.Average()), floating_put(average=nc.Average())],
     "Your own states and rules": [
         (nc.PathOption(lambda spot, n: n * np.maximum(100 - spot, 0), 1.0, [1, 2], 1, [DOUBLING]), MARKET)
     ],
@@ -99,7 +104,9 @@ def read_tables():
 
 
 ((_, *COLUMNS), BY_MODEL), (_, PAIRS) = read_tables()
-TABLE = {(row[0], model): cell for row in BY_MODEL for model, cell in zip(COLUMNS, row[1:], strict=True)}
+# The README says that every model takes the features that have no row.
+TABLE = {(feature, model): "yes" for feature in FEATURES for model in MODELS}
+TABLE |= {(row[0], model): cell for row in BY_MODEL for model, cell in zip(COLUMNS, row[1:], strict=True)}
 
 
 @cache
@@ -107,15 +114,17 @@ def plain_put(model):
     return nc.price(PUT, MODELS[model], MARKET, TOL)
 
 
-def test_the_table_has_every_feature_and_model():
+def test_the_table_has_only_known_features_and_every_model():
+    assert list(MODELS) == COLUMNS
     assert set(TABLE) == {(feature, model) for feature in FEATURES for model in MODELS}
-    assert set(TABLE.values()) == {"yes", "no"}
+    assert set(TABLE.values()) == {"yes", "no", "floating strike"}
 
 
 @pytest.mark.parametrize(("feature", "model"), TABLE)
 def test_a_feature_is_priced_or_refused_as_the_table_says(feature, model):
     for contract, market in FEATURES[feature]:
-        if TABLE[feature, model] == "no":
+        cell = TABLE[feature, model]
+        if cell == "no" or (cell == "floating strike" and contract.strike != "floating"):
             with pytest.raises(nc.InputError, match=r"reset|shout|average|Asian|lookback"):
                 nc.price(contract, MODELS[model], market, TOL)
             continue
