@@ -31,8 +31,10 @@ class Field:
 
     @classmethod
     def of(cls, name: str, given: float | Callable[..., Any], domain: Domain) -> "Field":
-        inside = (np.linspace(low, high, 7)[1:-1] for low, high in domain)
-        return cls(name, given, not callable(given) or ignores(given, (*inside, 0.0), len(domain)))
+        return cls(name, given, _ignores(given, domain, len(domain)))
+
+    def never_reads(self, axis: int, domain: Domain) -> bool:
+        return self.is_steady and _ignores(self.given, domain, axis)
 
     def __call__(self, times: Floats, *coordinates: Floats) -> Floats:
         """On [time, *the shape to which the coordinates broadcast]. If it is steady, one time serves all."""
@@ -45,6 +47,11 @@ class Field:
             return sample_in_time(self.name, self.given, times, x=coordinates[0])
         points = dict(zip(AXES, np.broadcast_arrays(*coordinates), strict=False))
         return np.array([sample(self.name, self.given, **points, t=time) for time in times.tolist()])
+
+
+def _ignores(given: float | Callable[..., Any], domain: Domain, position: int) -> bool:
+    inside = (np.linspace(low, high, 7)[1:-1] for low, high in domain)
+    return not callable(given) or ignores(given, (*inside, 0.0), position)
 
 
 def shift_of(ends: tuple[float, float]) -> float:

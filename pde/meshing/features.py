@@ -71,6 +71,10 @@ def lasting_breaks(
         low, high = domain[1 - axis]
         nearby = np.clip(np.median(points[1 - axis]) + (high - low) * np.array([-0.003, 0.004]), low, high)
         lines = [(other,) for other in (*(low + (high - low) * SEARCH_LINES), *nearby)]
+        if field.never_reads(axis, domain):
+            return []
+        if field.never_reads(1 - axis, domain):
+            lines = lines[:1]
     if field.is_steady:
         times = times[:1]
 
@@ -80,7 +84,7 @@ def lasting_breaks(
         return np.asarray(field(np.array([time]), *coordinates)[0])
 
     ends = domain[axis]
-    closely = len(lines) * len(times) == 1
+    closely = len(domain) == len(times) == 1
     found = [
         [x for line in lines for x in _breaks_of(partial(along, t, line), *ends, closely)] for t in times
     ]

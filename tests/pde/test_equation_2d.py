@@ -305,3 +305,14 @@ def test_a_step_in_the_source_that_runs_along_a_diagonal():
     solution = nc.solve(heat(source=lambda x, y, t: 1.0 * (x + 2 * y > 0.4)), (0, 0), tol=1e-3)
     exact = quad(lambda t: norm.sf(0.4 / (5 * t) ** 0.5), 0, 1)[0]
     assert abs(solution.value - exact) <= solution.error <= 1e-3
+
+
+def test_a_function_of_one_coordinate_has_its_breaks_on_that_axis_alone():
+    plane = nc.Equation2D(
+        diffusion=(lambda x, y, t: 1.0 + (y > 0.3), 1.0),
+        terminal=lambda x, y: np.abs(x - 0.7),
+        domain=((-2, 2), (-2, 2)),
+        expiry=1.0,
+    )
+    along_x, along_y = plane.lowered((0, 0))[1].breaks
+    assert along_x.places == pytest.approx((0.7,)) and along_y.jumps == pytest.approx((0.3,))
