@@ -119,7 +119,10 @@ def _breaks_of(function: Callable[[Floats], Floats], low: float, high: float, cl
     def is_break(point: float) -> bool:
         """The search may also stop on a sharp bend. There a fourth difference falls as the fourth power."""
         wide, narrow = (tamed(point + (high - low) * share * np.arange(-4, 5)) for share in (1e-4, 1e-5))
-        smooth = np.abs(np.diff(wide, 4)).max() / 1000 + 1e-13 * np.abs(wide).max()
+        # The points themselves are rounded, which shows where a small value has a steep slope.
+        slope = np.abs(np.diff(wide)).max() / (1e-4 * (high - low))
+        rounding = 1e-13 * np.abs(wide).max() + 1e-14 * slope * point
+        smooth = np.abs(np.diff(wide, 4)).max() / 1000 + rounding
         return bool(np.abs(np.diff(narrow, 4)).max() > smooth)
 
     found = find_breaks(tamed, low + shift, high + shift, closely)
