@@ -94,22 +94,30 @@ class Sampled:
 
 @dataclass(frozen=True, slots=True)
 class SampledFromZero(Sampled):
-    """The first node stands for a spot at zero, which stays there. From any other a drift may lead away.
-
-    So the value can have a cusp or a jump at zero, and its tangent is useless. Smoothing reads it below zero,
-    and gets its mirror image through that point.
-    """
+    """Its first node stands for a spot at zero, as `readings_from_zero` explains."""
 
     def at(self, spots: Any) -> Floats:
         if spots is self.nodes:
             return self.values
-        span = whole_span(*self.values.shape) if self.span is None else self.span
-        alive = Sampled(self.nodes, self.values, np.maximum(span, 1))
-        points = np.atleast_2d(spots)
-        value = alive.at(np.abs(points))
-        if np.any(points < 0):
-            value = np.where(points < 0, 2 * alive.at(0.0) - value, value)
-        return np.where((points == 0) & (span[0] == 0), self.values[0], value)
+        assert self.span is not None
+        total: Any = 0.0
+        for weights, points, span in readings_from_zero(np.atleast_2d(spots), self.span):
+            total = total + weights * Sampled(self.nodes, self.values, span).at(points)
+        return np.asarray(total)
+
+
+def readings_from_zero(spots: Floats, span: Ints) -> list[tuple[Floats, Floats, Ints]]:
+    """The weights, spots and spans of plain readings, whose sum is the value at these `spots`.
+
+    A spot at zero stays there, and reads the first node. From any other a drift may lead away, so the value
+    can have a cusp or a jump at zero, and its tangent is useless. Smoothing reads it below zero, and gets its
+    mirror image through that point.
+    """
+    alive, zeros = np.maximum(span, 1), np.zeros(spots.shape)
+    is_wiped_out = (spots == 0) & bool(np.all(span[0] == 0))
+    signs = np.where(spots < 0, -1.0, 1.0)
+    beside = [(1.0 - signs, zeros, alive), (1.0 * is_wiped_out, zeros, np.zeros_like(span))]
+    return [(signs * ~is_wiped_out, np.abs(spots), alive), *(each for each in beside if each[0].any())]
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ Where a reading takes Σ wᵢ·Vᵢ, its transpose gives node i the share wᵢ o
 
 import numpy as np
 
+from boundary.piecewise import readings_from_zero
 from boundary.projection import CUBIC, Quadrature
 from boundary.states import Tabulated, lagrange_weights, state_stencil, stencil
 from grids.interpolation import STENCIL, cell_of
@@ -32,7 +33,12 @@ def spread_over_states(piece: Tabulated, spots: Floats, states: Floats | None, m
     """The transpose of `Tabulated.in_states`, or with no `states`, of `Tabulated.at`."""
     mesh, result = piece.mesh, np.zeros(piece.values.shape)
     places = np.empty((0, 0, 0)) if states is None else np.ascontiguousarray(mesh.place(states))
-    _spread(piece.nodes, *piece.span, mesh.knots, mesh.segments, spots, places, masses, result)
+    readings = [(np.ones(1), spots, np.array(piece.span))]
+    if piece.starts_from_zero:
+        readings = readings_from_zero(spots, np.array(piece.span))
+    for share, at, span in readings:
+        first, last = span.tolist()
+        _spread(piece.nodes, first, last, mesh.knots, mesh.segments, at, places, share * masses, result)
     return result
 
 

@@ -8,12 +8,13 @@ listed state, which has a break on each side, is read exactly.
 Values are [node, column, state], with a column for each value of a second factor.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from boundary.piecewise import readings_from_zero
 from grids.interpolation import STENCIL, cell_of
 from grids.support.columns import Bools, Floats, Ints
 from grids.support.compilation import compiled, inlined
@@ -91,6 +92,7 @@ class Tabulated:
     values: Floats
     span: tuple[int, int]
     mesh: StateMesh
+    starts_from_zero: bool = False  # whether the first node stands for a spot at zero
 
     def at(self, spots: Floats) -> Floats:
         return self._read(spots, np.empty((0, 0, 0)))
@@ -100,9 +102,28 @@ class Tabulated:
         return self._read(spots, np.ascontiguousarray(self.mesh.place(states)))
 
     def _read(self, spots: Floats, places: Floats) -> Floats:
+        if not self.starts_from_zero:
+            return self._read_within(self.span, spots, places)
+        readings = readings_from_zero(spots, np.array(self.span))
+        return np.sum(
+            [share * self._read_within(span.tolist(), at, places) for share, at, span in readings], 0
+        )
+
+    def _read_within(self, span: Sequence[int], spots: Floats, places: Floats) -> Floats:
         result = np.empty((len(spots), self.values.shape[1], spots.shape[2]))
         weights, mesh = np.empty((2, STENCIL)), self.mesh
-        _read(self.nodes, self.values, *self.span, mesh.knots, mesh.segments, spots, places, weights, result)
+        _read(
+            self.nodes,
+            self.values,
+            span[0],
+            span[1],
+            mesh.knots,
+            mesh.segments,
+            spots,
+            places,
+            weights,
+            result,
+        )
         return result
 
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from boundary.piecewise import Piecewise, Sampled, Smoother
+from boundary.piecewise import Piecewise, Sampled, SampledFromZero, Smoother, readings_from_zero
 from boundary.spreading import spread_between
 from boundary.step import NoMesh
 from grids.interpolation import spread
@@ -107,7 +107,11 @@ def spread_over_nodes(piece: Sampled, reading: Reading, mass: Floats) -> Floats:
         return mass
     assert piece.span is not None
     spots = np.broadcast_to(reading.spots, mass.shape).copy()
-    return spread_between(spread(piece.nodes, mass.shape[1]), spots, mass, piece.span)
+    nodes = spread(piece.nodes, mass.shape[1])
+    if not isinstance(piece, SampledFromZero):
+        return spread_between(nodes, spots, mass, piece.span)
+    readings = readings_from_zero(spots, piece.span)
+    return np.sum([spread_between(nodes, at, share * mass, span) for share, at, span in readings], axis=0)
 
 
 def share_where(gain: Floats, axes: tuple[int, ...] = (0, 1)) -> Floats:

@@ -179,6 +179,11 @@ def test_a_spot_that_is_thrown_to_zero_stays_though_its_drift_leads_away():
     forward = nc.Call(1e-6, 1.0)
     market = nc.Market(100, 0, dividends=[(0.5, 90)])
     assert_right(nc.price(forward, model, market, tol=1e-2), mean, 1e-2, 1e-6)
+    remembering = nc.PathOption(lambda spot, state: spot, 1.0, [0, 1], 0, [nc.Rule([0.25], becomes=1)])
+    assert_right(nc.price(remembering, model, market, tol=1e-2), mean, 1e-2)
+    density = nc.price(forward, model, market, tol=1e-2).density
+    spots = np.linspace(30, 150, 241)
+    assert np.trapezoid(density(spots, 1.0), spots) == pytest.approx(law.sf(90), abs=5e-3)
     run = nc.monte_carlo(forward, model, market, paths=4000)
     assert abs(run.value - mean) < 3 * run.standard_error + run.step_bias < 2
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from boundary.piecewise import Larger, Piecewise, Sampled
+from boundary.piecewise import Larger, Piecewise, Sampled, SampledFromZero
 from boundary.projection import Projector, quadrature
 from boundary.states import Tabulated
 from boundary.step import DateContext, Sampler
@@ -186,7 +186,7 @@ class StateStepper:
         rows = len(self.mesh.states) // len(parts)
         values = np.concatenate([each.values.reshape(len(nodes), -1, rows) for each in sampled], axis=2)
         first, last = sampled[0].span[:, 0].tolist()
-        return Tabulated(nodes, values, (first, last), self.mesh)
+        return Tabulated(nodes, values, (first, last), self.mesh, isinstance(sampled[0], SampledFromZero))
 
     def _sampled(self, values: Floats) -> Piecewise:
         return Piecewise((Sampled(self.host.spots, values.reshape(len(values), -1)),))
