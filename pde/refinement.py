@@ -60,6 +60,7 @@ SLOW_SAFETY = 1.5  # where the levels settle more slowly than second order
 ROUGH_SAFETY = 1.0  # where they need not settle regularly at all
 PLAIN_SAFETY = 0.35  # with no edge and no date, the gap is regularly fifteen times the error
 GREEK_SAFETY = 2.0  # times the above: a derivative settles less regularly than the value
+LEAST_SHARE = 1 / 16  # an estimate that falls faster than the fourth power does so by accident
 EARLIER_SHARE = 1 / 12  # for an error that falls as the third or fourth power
 WOBBLY_SHARE = 1 / 6  # for one that falls unevenly
 # Shares of the last changes from level to level, for an error of second order that has no steady sign.
@@ -75,14 +76,18 @@ class ErrorEstimator(NamedTuple):
     irregular: bool = False  # three levels may agree by accident, so a fourth is heeded
     wobbles: bool = False  # and the error falls unevenly, as it does with a free boundary
     kink_between_nodes: bool = False  # its error changes sign from level to level
-    is_hasty: bool = (
-        False  # even a coarse level is dear, so three may do, with their whole change as the error
-    )
+    is_hasty: bool = False  # levels are dear, so three may do, with their whole change as the error
 
     @property
     def first_level(self) -> int:
         """The first at which it gives an estimate."""
         return 3 if self.irregular else 2
+
+    @property
+    def _earlier_share(self) -> float:
+        if self.wobbles:
+            return WOBBLY_SHARE
+        return EARLIER_SHARE if self.irregular else LEAST_SHARE
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
         if self.is_hasty and len(levels) == self.first_level == 3:
@@ -92,10 +97,9 @@ class ErrorEstimator(NamedTuple):
         if len(levels) <= self.first_level:
             return None
         errors = _errors(levels[-3], levels[-2], levels[-1], self.smooth, self.safety)
-        if self.irregular:
+        if len(levels) > 3:
             earlier = _errors(levels[-4], levels[-3], levels[-2], True, self.safety)[Figure.VALUE]
-            share = WOBBLY_SHARE if self.wobbles else EARLIER_SHARE
-            errors[Figure.VALUE] = np.maximum(errors[Figure.VALUE], share * earlier)
+            errors[Figure.VALUE] = np.maximum(errors[Figure.VALUE], self._earlier_share * earlier)
         if self.wobbles:
             # A bump moves a kink through its cell, which makes a wobble of third order one of second.
             least = BUMPED_SHARE * _recent_changes(levels)[Figure.SENSITIVITY]

@@ -188,12 +188,15 @@ def test_a_dividend_that_carries_the_spot_to_the_strike_is_a_touch_before_any_ev
     assert_covers(result, 1 - nc.closed_form(untouched, model, market).value)
 
 
-def test_a_spike_too_narrow_to_be_found_is_remarked_on_and_can_be_declared():
-    def spike(spots):
-        return np.where((spots > 92) & (spots < 92.0008), 10.0, 0.0)
+def test_a_spike_is_found_or_else_is_remarked_on_and_can_be_declared():
+    def spike(spots, top=92.0008):
+        return np.where((spots > 92) & (spots < top), 10.0, 0.0)
 
     model, market = nc.BlackScholes(0.2), nc.Market(97, 0.1)
-    assert "give its breaks" in nc.price(nc.Option(spike, 0.03, nc.American()), model, market).message
+    too_narrow = nc.Option(lambda spots: spike(spots, 92.000001), 0.03, nc.American())
+    assert "give its breaks" in nc.price(too_narrow, model, market).message
     declared = nc.price(nc.Option(spike, 0.03, nc.American(), breaks=[92, 92.0008]), model, market, tol=1e-3)
     touch = nc.Put(92.0008, 0.03, nc.American(), payoff="cash-or-nothing", cash=10)
-    assert_covers(declared, nc.closed_form(touch, model, market).value)
+    found = nc.price(nc.Option(spike, 0.03, nc.American()), model, market, tol=1e-3)
+    for result in (declared, found):
+        assert_covers(result, nc.closed_form(touch, model, market).value)
