@@ -23,15 +23,16 @@ def place_boundary(f: Fields, k: Lanes, m: Lanes, obstacle: Pair, growth: Pair, 
     """Find the first free node, starting from the last stage's, and correct its value.
 
     `growth` is how the obstacle changes over the stage's implicit part. Returns False if the search
-    reaches below `bottom`, where the elimination stopped.
+    reaches below `bottom`, where the elimination stopped. With a `bottom` of 1 it never does: where the
+    edge lies off the mesh, even the lowest node may be free.
     """
     guess, zero = f.places[FIRST_FREE], f.value[0]
     found = gap = coupling = rise = zero  # each lane's free node, while it has one, and its parabola
-    i, searching_down = smallest(guess) - 1, True
+    i, searching_down = max(smallest(guess) - 1, 1), True
     while i < f.size:
         here = _parabola(f, i, k, m, obstacle, growth)
         free = if_greater(is_inside(f, i), 0.0, if_greater(here[0] + here[1] * here[2], 0.0, i, 0.0), 0.0)
-        if searching_down and any_nonzero(free):
+        if searching_down and i > 1 and any_nonzero(free):
             if i == bottom:
                 return False
             i -= 1

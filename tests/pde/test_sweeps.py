@@ -41,6 +41,15 @@ def marched(system, width=ALL_LANES):
     return values
 
 
+def test_an_exercise_region_may_leave_the_mesh():
+    """With no edge on the mesh to stop at, the search for the free boundary ends at the lowest node."""
+    system = random_system(ExerciseRegion.BELOW, drifts=False)
+    system.schedule[Schedule.CONSTANT, 6:] = -1.0
+    values, span = np.maximum(100 - system.nodes, 0), np.array([[-1] * ROWS, [NODES - 1] * ROWS])
+    march(system, values, span, 0, POINTS - 1)
+    assert (values[1:] > -1 - system.nodes[1:]).all()
+
+
 def plainly(system, row):
     x, schedule = system.nodes[:, row], system.schedule[:, :, row]
     diffusion, convection, identity = np.zeros((NODES, NODES)), np.zeros((NODES, NODES)), np.eye(NODES)
