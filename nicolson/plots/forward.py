@@ -63,6 +63,7 @@ def plot_vegas(result: Result, ax: Axes | None, window: Window | None, style: di
     low, high = window or np.clip(window_of(result, margin=3.0), *ax.get_ylim())
     mark_levels(ax.axhline, [level for level in levels_of(result.contract) if low < level < high])
     ax.set(xlabel=TIME_LABEL, ylabel=label_of("spot"))
+    ax.set_xlim(left=max(ax.get_xlim()[0], 0.0))  # the first cell is centred on its time, which may be today
     if low < high:
         ax.set_ylim(low, high)
     return ax
