@@ -7,6 +7,10 @@ A scheme in effect sums the values against a smooth density. That sum is right t
 with P the cubic through the four nearest nodes, and φᵢ node i's weight in it. Where f is smooth the integral
 is negligible. So it is taken only in the cells beside a break, by Gauss's rule on each side of the break.
 The kink of a choice lies at no known spot, and is smoothed as in `grids.smoothing`.
+
+The cubic's weights overshoot. That compounds from date to date, unless noise damps it in between. So where
+noise crosses less than half a cell, the integral fades, and the node nearest to a jump takes a share of it:
+the part of its own cell that lies beyond the jump. That is only of second order, but it is stable.
 """
 
 from dataclasses import dataclass
@@ -20,12 +24,13 @@ from boundary.transition import StateSampler
 from grids.interpolation import cell_of
 from grids.smoothing import smoothed_step
 from grids.support.columns import Bools, Floats, Ints, Number
-from grids.support.compilation import compiled
+from grids.support.compilation import compiled, inlined
 
 GAUSS_PLACES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 GAUSS_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
 CUBIC = 4  # nodes
 PIECES_A_BREAK = 5  # the four cells around a break that lies on a node, and one more for the cut
+BESIDE = 1e-6  # how far from a break, relatively, its two sides are sampled
 UNSURE = 1e-8  # a break this near a node, relatively, may lie on either side of it
 TIE = 1e-11  # of the value: a smaller gain is rounding
 
@@ -33,13 +38,15 @@ TIE = 1e-11  # of the value: a smaller gain is rounding
 class Quadrature(NamedTuple):
     """Each is [point, column or 1, state]. Spare points have no weight."""
 
-    points: Floats  # the nodes, and then Gauss's points
-    weights: Floats  # of Gauss's points
+    points: Floats  # the nodes, Gauss's points, and any beside the breaks
+    weights: Floats  # of the points after the nodes
     cells: Ints
+    owners: Ints  # for a point beside a break, the node that takes a share of the jump; else 0
     is_integrated: Bools  # for each cell
+    blurs: Floats  # [column or 1]: how far the log spot spreads between dates
 
 
-def quadrature(nodes: Floats, breaks: Floats, edges: list[tuple[int, Number]]) -> Quadrature:
+def quadrature(nodes: Floats, breaks: Floats, edges: list[tuple[int, Number]], blur: Number) -> Quadrature:
     """For `nodes[node, column or 1]` and `breaks[break, state]`, of which the spare ones are NaN.
 
     The node of an absorbing barrier, in the (side, level) `edges`, takes the value from inside.
@@ -52,22 +59,54 @@ def quadrature(nodes: Floats, breaks: Floats, edges: list[tuple[int, Number]]) -
     breaks = breaks[~np.isnan(breaks).all(axis=1)]
 
     (count, lines), states = nodes.shape, breaks.shape[1]
-    shape = (len(GAUSS_PLACES) * PIECES_A_BREAK * len(breaks), lines, states)
+    shape = ((len(GAUSS_PLACES) * PIECES_A_BREAK + 2) * len(breaks), lines, states)
     points = np.empty((count + shape[0], lines, states))
     points[:count] = on_nodes[:, :, None]
     points[count:] = nodes[count // 2, :, None]
-    weights, cells = np.zeros(shape), np.zeros(shape, np.int64)
+    weights = np.zeros(shape)
+    cells, owners = np.zeros((2, *shape), np.int64)
     is_integrated = np.zeros((count - 1, lines, states), bool)
-    used = _place_points(nodes, breaks, points[count:], weights, cells, is_integrated)
-    return Quadrature(points[: count + used], weights[:used], cells[:used], is_integrated)
+    blurs = np.array(blur, float).ravel()
+    used = _place_points(nodes, breaks, blurs, points[count:], weights, cells, owners, is_integrated)
+    return Quadrature(
+        points[: count + used], weights[:used], cells[:used], owners[:used], is_integrated, blurs
+    )
+
+
+@inlined
+def share_kept(nodes: Floats, line: int, cell: int, blurs: Floats, column: int) -> float:
+    """Of the integral over a cell. It grows with the variance, as the damping does."""
+    low, high = nodes[cell, line], nodes[cell + 1, line]
+    log_width = 2 * (high - low) / (high + low)
+    halves = 2 * blurs[min(column, len(blurs) - 1)] / log_width
+    return min(halves * halves, 1.0)
+
+
+@inlined
+def _weight_beside(nodes: Floats, line: int, node: int, spot: float, side: int) -> float:
+    """The node gains this share of the gap from its own sample to the one on that side of the break."""
+    own = nodes[node, line]
+    width = (nodes[node + 1, line] - nodes[node - 1, line]) / 2
+    on_this_side = side * ((own + nodes[node + side, line]) / 2 - spot) / width
+    if side * (own - spot) > BESIDE * spot:  # the node lies here too, so only the jump itself counts
+        return on_this_side - 1
+    return on_this_side
 
 
 @compiled
 def _place_points(
-    nodes: Floats, breaks: Floats, points: Floats, weights: Floats, cells: Ints, is_integrated: Bools
+    nodes: Floats,
+    breaks: Floats,
+    blurs: Floats,
+    points: Floats,
+    weights: Floats,
+    cells: Ints,
+    owners: Ints,
+    is_integrated: Bools,
 ) -> int:
     """Returns the most points that any state has."""
     last, most = len(nodes) - 1, 0
+    quietest = int(blurs.argmin())
     for line in range(nodes.shape[1]):
         for state in range(breaks.shape[1]):
             count = 0
@@ -92,6 +131,20 @@ def _place_points(
                         cells[used, line, state] = cell
                         used += 1
                     low = high
+            for number in range(count):
+                spot = breaks[number, state]
+                cell = cell_of(nodes, line, spot, 0, last)
+                owner = cell + int(2 * spot > nodes[cell, line] + nodes[cell + 1, line])
+                is_repeated = number > 0 and spot - breaks[number - 1, state] < 2 * BESIDE * spot
+                is_faded = share_kept(nodes, line, cell, blurs, quietest) < 1
+                if is_repeated or not is_faded or not 2 <= owner < last - 1:
+                    continue
+                for side in (-1, 1):
+                    points[used, line, state] = spot * (1 + side * BESIDE)
+                    weights[used, line, state] = _weight_beside(nodes, line, owner, spot, side)
+                    cells[used, line, state] = cell
+                    owners[used, line, state] = owner
+                    used += 1
             most = max(most, used)
     return most
 
@@ -106,13 +159,13 @@ class Projector(StateSampler):
     def join(self, value: Piecewise) -> Floats:
         """[node, column or 1, state]."""
         assert self.rule is not None
-        points, weights, cells, _ = self.rule
+        points, weights, cells, owners, _, blurs = self.rule
         samples = _whole(value.at(points), points)
         values = samples[: len(self.spots)].copy()
         if not self.may_undershoot:
             _average(self.spots, samples, self.rule, values)
         elif len(weights):
-            _add_lost(self.spots, samples, points, weights, cells, np.empty(CUBIC), values)
+            _add_lost(self.spots, samples, points, weights, cells, owners, blurs, np.empty(CUBIC), values)
         return values
 
     def maximum(self, first: Any, second: Any) -> Any:
@@ -128,8 +181,9 @@ def _average(nodes: Floats, samples: Floats, rule: Quadrature, values: Floats) -
     count, lines = len(nodes), np.arange(nodes.shape[1])[:, None]
     low, high = nodes[rule.cells, lines], nodes[rule.cells + 1, lines]
     share, widths = (rule.points[count:] - low) / (high - low), np.gradient(nodes, axis=0)
+    gauss_weights = rule.weights * (rule.owners == 0)
     for node, hat in ((rule.cells, 1 - share), (rule.cells + 1, share)):
-        weights = rule.weights * hat / widths[node, lines] * ((node >= 2) & (node < count - 2))
+        weights = gauss_weights * hat / widths[node, lines] * ((node >= 2) & (node < count - 2))
         place = node, np.arange(values.shape[1])[:, None], np.arange(values.shape[2])
         np.add.at(values, place, weights * (samples[count:] - samples[place]))
 
@@ -148,6 +202,8 @@ def _add_lost(
     points: Floats,
     weights: Floats,
     cells: Ints,
+    owners: Ints,
+    blurs: Floats,
     cubic: Floats,
     values: Floats,
 ) -> None:
@@ -159,12 +215,20 @@ def _add_lost(
                 weight = weights[point, line, state]
                 if weight == 0:
                     continue
+                owner = owners[point, line, state]
+                if owner:
+                    for column in range(line, line + sharing):
+                        faded = 1 - share_kept(nodes, line, cells[point, line, state], blurs, column)
+                        gap = samples[count + point, column, state] - samples[owner, column, state]
+                        values[owner, column, state] += faded * weight * gap
+                    continue
                 start = max(0, min(cells[point, line, state] - 1, count - CUBIC))
                 lagrange_weights(nodes, line, start, CUBIC, points[count + point, line, state], cubic)
                 for column in range(line, line + sharing):
                     lost = samples[count + point, column, state]
                     for k in range(CUBIC):
                         lost -= cubic[k] * samples[start + k, column, state]
+                    lost *= share_kept(nodes, line, cells[point, line, state], blurs, column)
                     # The two outer nodes at each end stay as they are: the far field takes its slope there.
                     for node in range(max(start, 2), min(start + CUBIC, count - 2)):
                         width = (nodes[node + 1, line] - nodes[node - 1, line]) / 2

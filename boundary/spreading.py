@@ -6,7 +6,7 @@ Where a reading takes Σ wᵢ·Vᵢ, its transpose gives node i the share wᵢ o
 import numpy as np
 
 from boundary.piecewise import readings_from_zero
-from boundary.projection import CUBIC, Quadrature
+from boundary.projection import CUBIC, Quadrature, share_kept
 from boundary.states import Tabulated, lagrange_weights, state_stencil, stencil
 from grids.interpolation import STENCIL, cell_of
 from grids.support.columns import Floats, Ints
@@ -80,19 +80,36 @@ def spread_over_points(nodes: Floats, rule: Quadrature, masses: Floats) -> Float
     result = np.zeros((len(rule.points), *masses.shape[1:]))
     result[: len(nodes)] = masses
     if len(rule.weights):
-        _take_for_points(nodes, rule.points, rule.weights, rule.cells, masses, result)
+        _take_for_points(
+            nodes, rule.points, rule.weights, rule.cells, rule.owners, rule.blurs, masses, result
+        )
     return result
 
 
 @compiled
 def _take_for_points(
-    nodes: Floats, points: Floats, weights: Floats, cells: Ints, masses: Floats, result: Floats
+    nodes: Floats,
+    points: Floats,
+    weights: Floats,
+    cells: Ints,
+    owners: Ints,
+    blurs: Floats,
+    masses: Floats,
+    result: Floats,
 ) -> None:
     """Each point takes its weight times the density there, from the four nodes around it."""
     count, lines = nodes.shape
     sharing, cubic = masses.shape[1] // lines, np.empty(CUBIC)
     for point, line, state in np.ndindex(weights.shape):
         if weights[point, line, state] == 0:
+            continue
+        owner = int(owners[point, line, state])
+        if owner:
+            for column in range(line, line + sharing):
+                faded = 1 - share_kept(nodes, line, int(cells[point, line, state]), blurs, column)
+                taken = faded * weights[point, line, state] * masses[owner, column, state]
+                result[count + point, column, state] = taken
+                result[owner, column, state] -= taken
             continue
         start = max(0, min(int(cells[point, line, state]) - 1, count - CUBIC))
         lagrange_weights(nodes, line, start, CUBIC, points[count + point, line, state], cubic)
@@ -101,6 +118,7 @@ def _take_for_points(
             for node in range(max(start, 2), min(start + CUBIC, count - 2)):
                 width = (nodes[node + 1, line] - nodes[node - 1, line]) / 2
                 density += cubic[node - start] * masses[node, column, state] / width
-            taken = result[count + point, column, state] = weights[point, line, state] * density
+            share = share_kept(nodes, line, int(cells[point, line, state]), blurs, column)
+            taken = result[count + point, column, state] = share * weights[point, line, state] * density
             for k in range(CUBIC):
                 result[start + k, column, state] -= cubic[k] * taken

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import nicolson as nc
 from validation.plain.rules import value_by_quadrature
@@ -194,7 +195,8 @@ def test_the_surface_and_the_boundary_are_those_of_todays_state():
 def test_a_rule_that_ignores_the_date_is_asked_no_more_often_for_more_dates():
     def calls(count):
         asked = []
-        rule = nc.Rule(np.linspace(0.1, 0.9, count), lambda s, n, t: asked.append(1) or s < 90, becomes=1)
+        evenly = np.linspace(0, 1, count + 2)[1:-1]
+        rule = nc.Rule(evenly, lambda s, n, t: asked.append(1) or s < 90, becomes=1)
         nc.price(replace(knock_in_by_rule(), rules=[rule]), MODEL, MARKET, grid=nc.Grid(101, 200))
         return len(asked)
 
@@ -263,3 +265,29 @@ def test_a_mistake_is_refused_by_name(words):
 def test_no_formula_passes_over_the_rules():
     with pytest.raises(nc.NoClosedForm):
         nc.closed_form(rising_trigger(), MODEL, MARKET)
+
+
+OFTEN = np.arange(1, 601) / 600
+KNOCKED_OUT = nc.PathOption(1, 1.0, [0], 0, [nc.Rule(OFTEN, lambda s, n, t: s >= 110, ends=True)])
+
+
+def no_touch(level, vol, drift):
+    """The chance of staying below it on the dates, by the shift of Broadie, Glasserman and Kou (1997)."""
+    distance = np.log(level / 100) + 0.5826 * vol / np.sqrt(len(OFTEN))
+    reflected = np.exp(2 * drift * distance / vol**2) * ndtr((-distance - drift) / vol)
+    return ndtr((distance - drift) / vol) - reflected
+
+
+@pytest.mark.parametrize("nodes", [20, 33])
+def test_overshoot_does_not_compound_on_a_coarse_grid(nodes):
+    result = nc.price(KNOCKED_OUT, nc.BlackScholes(0.2), nc.Market(100, 0), grid=nc.Grid(nodes, 600))
+    assert result.value == pytest.approx(no_touch(110, 0.2, -0.02), abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "contract", [KNOCKED_OUT, nc.Cash(1, 1.0, barrier=nc.Barrier("up-out", 110, monitoring_count=600))]
+)
+def test_overshoot_does_not_compound_at_a_level_where_it_is_quiet(contract):
+    """The spot is a martingale. So the chance of reaching 110 is at most 100/110."""
+    model = nc.LocalVolatility.from_table([0], [100, 108], [[0.3, 0.02]])
+    assert 1 - 100 / 110 < nc.price(contract, model, nc.Market(100, 0), grid=nc.Grid(40, 600)).value < 1

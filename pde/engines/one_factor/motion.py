@@ -21,6 +21,7 @@ from pde.kernels.coefficients import Quadrature, require_room, tabulate
 from pde.kernels.layout import NO_COEFFICIENTS
 from pde.meshing.spread import WIDEST, Path, farthest
 from pde.meshing.survey import Survey
+from pde.problem import Problem
 
 HIGHEST = 10.0  # a larger volatility around the spot is most likely a percentage
 MIDPOINT = np.array([0.5])
@@ -79,6 +80,10 @@ class Lognormal:
         variances = np.maximum(at_dates[1:] - at_dates[:-1], 0.0)
         growth = variances / (np.abs(halfway - at_dates[:-1]) + 1e-300)
         return variances, np.log2(clamp(growth, 2.0, 4.0))
+
+    def blurs(self, dates: Floats, variances: Floats, problem: Problem) -> Floats:
+        """How far the log spot spreads in each interval, from the levels at which dates leave a jump."""
+        return np.sqrt(variances)
 
     def resolved(self, counts: Ints, dates: Floats, scale: Number, has_edge: bool) -> Ints:
         """The cells and then the steps of level 0, given those that the contract asks for."""
@@ -141,6 +146,17 @@ class Tabulated:
 
     def variances(self, dates: Floats, deviation: Number) -> tuple[Floats, Number]:
         return -np.diff(self.survey.variance(self.dynamics.expiry - dates), axis=0), 1.0
+
+    def blurs(self, dates: Floats, variances: Floats, problem: Problem) -> Floats:
+        levels = problem.dated_levels()
+        if not levels:
+            return np.sqrt(variances)
+        # A level may lie where it is far quieter than around the spot.
+        spots = np.unique(np.hstack(levels))
+        middles = self.dynamics.expiry - (dates[1:, 0] + dates[:-1, 0]) / 2
+        rates = self.dynamics.table(middles, spots[spots > 0])[0]
+        lowest = np.fmin.reduce(rates, axis=1, keepdims=True, initial=np.inf)
+        return np.sqrt(np.minimum(variances, lowest * np.diff(dates, axis=0)))
 
     def resolved(self, counts: Ints, dates: Floats, scale: Number, has_edge: bool) -> Ints:
         survey, cells = self.survey, counts[:1]

@@ -116,6 +116,9 @@ class OneFactorStepper:
         if not self.is_martingale and _starts_from_zero(problem, dynamics, family):
             self.sampled = SampledFromZero
             self.times.table[:, Table.UPPER.value, 0] = 0.0
+        self.blurs = None
+        if len(family.steps.variances) > FEW_DATES:
+            self.blurs = motion_of(dynamics).blurs(family.steps.dates, family.steps.variances, problem)
         self.states: list[LayerState] = []
         for layer, above in zip_longest(problem.layers, problem.layers[1:]):
             barrier_nodes, indices = indices[: len(layer.barriers)], indices[len(layer.barriers) :]
@@ -162,15 +165,18 @@ class OneFactorStepper:
             return Smoother(spots, smooth, sharp_levels=on_nodes)
         # Under a knock-in, the barrier of the layer below is a jump on a node, and no edge.
         on_nodes += tuple(barrier.level for _, barrier in barriers_at(self.problem, today.barriers))
-        blur: Number = np.inf
-        if len(variances := self.family.steps.variances) > FEW_DATES:
-            blur = np.sqrt(variances[min(date, len(variances) - 1)])
+        blur = self.blur(date)
         if not has_obstacle:
             return Smoother(spots, smooth, sharp_levels=on_nodes, blur=blur)
         # The value lies on its obstacle without a kink, unless a dividend moves it.
         moves = any(condition.spot_jump() for _, condition in today.acting(self.problem))
         on_nodes += tuple(level for layer in self.problem.layers for level in layer.dated_levels())
         return Smoother(spots, smooth, smooth_kinks=moves, sharp_levels=on_nodes, blur=blur)
+
+    def blur(self, date: int) -> Number:
+        if self.blurs is None:
+            return np.inf
+        return self.blurs[min(date, len(self.blurs) - 1)]
 
     def allows_undershoot(self, layer: int) -> bool:
         return self.states[layer].system.region == NO_REGION or not self.grid.smoothing

@@ -3,6 +3,7 @@
 The engine's `own` stepper holds today's state. It marches the last period, and so can be read as usual.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -14,7 +15,7 @@ from boundary.projection import Projector, quadrature
 from boundary.states import Tabulated
 from boundary.step import DateContext, Sampler
 from boundary.transition import Agenda, StateSampler
-from grids.support.columns import Floats
+from grids.support.columns import Floats, Number
 from grids.support.errors import require
 from pde.grid import Grid
 from pde.problem import Problem
@@ -31,6 +32,9 @@ class HostStepper(Stepper, Protocol):
     @property
     def stands_still(self) -> bool:
         """Whether its nodes are the same spots on every date."""
+
+    def blur(self, date: int) -> Number:
+        """How far the log spot spreads before the next date is met. With few dates that does not matter."""
 
     def for_states(self, problem: Problem) -> Sequence[Stepper]:
         """Steppers on the same grid, among which the problem's rows are shared out evenly and in order."""
@@ -61,6 +65,11 @@ def roll_back_states(
     roll_back(stepper.problem, timeline, stepper)
     if stepper.moves_today:
         stepper.make_todays_moves()
+
+
+def _roughly(blur: Number) -> int:
+    """The same number only for blurs that are within a fifth of each other."""
+    return round(4 * math.log2(min(max(np.asarray(blur).max(), 1e-9), 1.0)))
 
 
 class StateStepper:
@@ -120,7 +129,8 @@ class StateStepper:
             edges = [
                 (each.side, each.level) for _, each in barriers_at(self.problem, self.timeline.live[date])
             ]
-            mesh.rule = quadrature(mesh.spots, self._breaks(date, mesh.agenda, values), edges)
+            breaks = self._breaks(date, mesh.agenda, values)
+            mesh.rule = quadrature(mesh.spots, breaks, edges, self.own.blur(date))
         tables = [mesh.join(value) for value in values]
         rows = len(self.mesh.states) // len(self.steppers)
         for number, stepper in enumerate(self.steppers):
@@ -162,7 +172,8 @@ class StateStepper:
 
     def _kind(self, date: int) -> tuple[Any, ...]:
         live, agenda = self.timeline.live, self.agendas.get(date, Agenda())
-        return self.timeline.dates[date], live[date], date and live[date - 1], agenda.kind
+        blur = _roughly(self.own.blur(date))
+        return self.timeline.dates[date], live[date], date and live[date - 1], agenda.kind, blur
 
     def _breaks(self, date: int, agenda: Agenda, values: list[Piecewise]) -> Floats:
         """[break, state], among the spots just before the date."""

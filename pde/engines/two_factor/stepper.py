@@ -105,18 +105,17 @@ class AdiStepper:
 
     def sampler(self, date: int) -> Sampler:
         edges = tuple((barrier.side, barrier.level) for barrier in self.outline.barriers)
+        # An obstacle would clip the smoothed step's undershoot, however far that spreads.
+        blur = 0.0 if self.problem.has_obstacle else self.blur(date)
         return PlaneSmoother(
             self.spots(self.outline.times[date]),
             self.smoothing,
             self.smooths_exercise,
             edges,
-            blur=self._blur(date),
+            blur=blur,
         )
 
-    def _blur(self, date: int) -> Number:
-        """An obstacle would clip the smoothed step's undershoot, however far that spreads."""
-        if self.problem.has_obstacle:
-            return 0.0
+    def blur(self, date: int) -> Number:
         if len(self.outline.periods) <= FEW_DATES:
             return np.inf
         return self.mesh.blur(min(date, len(self.outline.times) - 2))
