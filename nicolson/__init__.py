@@ -9,7 +9,7 @@ from nicolson._packages import refuse_shadowed_solver, validation_or_refusal
 
 refuse_shadowed_solver()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The public names stand once, in the stub that editors read. Each is imported on first use, because pandas
 # and matplotlib load slowly. Scientific Python's SPEC 1 describes the pattern. Its lazy_loader would

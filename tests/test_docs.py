@@ -12,7 +12,9 @@ from nicolson.cli import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+each_page = pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CHANGELOG.md", ROOT / "examples" / "README.md"], ids=lambda page: page.stem
+)
 
 
 def text_of(page):
@@ -60,6 +62,11 @@ def test_a_command_succeeds(command, beside_the_examples):
     with pytest.raises(SystemExit) as stop:
         run(shlex.split(command, comments=True))
     assert stop.value.code == command.startswith("implied")  # some of the chain's quotes fix no volatility
+
+
+def test_the_index_of_examples_lists_each():
+    index = text_of(ROOT / "examples" / "README.md")
+    assert [path.name for path in ROOT.glob("examples/*.py") if f"({path.name})" not in index] == []
 
 
 @each_page
