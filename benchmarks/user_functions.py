@@ -88,6 +88,7 @@ class Happening:
     time: float
     level: float
     amount: float
+    before_knock_in = False  # the reference applies it to the option that has knocked in
 
     def apply(self, spots, values):
         if self.kind == "autocall":

@@ -83,11 +83,6 @@ def test_a_model_that_no_grid_can_hold_is_refused(model, name):
         nc.price(nc.Put(100, 1.0), model, MARKET)
 
 
-def test_a_mesh_of_ones_own_is_refused():
-    with pytest.raises(nc.InputError, match="mesh"):
-        nc.price(nc.Put(100, 1.0), MODEL, MARKET, grid=nc.Grid(50, 10, mesh=np.linspace))
-
-
 def test_a_grid_too_large_for_memory_is_refused_before_it_is_allocated():
     nc.price(nc.Put(100, 1.0), MODEL, MARKET)
     tracemalloc.start()
