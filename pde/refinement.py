@@ -62,7 +62,7 @@ PLAIN_SAFETY = 0.35  # with no edge and no date, the gap is regularly fifteen ti
 GREEK_SAFETY = 2.0  # times the above: a derivative settles less regularly than the value
 LEAST_SHARE = 1 / 16  # an estimate that falls faster than the fourth power does so by accident
 EARLIER_SHARE = 1 / 12  # for an error that falls as the third or fourth power
-WOBBLY_SHARE = 1 / 6  # for one that falls unevenly
+WOBBLY_SHARE = 1 / 4  # where an edge falls between the nodes leaves an uneven error of second order
 # Shares of the last changes from level to level, for an error of second order that has no steady sign.
 UNSMOOTHED_SHARE = 1 / 4
 BUMPED_SHARE = 1 / 5
