@@ -16,7 +16,7 @@ import numpy as np
 from grids.support.columns import Number, Rows, stack, take
 from pde.equation import Dynamics
 from pde.market import Rates
-from pde.meshing.moved_jumps import with_jumps_followed
+from pde.meshing.moved_breaks import with_jumps_followed
 from pde.meshing.search import explored_like
 from pde.models import Model
 from pde.pricing.differences import (

@@ -41,7 +41,7 @@ from pde.engines.one_factor.time_steps import FEW_RESTARTS, TimeSteps, final_dam
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.problem import Problem
-from pde.refinement import PLAIN_SAFETY, ErrorEstimator
+from pde.refinement import PLAIN_SAFETY, ROUGH_SAFETY, ErrorEstimator
 from pde.schemes import TR_BDF2
 from pde.timeline import Timeline
 
@@ -276,9 +276,11 @@ def _estimator(
         return ErrorEstimator(smooth=False, irregular=True, wobbles=True, kink_between_nodes=True)
     if method.region == ExerciseRegion.ANYWHERE or problem.has_rights:
         return ErrorEstimator(smooth=False, irregular=True, wobbles=True)
+    if bumpy:  # each level's steps fall differently on the bumps, so extrapolation may gain little
+        return ErrorEstimator(safety=ROUGH_SAFETY, irregular=True, wobbles=True)
     if irregular:
         wobbles = method.has_free_boundary or problem.layers[0].exercise is not None or problem.needs_mesh
-        return ErrorEstimator(irregular=True, wobbles=wobbles or bumpy)
+        return ErrorEstimator(irregular=True, wobbles=wobbles)
     if method.has_free_boundary or not method.forward or scales.payoff_breaks:
         return ErrorEstimator()
     return ErrorEstimator(safety=PLAIN_SAFETY)
