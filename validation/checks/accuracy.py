@@ -107,7 +107,7 @@ def jump_exercise_and_barriers(solver: Solver) -> Check:
             batch, truth = Batch(contract, model, market), plain_value(contract, model, market, TOL, 4)
             prices = solver(batch, TOL)
             share = (prices.value - truth.value) / (prices.error + truth.uncertainty)
-            checks.append(largest("Americans and barriers with jumps", "gap/errors", share, 1.0, batch))
+            checks.append(largest("Jumps with exercise or barriers", "gap/errors", share, 1.0, batch))
     return _pooled(checks)
 
 
