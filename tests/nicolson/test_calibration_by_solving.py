@@ -1,35 +1,16 @@
 """Models with no formula, whose quotes all come from one forward solve."""
 
 import shlex
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pytest
+from random_diffusions import OwnHeston
 
 import nicolson as nc
 from nicolson.cli import run
 
 MARKET = nc.Market(100, 0.03)
-
-
-@dataclass(frozen=True)
-class OwnHeston(nc.Diffusion2D):
-    v0: float
-    kappa: float
-    theta: float
-    xi: float
-    correlation: float
-    factor, factor_range = "v0", (0, np.inf)
-
-    def spot_vol(self, spot, y, t):
-        return np.sqrt(y)
-
-    def factor_drift(self, spot, y, t):
-        return self.kappa * (self.theta - y)
-
-    def factor_vol(self, spot, y, t):
-        return self.xi * np.sqrt(y)
 
 
 def quotes_of(model, days, count, price):

@@ -1,10 +1,11 @@
 """Every vega of a table or a surface, and every European, from one solve."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from random_diffusions import OwnHeston
 
 import nicolson as nc
 from pde.forward.europeans import Europeans
@@ -83,25 +84,6 @@ def test_a_fitted_surface_can_be_bumped_by_a_basis_point():
         for step in (1e-4, -1e-4):
             moved = replace(surface.bumped(f"vols[{entry}]", step))  # which checks it anew
             assert moved.components[1].vols[entry] == pytest.approx(surface.components[1].vols[entry] + step)
-
-
-@dataclass(frozen=True)
-class OwnHeston(nc.Diffusion2D):
-    v0: float
-    kappa: float
-    theta: float
-    xi: float
-    correlation: float
-    factor, factor_range = "v0", (0, np.inf)
-
-    def spot_vol(self, spot, y, t):
-        return np.sqrt(y)
-
-    def factor_drift(self, spot, y, t):
-        return self.kappa * (self.theta - y)
-
-    def factor_vol(self, spot, y, t):
-        return self.xi * np.sqrt(y)
 
 
 HESTON = (0.04, 1.5, 0.05, 0.5, -0.7)
