@@ -12,7 +12,9 @@ from nicolson.cli.flags import Cells, Tol, batch_from, with_book_flags
 from nicolson.cli.output import say
 
 _EXAMPLE = "nicolson plot --type put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20% --out put.png"
-_WHAT = "value, delta, gamma, theta, vega or rho against the spot; or surface, boundary or mesh."
+_WHAT = (
+    "value, delta, gamma, theta, vega or rho against the spot; surface, boundary, mesh, density or stopping."
+)
 
 
 @with_book_flags
@@ -29,7 +31,7 @@ def command(
     tol: Tol = None,
     cells: Cells,
 ) -> None:
-    """Draw the value, a Greek, the surface, the exercise or reset boundary, or the mesh."""
+    """Draw one option's value, a Greek, its exercise boundary, its density and more."""
     from nicolson.plots import PLOTS
     from nicolson.pricing import price
 

@@ -33,6 +33,8 @@ from validation.convergence import (
 
 Options = Mapping[str, Any]
 
+_BY_NAME = "an {} takes no model or market. Give the rest by name, as in {} or, to compare, variants=[...]."
+
 
 def convergence(
     contract: Contract | Equation | System | Equation2D,
@@ -148,11 +150,11 @@ def _studies(
 
 def _subject(contract: Any, model: Any, market: Any, at: Any, exact: Any) -> Subject:
     if isinstance(contract, Equation | System):
-        require(model is None and market is None, "an Equation takes no model or market. Give only at=x.")
+        require(model is None and market is None, _BY_NAME, "Equation", "at=x")
         require(at is not None, "at is missing. Give the x at which to study the solution, as in at=0.5.")
         return equation_subject(contract, at, exact)
     if isinstance(contract, Equation2D):
-        require(model is None and market is None, "an Equation2D takes no model or market. Give at=(x, y).")
+        require(model is None and market is None, _BY_NAME, "Equation2D", "at=(x, y)")
         return plane_subject(contract, at, exact)
     require(at is None and exact is None, "at and exact are for an Equation. An option needs neither.")
     return option_subject(single_batch(contract, model, market))

@@ -16,7 +16,7 @@ def return_correlation(x: Number) -> Number:
 
 def tau_from_correlation(daily_correlation: Number, day: float = TRADING_DAY) -> Number:
     rho = number("daily_correlation", daily_correlation)
-    require(rho >= 0, "daily_correlation is {:g}. OU noise cannot be negatively correlated; use MA.", rho)
+    require(rho >= 0, "daily_correlation is {:g}, which OU noise cannot have; use MA, a MovingAverage.", rho)
     require(rho < 1, "daily_correlation is {:g}. It must be below 1.", rho)
     # ρ falls from 1 to 0 as x grows, so bisect ln x; all rows at once, which scipy's brentq cannot.
     low, high = np.full_like(rho, -40.0), np.full_like(rho, 40.0)
