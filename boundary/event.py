@@ -21,7 +21,7 @@ import numpy as np
 from boundary.payoff import split_at
 from boundary.piecewise import Line, Piece, Piecewise, Sampled
 from boundary.step import DateContext, NoMesh, Sampler, StepCondition
-from grids.interpolation import interpolate
+from grids.interpolation import interpolate, spread
 from grids.kinks import find_breaks, jumps_between
 from grids.sampling import require_arguments, sample
 from grids.support.answers import remember
@@ -30,6 +30,7 @@ from grids.support.errors import require
 
 POINTS_A_CELL = 16  # a kink's sampling error falls by the square of this; more would cost only time
 SHARES = ((np.arange(POINTS_A_CELL) + 0.5) / POINTS_A_CELL)[:, None]
+HALF_HATS = np.hstack((SHARES, 1 - SHARES)).T / POINTS_A_CELL
 ANY_SPOTS = np.geomspace(1e-3, 1e6, 200)[:, None]  # where there is no mesh
 
 
@@ -76,9 +77,8 @@ class ArrayEvent(StepCondition):
             return known if np.array_equal(spots, everywhere) else self._before(value, nodes, spots)
 
         breaks = [*(self.breaks or ()), *(float(np.max(spot)) for spot in value.breaks)]
-        if (samples := known[len(nodes) :]).shape[
-            1
-        ] == 1:  # a jump may also lie where the value crosses a level
+        samples = known[len(nodes) :]
+        if samples.shape[1] == 1:  # a jump may also lie where the value crosses a level
             breaks += jumps_between(
                 lambda spots: before(spots[:, None])[:, 0], inside[:, 0], samples[:, 0], breaks
             )
@@ -89,8 +89,9 @@ class ArrayEvent(StepCondition):
         """At any `spots[point, row]`. The event always sees the whole mesh too, as it may read across it."""
         spots = spots.reshape(len(spots), -1)
         columns = max(nodes.shape[1], spots.shape[1])
-        points = np.concatenate([np.broadcast_to(each, (len(each), columns)) for each in (spots, nodes)])
-        points, after = np.broadcast_arrays(points, value.at(points))
+        points = np.concatenate((spread(spots, columns), spread(nodes, columns)))
+        after = value.at(points)
+        points = spread(points, after.shape[1])
         result = np.empty((len(spots), after.shape[1]))
         for column in range(after.shape[1]):
             rising, first, places = np.unique(points[:, column], return_index=True, return_inverse=True)
@@ -111,8 +112,9 @@ def _projected(nodes: Floats, inside: Floats, piece: Piece) -> Sampled:
     values, samples = both[: len(nodes)], both[len(nodes) :]
     lost = (samples - interpolate(nodes, values, inside)[0]).reshape(len(nodes) - 1, POINTS_A_CELL, -1)
     cells = np.diff(nodes, axis=0)
-    from_below = cells[:-1] * (SHARES * lost[:-1]).mean(axis=1)
-    from_above = cells[1:] * ((1 - SHARES) * lost[1:]).mean(axis=1)
+    under_hats = HALF_HATS @ lost  # [cell, its upper node or its lower, row]
+    from_below = cells[:-1] * under_hats[:-1, 0]
+    from_above = cells[1:] * under_hats[1:, 1]
     values = values.copy()
     # The two outer nodes at each end stay as they are: the far field takes its slope from them.
     values[2:-2] += ((from_below + from_above) / ((cells[:-1] + cells[1:]) / 2))[1:-1]

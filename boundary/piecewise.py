@@ -17,7 +17,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from grids.interpolation import interpolate, whole_span
+from grids.interpolation import interpolate, spread, whole_span
 from grids.smoothing import larger, step_above
 from grids.support.columns import Flag, Floats, Ints, Number, anywhere, maximum, minimum
 from grids.support.errors import InputError
@@ -85,10 +85,12 @@ class Sampled:
         if spots is self.nodes:
             return self.values
         span = whole_span(*self.values.shape) if self.span is None else self.span
-        low, high = np.take_along_axis(np.broadcast_to(self.nodes, self.values.shape), span, axis=0)
+        columns = self.values.shape[1]
+        nodes = spread(self.nodes, columns)
+        low, high = nodes[span, np.arange(columns)]
         points = np.atleast_2d(spots)
-        nearest = np.clip(points, low, high)
-        value, slope, _ = interpolate(self.nodes, self.values, nearest, span)
+        nearest = points.clip(low, high)
+        value, slope, _ = interpolate(nodes, self.values, nearest, span)
         return value + slope * (points - nearest)
 
 

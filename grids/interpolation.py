@@ -29,15 +29,25 @@ def cell_of(nodes: Floats, row: int, point: float, first: int, last: int) -> int
 @inlined
 def polynomial(knots: Floats, heights: Floats, size: int, point: float) -> tuple[float, float, float]:
     """Value, slope and curvature of the polynomial through `size` points. Overwrites `heights`."""
-    for order in range(1, size):  # Newton's divided differences
+    _divide_differences(knots, heights, size)
+    return _newton_form(knots, heights, size, point)
+
+
+@inlined
+def _divide_differences(knots: Floats, heights: Floats, size: int) -> None:
+    for order in range(1, size):
         for i in range(size - 1, order - 1, -1):
             heights[i] = (heights[i] - heights[i - 1]) / (knots[i] - knots[i - order])
+
+
+@inlined
+def _newton_form(knots: Floats, differences: Floats, size: int, point: float) -> tuple[float, float, float]:
     value = slope = curvature = 0.0
     for i in range(size - 1, -1, -1):
         offset = point - knots[i]
         curvature = curvature * offset + 2 * slope
         slope = slope * offset + value
-        value = value * offset + heights[i]
+        value = value * offset + differences[i]
     return value, slope, curvature
 
 
@@ -52,13 +62,18 @@ def read_between(nodes: Floats, values: Floats, points: Floats, span: Ints) -> F
     for row in range(points.shape[1]):
         first, last = span[0, row], span[1, row]
         size = min(STENCIL, last - first + 1)
+        cell = -1
         for p in range(points.shape[0]):
-            cell = cell_of(nodes, row, points[p, row], first, last)
-            start = max(first, min(cell + 1 - size // 2, last + 1 - size))
-            for i in range(size):
-                knots[i], heights[i] = nodes[start + i, row], values[start + i, row]
-            result[0, p, row], result[1, p, row], result[2, p, row] = polynomial(
-                knots, heights, size, points[p, row]
+            point = points[p, row]
+            # Successive points often lie in one cell, and then share its polynomial.
+            if cell < 0 or size == 1 or not nodes[cell, row] <= point < nodes[cell + 1, row]:
+                cell = cell_of(nodes, row, point, first, last)
+                start = max(first, min(cell + 1 - size // 2, last + 1 - size))
+                for i in range(size):
+                    knots[i], heights[i] = nodes[start + i, row], values[start + i, row]
+                _divide_differences(knots, heights, size)
+            result[0, p, row], result[1, p, row], result[2, p, row] = _newton_form(
+                knots, heights, size, point
             )
     return result
 

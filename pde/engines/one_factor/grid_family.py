@@ -167,13 +167,14 @@ def grid_families(
         # spread. Probes at the usual distance would see it, and refine for nothing.
         gauges[:2] *= 1 - (1 - SLOW_START_PROBES) * slow
     irregular = not is_plain or slow is not None or _is_irregular(problem, needs, timeline, method, steps)
+    is_hasty = len(timeline.eventful) > MANY_DATES and not method.has_free_boundary
     scale: Number = 1.0
     if method.strong_drift:
         scale = _scale_for_drift(scales)
     elif is_plain:
         scale = first_grid_scale(_error_model(problem, method, slow), scales.demand, irregular)
     elif len(timeline.eventful) > FEW_RESTARTS or (problem.states is not None and timeline.eventful):
-        scale = _scale_for_dates(scales)
+        scale = _scale_for_dates(scales, is_hasty and problem.states is None)
     counts = _counts(mesh, steps, timeline, method, scale, needs.max_cells)
     shapes = counts = motion.resolved(counts, steps.dates, scale, has_edge)
     outruns = method.has_free_boundary and steps.drift_outruns_noise()
@@ -193,7 +194,7 @@ def grid_families(
             anywhere(take(outruns, rows)),
             needs.is_bumpy,
         )
-        if len(timeline.eventful) > MANY_DATES and not method.has_free_boundary:
+        if is_hasty:
             estimator = estimator._replace(is_hasty=True)
         shared = timeline, method, estimator, scales.payoff_breaks
         yield rows, GridFamily(*shared, cells, intervals, *columns)
@@ -206,9 +207,15 @@ def first_grid_scale(guess: ErrorModel, demand: Number, irregular: Flag) -> Numb
     return scale / either(irregular, 2, 1)
 
 
-def _scale_for_dates(scales: Scales) -> Number:
-    """Many dates or states make each level dear, so the first is no finer than the tolerance needs."""
-    return np.clip(np.ceil(8 * (scales.demand / USUAL_DEMAND) ** (1 / 3)) / 8, MIN_SCALE, 1.0)
+def _scale_for_dates(scales: Scales, aims_at_three_levels: bool) -> Number:
+    """Many dates or states make each level dear, so the first is no finer than the tolerance needs.
+
+    Where the dates cost more than the nodes, it pays to reach the same mesh with one level fewer.
+    """
+    scale = (scales.demand / USUAL_DEMAND) ** (1 / 3)
+    if aims_at_three_levels:
+        scale = 2 * scale
+    return np.clip(np.ceil(8 * scale) / 8, MIN_SCALE, 1.0)
 
 
 def _scale_for_drift(scales: Scales) -> Number:

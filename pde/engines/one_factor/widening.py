@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pde.engines.one_factor.plan import OneFactorPlan
 
 Widening: TypeAlias = tuple[float, float]  # multiples of the usual reach, down and up
+Edges: TypeAlias = tuple[int, ...]  # 0 is the low one, and 1 the high
 Plans: TypeAlias = Iterator[tuple[Rows, "OneFactorPlan"]]
 Planner: TypeAlias = Callable[[Problem, Dynamics, Scales, Widening], Plans]
 
@@ -59,9 +60,13 @@ def _widened(
         level = 0
         while plan.grid(level).nodes < FEWEST_NODES:
             level += 1
-        errors, values = _cut_off(plan, level, negligible)
-        if np.any(errors > negligible):  # wide cells and long steps fatten the tails
-            errors, values = _cut_off(plan, min(level + 2, plan.last_level), negligible)
+        # As a rule neither edge matters, and pulling both in at once shows that. Their errors fade in
+        # opposite directions, so they cannot cancel at all the probes.
+        edges = tuple(np.flatnonzero(~_ends_at_barrier(plan).all(axis=1)).tolist())
+        errors, values = _cut_off(plan, level, [edges], negligible)
+        if np.any(errors.sum(axis=0) > negligible):
+            finer = min(level + 2, plan.last_level)  # wide cells and long steps fatten the tails
+            errors, values = _cut_off(plan, finer, [(edge,) for edge in edges], negligible)
         is_narrow = errors > negligible
         for same in alike(is_narrow):
             chosen = within(rows, same)
@@ -81,29 +86,28 @@ def _widened(
             yield chosen, _with_least_error(plan.part(same), error)
 
 
-def _cut_off(plan: "OneFactorPlan", level: int, negligible: Number) -> tuple[Floats, Floats]:
-    """[edge, row], and the rough values that they were measured on."""
-    family = plan.family
-    grid = plan.grid(level)
-    nodes = family.nodes(grid)[0]
-    below = int(np.count_nonzero(nodes[:, 0] < np.ravel(plan.problem.spot)[0]))
-    notch = max(min(below, grid.nodes - below) // CELLS_A_NOTCH, 1)
-
-    def pulled_in(edge: int, notches: int) -> Floats:
-        dropped = (0, notch * notches) if edge else (notch * notches, 0)
-        return np.asarray(
-            amend(plan, family=amend(family, dropped=dropped)).solve(grid)[Figure.VALUE, :NOISE]
-        )
-
+def _cut_off(
+    plan: "OneFactorPlan", level: int, groups: list[Edges], negligible: Number
+) -> tuple[Floats, Floats]:
+    """[edge, row], and the rough values that they were measured on. A group's edges share its error."""
     is_cut_off = ~_ends_at_barrier(plan)
     errors = np.zeros(is_cut_off.shape)
     if not is_cut_off.any():
         return errors, errors[0]
-    whole = pulled_in(0, 0)
-    edges = np.flatnonzero(is_cut_off.any(axis=1)).tolist()
-    for edge, error in cut_off_errors(pulled_in, edges, whole, negligible, axis=0).items():
-        errors[edge] = error.max(axis=0) * is_cut_off[edge]
-    return errors, whole[SPOT]
+    grid = plan.grid(level)
+    nodes = plan.family.nodes(grid)[0]
+    below = int(np.count_nonzero(nodes[:, 0] < np.ravel(plan.problem.spot)[0]))
+    notch = max(min(below, grid.nodes - below) // CELLS_A_NOTCH, 1)
+
+    def pulled_in(edges: Edges, notches: int) -> Floats:
+        dropped = tuple(notch * notches * (edge in edges) for edge in (0, 1))
+        narrower = amend(plan, family=amend(plan.family, dropped=dropped))
+        return np.asarray(narrower.solve(grid)[Figure.VALUE, :NOISE])
+
+    whole = pulled_in((), 0)
+    for edges, error in cut_off_errors(pulled_in, groups, whole, negligible, axis=0).items():
+        errors[list(edges)] = error.max(axis=0) / len(edges)
+    return errors * is_cut_off, whole[SPOT]
 
 
 def _ends_at_barrier(plan: "OneFactorPlan") -> Bools:
