@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from grids.support.columns import Floats, Ints
+from grids.support.columns import Floats, Ints, Number
 from grids.support.compilation import compiled, inlined
 
 Stages: TypeAlias = tuple[tuple[float, float], ...]
@@ -23,6 +23,8 @@ RANNACHER_START: Stages = ((0.0, 0.5),) * 2  # two half steps damp twice as hard
 NO_DAMPING: Stages = ()
 LIGHT_DAMPING: Stages = ((0.0, 1 / 48),) * 3
 HEAVY_DAMPING: Stages = ((0.0, 1 / 8),) * 4
+LEAST_SMOOTHING = 1e-4  # of an interval's variance; with less before it, the value is as rough as ever
+LONGEST_LEAD = 0.99
 
 
 class Interval(NamedTuple):
@@ -52,6 +54,15 @@ class TimeMesh(NamedTuple):
         times = np.empty((len(self.interval), dates.shape[1]))
         _grade(self.interval, self.progress, dates, powers, 0 * powers if leads is None else leads, times)
         return times
+
+
+def lead_after(before: Number, within: Number, power: float) -> Floats:
+    """How far along its period's grading an interval begins; 0 if its steps must restart.
+
+    `before` is the variance that has already smoothed the period's kink, and `within` the interval's own.
+    """
+    lead = np.minimum((before / (before + within + 1e-300)) ** (1 / power), LONGEST_LEAD)
+    return np.where(before > LEAST_SMOOTHING * within, lead, 0.0)
 
 
 @inlined

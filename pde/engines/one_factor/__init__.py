@@ -8,7 +8,9 @@ Planning, once for a group of rows:
     time_steps       how the steps are graded and shared out
     space_mesh       where the nodes concentrate, and how many there are
     grid_family      all of that together
-    plan             the nested grids that refinement asks for, on a domain that is wide enough
+    plan             the nested grids that refinement asks for
+    widening         whether their domain is wide enough
+    planning         which rows share a plan
     jump_plan        the same, with room for jumps
 
 Solving, once for each level:
@@ -19,6 +21,6 @@ Solving, once for each level:
     surface          the whole solution, on request
 """
 
-from pde.engines.one_factor.plan import plans
+from pde.engines.one_factor.planning import plans
 
 __all__ = ["plans"]

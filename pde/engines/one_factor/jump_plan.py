@@ -25,7 +25,8 @@ from pde.engines.jumps.limits import (
 from pde.engines.one_factor.domain import Domain, domain_of
 from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.motion import motion_of
-from pde.engines.one_factor.plan import OneFactorPlan, plans_to_scale
+from pde.engines.one_factor.plan import OneFactorPlan
+from pde.engines.one_factor.planning import plans_to_scale
 from pde.engines.one_factor.scales import Scales, breaks_within_reach, scales_of, widened
 from pde.engines.one_factor.space_mesh import Concentration, MeshDesign
 from pde.engines.one_factor.widening import Widening, wide_enough

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grids.support.columns import Bools, Flag, Floats, Ints, Number
-from grids.time import HEAVY_DAMPING, LIGHT_DAMPING, NO_DAMPING, Stages
+from grids.time import HEAVY_DAMPING, LIGHT_DAMPING, NO_DAMPING, Stages, lead_after
 from pde.engines.one_factor.motion import Motion
 from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales
 from pde.problem import Problem
@@ -26,11 +26,9 @@ FREE_BOUNDARY_POWER = 2.5
 # Of the usual steps. There are few, so that many rows share them and can go through the sweep together.
 FRACTIONS = np.array([0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1, 1.5, 2])
 FEW_RESTARTS = 9  # with more, each period gets fewer steps than its variance asks for
-LEAST_SMOOTHING = 1e-4  # of an interval's variance; with less before it, the value is as rough as ever
 LEAST_DAMPING = 2e-3  # of the whole variance
 GENTLE_JUMP = 1.25  # a factor in the variance's rate
 STILL_SHORT = 0.02  # of the whole variance
-LONGEST_LEAD = 0.99
 
 
 @dataclass(slots=True)
@@ -106,11 +104,10 @@ def _leads(timeline: Timeline, years: Floats, variances: Floats, power: float, f
     before: Number = 0.0
     for interval in range(1, len(years)):
         before = (before + variances[interval - 1]) * (not timeline.dates[interval].eventful)
-        before = np.where(before > LEAST_SMOOTHING * variances[interval], before, 0.0)
         if free_boundary:
             before = before * _is_gentle(years, variances, interval, before)
-        lead = (before / (before + variances[interval] + 1e-300)) ** (1 / power)
-        leads[interval] = np.minimum(lead, LONGEST_LEAD)
+        leads[interval] = lead_after(before, variances[interval], power)
+        before = before * (leads[interval] > 0)
     return leads
 
 

@@ -6,24 +6,22 @@ payoff, event or coefficients, so it is measured by `pde.engines.cut_off`, and g
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from grids.support.columns import Bools, Floats, Number, Rows, alike, amend, take, within
 from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
+from pde.engines.one_factor.plan import OneFactorPlan
 from pde.engines.one_factor.scales import Scales, with_events
 from pde.equation import Dynamics
 from pde.problem import Problem
 from pde.refinement import NOISE, SPOT, Figure
 
-if TYPE_CHECKING:
-    from pde.engines.one_factor.plan import OneFactorPlan
-
 Widening: TypeAlias = tuple[float, float]  # multiples of the usual reach, down and up
 Edges: TypeAlias = tuple[int, ...]  # 0 is the low one, and 1 the high
-Plans: TypeAlias = Iterator[tuple[Rows, "OneFactorPlan"]]
+Plans: TypeAlias = Iterator[tuple[Rows, OneFactorPlan]]
 Planner: TypeAlias = Callable[[Problem, Dynamics, Scales, Widening], Plans]
 
 NO_WIDENING = (1.0, 1.0)
@@ -87,7 +85,7 @@ def _widened(
 
 
 def _cut_off(
-    plan: "OneFactorPlan", level: int, groups: list[Edges], negligible: Number
+    plan: OneFactorPlan, level: int, groups: list[Edges], negligible: Number
 ) -> tuple[Floats, Floats]:
     """[edge, row], and the rough values that they were measured on. A group's edges share its error."""
     is_cut_off = ~_ends_at_barrier(plan)
@@ -110,7 +108,7 @@ def _cut_off(
     return errors * is_cut_off, whole[SPOT]
 
 
-def _ends_at_barrier(plan: "OneFactorPlan") -> Bools:
+def _ends_at_barrier(plan: OneFactorPlan) -> Bools:
     """[edge, row]: such an edge is the contract's own."""
     ends = plan.family.mesh.required_nodes[[0, -1]]
     is_barrier = np.zeros(ends.shape, bool)
@@ -119,7 +117,7 @@ def _ends_at_barrier(plan: "OneFactorPlan") -> Bools:
     return is_barrier
 
 
-def _with_least_error(plan: "OneFactorPlan", error: Floats) -> "OneFactorPlan":
+def _with_least_error(plan: OneFactorPlan, error: Floats) -> OneFactorPlan:
     gauges = plan.family.gauges.copy()
     gauges[2] = np.maximum(gauges[2], error)
     return amend(plan, family=amend(plan.family, gauges=gauges))

@@ -4,7 +4,6 @@ vecer            an arithmetic mean of a lognormal spot, without early exercise;
 geometric        a geometric one, likewise
 ratio            a floating strike on dates, or a lookback, under any model that scales with the spot
 continuous       a continuous floating strike or lookback, in one factor
-noiseless        those two without variance
 terms            what they all read off the problem
 substitution     the chain rule, from the simpler problem's figures to the contract's
 """

@@ -13,9 +13,10 @@ from grids.support.columns import (
     minimum,
     stack,
 )
+from grids.time import LONGEST_LEAD, lead_after
 from pde.engines.one_factor.grid_family import SMOOTH, usual_cells
 from pde.engines.one_factor.scales import Scales
-from pde.engines.one_factor.time_steps import LEAST_SMOOTHING, LONGEST_LEAD, SMOOTH_POWER
+from pde.engines.one_factor.time_steps import SMOOTH_POWER
 from pde.engines.reductions.vecer_shares import Averaging
 from pde.equation import Dynamics
 from pde.problem import Problem
@@ -59,9 +60,7 @@ def design(
 
     # The kink spreads as the root of its variance, and the steps follow that, or else the variance itself.
     before = so_far - at_kink
-    leads = np.minimum(np.sqrt(before / (so_far + 1e-300)), LONGEST_LEAD) * (
-        before > LEAST_SMOOTHING * at_kink
-    )
+    leads = lead_after(before, at_kink, SMOOTH_POWER)
     leads[1:] = np.where(at_kink[1:] > 0, leads[1:], LONGEST_LEAD)
     spread = (np.sqrt(so_far) - np.sqrt(before)) / deviation
     shares = np.maximum(spread, (late + early != 0) * variances / (variances.sum(axis=0) + 1e-300))

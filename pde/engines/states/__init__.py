@@ -5,5 +5,4 @@ survey       where a date leaves kinks and jumps, in the spot and in the state
 mesh         the nodes of a state that is not listed
 stepper      all the states side by side, and the dates between them
 plan         an engine's plan, with the work of the states counted
-noiseless    the states along the spot's one path
 """

@@ -11,7 +11,7 @@ from boundary.step import apply_in_order
 from boundary.transition import Agenda, Outcome, StateSampler, outcome_of
 from grids.support.columns import Floats
 from grids.support.errors import require
-from pde.engines.noiseless import Interval, PathStepper
+from pde.engines.noiseless.path import Interval, PathStepper
 from pde.engines.states.built_in import with_states
 from pde.engines.states.stepper import agendas_by_date
 from pde.equation import Dynamics
