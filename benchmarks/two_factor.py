@@ -26,8 +26,8 @@ from sweep import divide, limit, stream
 from timing import as_book, best_time
 
 import nicolson as nc
-from pde.engines.two_factor.discretization import Span
-from pde.engines.two_factor.solver import LowerBound, advance
+from pde.engines.two_factor.solver import LowerBound, Run, advance
+from pde.engines.two_factor.stepper import Span
 from pde.pricing.batch import Batch
 from pde.pricing.prices import price_batch
 from pde.refinement import NOISE, Figure, extrapolate
@@ -146,13 +146,9 @@ def step(name, tau, floats, divides):
     operator, _ = mesh.operator(0, Span(slice(0, grid.nodes)))
     times, splittings = mesh.steps(0)
     spots = np.broadcast_to(mesh.centre(0.0) * mesh.relative_spots, operator.shape)
-    arguments = (
-        np.maximum(100 - spots, 0),
-        -np.diff(times),
-        splittings,
-        LowerBound(spots, 100, -1, mesh.region),
-    )
-    seconds = best_time(lambda: advance(operator, *arguments), 40)[0]
+    run = Run(operator, -np.diff(times), splittings, LowerBound(spots, 100, -1, mesh.region))
+    values = np.maximum(100 - spots, 0)
+    seconds = best_time(lambda: advance(run, values), 40)[0]
     a_float = limit(stream, 8 * spots.size) / 2  # over about as much memory as the fields in use
     print(
         f"ADI step, {name}: {1e9 * seconds / (spots.size * len(splittings)):.2f} ns a node;",

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from boundary.payoff import FunctionPayoff, Terminal
+from boundary.payoff import Payoff, Terminal
 from boundary.piecewise import Piecewise
 from boundary.step import DateContext, Order, Sampler, StepCondition
-from grids.fields import Field, shift_of, x_of
+from grids.fields import Field
 from grids.sampling import refuse_points
 from grids.support.columns import Floats
 
@@ -40,32 +40,23 @@ def require_room(obstacle: Floats, ceiling: Floats, **points: Any) -> None:
 class Restart(StepCondition):
     """A date on which an equation's functions may jump, so that the steps restart and the bounds act anew.
 
-    A function may have a value of its own on the date, so `moments` are the date and a time just before it.
+    `bounds` holds the side of each, and its height on the date as a payoff.
     """
 
     times: tuple[float]
-    moments: tuple[float, float]
-    bounds: tuple[Bound, ...]
-    ends: tuple[float, float]  # of the domain
-    breaks: tuple[float, ...]
+    bounds: tuple[tuple[int, Payoff], ...]
 
     order = Order.EXERCISE
 
     def apply(self, value: Piecewise, at: DateContext) -> Piecewise:
-        for bound in self.bounds:
-            height = partial(self._height, bound)
+        for side, payoff in self.bounds:
             held = value.at(at.mesh.spots)
             # A value that already lies on its bound has no kink to smooth.
-            if (bound.side * (height(at.mesh.spots) - held)).max() > CROSSING * np.abs(held).max():
-                payoff = FunctionPayoff(height, tuple(x + shift_of(self.ends) for x in self.breaks))
+            if (side * (payoff.obstacle().at(at.mesh.spots) - held)).max() > CROSSING * np.abs(held).max():
                 # Unlike an option's payoff, terminal values may lie beyond the bound.
                 value = value.map(lambda piece: piece.piece if isinstance(piece, Terminal) else piece)
-                value = payoff.exercised(value, partial(_tighter, bound.side, at.mesh))
+                value = payoff.exercised(value, partial(_tighter, side, at.mesh))
         return value
-
-    def _height(self, bound: Bound, spots: Floats) -> Floats:
-        x = np.clip(x_of(spots, self.ends), *self.ends)
-        return bound.tightest(np.array(self.moments), x.ravel()).reshape(spots.shape)
 
 
 def _tighter(side: int, mesh: Sampler, held: Floats, height: Floats) -> Floats:

@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from boundary.bounds import CROSSING, Bound
+from boundary.payoff import Maximum
 from boundary.piecewise import Piece, Piecewise
-from boundary.step import DateContext, Order, StepCondition
+from boundary.step import DateContext, StepCondition
 from grids.cell_means import cell_means, cubic_weights, linear_weights, subdivided
 from grids.interpolation import interpolate
 from grids.support.columns import Floats
@@ -25,7 +25,7 @@ PARTS = (4, 5)  # of a cell on each axis. They differ, so that their points do n
 
 @dataclass(frozen=True, slots=True)
 class PlanePayoff:
-    """Terminal values: a function of x and y, which broadcast. It is a `Payoff` and its own one piece."""
+    """Terminal values or a bound, from x and y that broadcast. It is a `Payoff` and its own one piece."""
 
     function: Callable[[Floats, Floats], Floats]
 
@@ -34,6 +34,12 @@ class PlanePayoff:
 
     def at_expiry(self, allow_undershoot: bool = True) -> Piecewise:
         return Piecewise((self,))
+
+    def exercised(self, held: Piecewise, maximum: Maximum) -> Piecewise:
+        return held.map(lambda piece: Changed(piece, lambda x, y, u: maximum(u, self.function(x, y))))
+
+    def obstacle(self) -> Piece:
+        return self
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,31 +72,6 @@ class PlaneEvent(StepCondition):
 
     def apply(self, value: Piecewise, at: DateContext) -> Piecewise:
         return value.map(lambda piece: Changed(piece, self.change))
-
-
-@dataclass(frozen=True, slots=True)
-class PlaneRestart(StepCondition):
-    """As `boundary.bounds.Restart`."""
-
-    times: tuple[float]
-    moments: tuple[float, float]
-    bounds: tuple[Bound, ...]
-
-    order = Order.EXERCISE
-
-    def apply(self, value: Piecewise, at: DateContext) -> Piecewise:
-        if not self.bounds:
-            return value
-        bounded = value.map(lambda piece: Changed(piece, self._bounded))
-        held = value.at(at.mesh.spots)
-        crosses = np.abs(bounded.at(at.mesh.spots) - held).max() > CROSSING * np.abs(held).max()
-        return bounded if crosses else value
-
-    def _bounded(self, x: Floats, y: Floats, values: Floats) -> Floats:
-        for bound in self.bounds:
-            height = bound.tightest(np.array(self.moments), x, y)
-            values = bound.side * np.maximum(bound.side * values, bound.side * height)
-        return values
 
 
 @dataclass(frozen=True, slots=True)

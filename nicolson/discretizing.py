@@ -9,7 +9,7 @@ import numpy as np
 
 from grids.support.answers import Answers
 from grids.support.errors import InputError, require
-from pde.engines import plan_for_equation
+from pde.engines import plans
 from pde.equations import Equation, Equation2D, System
 from pde.grid import require_own_grid
 from pde.matrices.discretized import Operator
@@ -48,7 +48,8 @@ def _operator(problem: Any, model: Any, market: Any, grid: Any, at: Any) -> Oper
         require(model is None and market is None, "an Equation takes no model or market. Give only the grid.")
         require_own_grid(grid, None)
         at = np.mean(problem.domain, axis=-1) if at is None else at
-        found: Operator = plan_for_equation(*problem.lowered(at)).operator(grid)
+        ((_, plan),) = plans(*problem.lowered(at))
+        found: Operator = plan.operator(grid)
         return found
     require(at is None, "at is for an Equation. An option's mesh is drawn around its spot.")
     batch = single_batch(problem, model, market)

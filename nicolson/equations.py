@@ -16,7 +16,7 @@ from grids.support.columns import Floats, Number
 from grids.support.errors import broadcast, floats, number, positive, require, single
 from nicolson.pricing import InexactWarning
 from nicolson.surface import Surface
-from pde.engines import plan_for_equation
+from pde.engines import plans
 from pde.engines.beyond import Lowering, with_what_lies_beyond
 from pde.engines.equation_plan import EquationPlan
 from pde.engines.surface import FreeBoundary, Later
@@ -251,7 +251,7 @@ def solve(equation: Any, at: Any, tol: float | None = None, *, grid: Grid | None
         return equation.on_domain(domain).lowered(at)
 
     with Answers() as answers:
-        plan = plan_for_equation(*equation.lowered(at))
+        ((_, plan),) = plans(*equation.lowered(at))
         if grid is None:
             figures, errors, grids, doubt = _refined(plan, lowered_on, tol)
         else:

@@ -11,6 +11,7 @@ returns v is a step function (Liao and Chen, 2006). Only its integral matters to
 gives w(u), the variance of the log return over a span u. A local volatility has v = σ(S, t)² (Dupire, 1994).
 
 Any other model gives the `Coefficients` of its equation, in the spot and at most one more factor.
+A user's own equation gives its `Terms`.
 """
 
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from grids.fields import Domain, Field
 from grids.stencils import three_point_weights
 from grids.support.columns import Flag, Floats, Number, amend
 from grids.support.errors import require, rising
@@ -73,6 +75,29 @@ class Coefficients(NamedTuple):
 
 # From an array of times, and an array for each coordinate of the points.
 CoefficientFunction: TypeAlias = Callable[..., Coefficients]
+
+
+class Terms(NamedTuple):
+    """Those of one layer of an equation that a user states. Layer i obeys
+
+        u_t + best over the controls of (the equation of its `Coefficients`)
+            + reaction(x, t, u) + Σₖ coupling[i][k]·uₖ = 0.
+
+    There is no market and no spot here, so u_x is a plain derivative, and nothing is left out.
+    """
+
+    controls: tuple[CoefficientFunction, ...]  # just one, if there is no choice
+    is_steady: bool = True  # whether they, and the conditions on the edges' slopes, never change
+    goal: int = 0  # 1 if the choice of control maximizes u, and −1 if it minimizes
+    reaction: Callable[..., Any] | None = None
+    terminal: Field = Field("terminal", 0.0)  # as it was stated, and so beyond the domain too
+
+
+class Breaks(NamedTuple):
+    """Where an equation's functions have kinks or jumps, along one axis."""
+
+    places: tuple[float, ...] = ()  # all that must be nodes
+    jumps: tuple[float, ...] = ()  # those of them at which a coefficient may jump
 
 
 class VarianceFunction(Protocol):
@@ -137,11 +162,15 @@ class Paths(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Dynamics:
-    """How the spot moves until `expiry`: all that an engine knows of a model. Times are years from today.
+    """How the spot moves until `expiry`: all that an engine knows of a model, or of a user's equation.
+
+    Times are years from today.
 
     Attributes:
         variance: The function w, if the spot is lognormal. Such rows go through the sweep side by side.
         coefficients: Otherwise, the equation. Call it through `at`.
+        terms: Or else, for each layer, those of an equation without a spot, whose `rates` are zero.
+        coupling, domain, places: Its layers' coupling; and for each axis, its ends and its `Breaks`.
         factor: The second coordinate, if there is one.
         jumps: They are independent of the noise.
         paths: Makes the `Paths` of some dynamics, if the model has formulas for them.
@@ -174,6 +203,18 @@ class Dynamics:
     has_own_rate: bool = False
     earns_carry: bool = True
     scales_with_spot: bool = True
+    terms: tuple[Terms, ...] = ()
+    coupling: tuple[tuple[float, ...], ...] | None = None
+    domain: Domain = ()
+    places: tuple[Breaks, ...] = ()
+
+    @property
+    def has_controls(self) -> bool:
+        return any(each.goal for each in self.terms)
+
+    @property
+    def has_reaction(self) -> bool:
+        return any(each.reaction for each in self.terms)
 
     def at(self, times: Floats, *point: Floats) -> Coefficients:
         """The coefficients at these spots and, under two factors, these values of the factor."""

@@ -130,6 +130,15 @@ class Rates:
 
 
 @dataclass(frozen=True, slots=True)
+class _NoRates(Rates):
+    rate: Rate = 0.0
+    dividend_yield: Rate = 0.0
+
+
+NO_RATES = _NoRates()  # those of an equation that has no market
+
+
+@dataclass(frozen=True, slots=True)
 class Market(Rates):
     """Today's spot price, interest rate and dividends.
 

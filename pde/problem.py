@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from boundary.barrier import AbsorbingBarrier
-from boundary.bounds import Bound
+from boundary.bounds import Bound, Restart
 from boundary.conditions import Edge
 from boundary.exercise import ContinuousExercise, Exercise, Obstacle
 from boundary.memory import Fixings
@@ -143,6 +143,11 @@ class Problem:
         levels = (level for layer in self.layers for level in layer.dated_levels())
         by_place = {f"{each:.10g}" if isinstance(each, float) else id(each): each for each in levels}
         return list(by_place.values())
+
+    @property
+    def has_events(self) -> bool:
+        """Whether any date does more than restart an equation's steps."""
+        return not all(isinstance(condition, Restart) for condition in self.conditions())
 
     @property
     def needs_mesh(self) -> bool:

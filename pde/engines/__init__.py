@@ -8,7 +8,7 @@ noiseless        no noise: the spot follows one path
 jumps            the jump term, for both engines that have one
 early_exercise   where an American's obstacle can bind
 plain            a user's equation in one dimension, and the textbook's ways to meet an obstacle
-plane            a user's equation in two, on the operator and the steps of `two_factor`
+plane            a user's equation in two, on the operator and the stepper of `two_factor`
 equation_plan    what those two share: dates, scales, and the error of the edges that are left to us
 edges            their coefficients on a mesh, with the conditions on its edges
 cut_off          what it costs to cut a domain off
@@ -21,22 +21,31 @@ from typing import Any
 import numpy as np
 
 from boundary.reset import StrikeReset
-from grids.support.columns import Bools, Number, Rows, anywhere, take, within
+from grids.support.columns import ALL, Bools, Number, Rows, anywhere, take, within
 from grids.support.errors import InputError
 from pde.engines import one_factor
 from pde.engines.plan import PricingPlan
 from pde.equation import Dynamics
 from pde.problem import Problem
-from pde.terms import StatedDynamics
 
 NEEDS_DATES = "a continuous average or lookback is not supported with {}. Give it dates, as in count=252."
 
 
-def plans(problem: Problem, dynamics: Dynamics, tol: Number) -> Iterator[tuple[Rows, PricingPlan]]:
-    """The rows, in groups that can be solved together. Each needs some variance.
+def plans(problem: Problem, dynamics: Dynamics, tol: Number = np.inf) -> Iterator[tuple[Rows, Any]]:
+    """The rows, in groups that can be solved together, each with its plan.
 
-    An engine is imported when it is chosen, so that a user of one factor never compiles the others.
+    An option needs some variance. It gets a `PricingPlan`, whose mesh reaches as far as `tol` asks. An
+    equation states its own domain, and gets one `EquationPlan`. An engine is imported when it is chosen, so
+    that a user of one factor never compiles the others.
     """
+    if len(dynamics.domain) == 2:
+        from pde.engines.plane.plan import PlanePlan
+
+        return iter([(ALL, PlanePlan.of(problem, dynamics))])
+    if len(dynamics.domain) == 1:
+        from pde.engines.plain.plan import PlainPlan
+
+        return iter([(ALL, PlainPlan.of(problem, dynamics))])
     if anywhere(problem.is_perpetual):
         from pde.engines.plain import perpetual
 
@@ -97,14 +106,3 @@ def _plans_for_the_spot(
 
         return jump_plan.plans(problem, dynamics, tol)
     return one_factor.plans(problem, dynamics, tol)
-
-
-def plan_for_equation(problem: Problem, dynamics: StatedDynamics) -> Any:
-    """The `EquationPlan` for a user's own equation."""
-    if len(dynamics.domain) == 2:
-        from pde.engines.plane.plan import PlanePlan
-
-        return PlanePlan.of(problem, dynamics)
-    from pde.engines.plain.plan import PlainPlan
-
-    return PlainPlan.of(problem, dynamics)

@@ -24,13 +24,12 @@ from grids.support.columns import Floats, amend
 from pde.engines.cut_off import SAFETY
 from pde.engines.edges import Side, on_mesh, pulled_in
 from pde.engines.equation_plan import CUT_OFF_LEVELS, NOTCHES, EquationPlan, at_points
-from pde.equation import Coefficients
+from pde.equation import Breaks, Coefficients, Dynamics
 from pde.meshing.features import merged
 from pde.problem import Problem
 from pde.refinement import NOISE, Figure
-from pde.terms import Breaks, StatedDynamics
 
-Lowering: TypeAlias = Callable[[Domain], tuple[Problem, StatedDynamics]]  # of the user's equation
+Lowering: TypeAlias = Callable[[Domain], tuple[Problem, Dynamics]]  # of the user's equation
 
 INSIDE = 40  # places between the points and the edge
 OUTSIDE = 400  # and beyond it
@@ -85,9 +84,9 @@ def _widened(plan: EquationPlan, lowered_on: Lowering, ends: dict[Side, float]) 
     problem, dynamics = lowered_on(domain)
     breaks = (
         merged(wide, list(along.jumps), (*along.places, *edges))
-        for wide, along, edges in zip(domain, dynamics.breaks, stated, strict=True)
+        for wide, along, edges in zip(domain, dynamics.places, stated, strict=True)
     )
-    return plan.of(problem, amend(dynamics, breaks=tuple(breaks)))
+    return plan.of(problem, amend(dynamics, places=tuple(breaks)))
 
 
 def _changes(wider: EquationPlan, level: int, sides: list[Side], domain: Domain) -> dict[Side, Floats]:
@@ -119,7 +118,7 @@ def _needed_end(plan: EquationPlan, side: Side, negligible: float) -> float:
     for each in strip.coefficients:
         for table in map(np.asarray, (*each.convection, each.decay)):
             at_stake.append(size * _bend(strip.places, table) / (np.abs(table).max() + 1e-300))
-    if plan.dynamics.has_events or plan.dynamics.has_reaction:
+    if plan.problem.has_events or plan.dynamics.has_reaction:
         at_stake.append(np.full(len(strip.places), max(size, 1.0)))
 
     matters = np.max(at_stake, axis=0) * _chance(strip, side, life) > negligible

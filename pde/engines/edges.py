@@ -11,9 +11,8 @@ from boundary.conditions import EDGE_NAMES, ROUNDING, Edge, End, InTime, Open, l
 from grids.fields import AXES, Field
 from grids.sampling import refuse_points
 from grids.support.columns import Flag, Floats, Number, amend
-from pde.equation import CoefficientFunction, Coefficients
+from pde.equation import Breaks, CoefficientFunction, Coefficients
 from pde.problem import Layer, Problem
-from pde.terms import Breaks
 
 SLOPE_TIMES = 33  # in an interval, between which the slope beyond an open edge is interpolated
 

@@ -13,10 +13,10 @@ from grids.support.errors import require
 from grids.time import HEAVY_DAMPING, NO_DAMPING, Interval, Stages, TimeMesh
 from pde.engines.cut_off import cut_off_errors
 from pde.engines.edges import Side, edges_of, pulled_in
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.problem import Problem
 from pde.refinement import NOISE, PROBE_OFFSETS, SPOT, Estimate, Figure, PointValues
-from pde.terms import StatedDynamics
 from pde.timeline import Timeline
 
 NOTCHES = 10  # between an edge and the points
@@ -46,7 +46,7 @@ class EquationPlan:
     """A `Plan`. Its rows are [layer, point], on one mesh. The problem's spots are [axis, point]."""
 
     problem: Problem
-    dynamics: StatedDynamics
+    dynamics: Dynamics
     timeline: Timeline
     dates: Floats  # falling, from expiry to 0
     axes: tuple[Axis, ...]
@@ -56,7 +56,7 @@ class EquationPlan:
     final_damping: ClassVar[Stages] = HEAVY_DAMPING
 
     @classmethod
-    def of(cls, problem: Problem, dynamics: StatedDynamics) -> "EquationPlan":
+    def of(cls, problem: Problem, dynamics: Dynamics) -> "EquationPlan":
         raise NotImplementedError
 
     @property
@@ -172,7 +172,7 @@ class Sizes(NamedTuple):
     decay: Floats
 
     @classmethod
-    def near(cls, centre: Floats, dynamics: StatedDynamics, dates: Floats) -> "Sizes":
+    def near(cls, centre: Floats, dynamics: Dynamics, dates: Floats) -> "Sizes":
         # A coefficient may be infinite on an edge.
         nearby = [
             np.clip(

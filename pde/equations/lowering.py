@@ -1,27 +1,54 @@
-"""From a user's equation to a `Problem` and its `StatedDynamics`, in one dimension or two."""
+"""From a user's equation to a `Problem` and its `Dynamics`, in one dimension or two."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from boundary.bounds import ABSENT, CEILING, OBSTACLE, Bound
+from boundary.bounds import ABSENT, CEILING, OBSTACLE, Bound, Restart
 from boundary.conditions import EDGE_NAMES, Dirichlet, Edge, number_or_function
+from boundary.payoff import FunctionPayoff, Payoff
+from boundary.plane import PlanePayoff
 from boundary.step import StepCondition
-from grids.fields import AXES, Domain, Field
+from grids.fields import AXES, Domain, Field, shift_of, x_of
 from grids.kinks import MAX_BREAKS
 from grids.support.columns import Floats, field_names
 from grids.support.errors import numbers, positive, require, settle
+from pde.equation import Breaks, Coefficients, Dynamics, Terms
+from pde.market import NO_RATES
 from pde.meshing.dates import TICK, find_dates
 from pde.meshing.features import lasting_breaks, merged, search_times, watched_places, watcher
 from pde.problem import Layer, Problem
-from pde.terms import Breaks, CoefficientFields, StatedDynamics, Terms
 
 SIDES = {"obstacle": OBSTACLE, "ceiling": CEILING}
 MAX_DATES = 1000
 MAX_POINTS = 10_000
 LOOKS = 64  # times at which a function is tried for a change, besides the dates
+
+
+@dataclass(frozen=True, slots=True)
+class CoefficientFields:
+    """A `CoefficientFunction` that is made of a user's numbers and functions."""
+
+    diffusion: tuple[Field, ...]
+    convection: tuple[Field, ...]
+    decay: Field
+    source: Field
+    mixed: Field
+
+    def __call__(self, *times_and_points: Any) -> Coefficients:
+        return Coefficients(
+            diffusion=tuple(each(*times_and_points) for each in self.diffusion),
+            convection=tuple(each(*times_and_points) for each in self.convection),
+            mixed=self.mixed(*times_and_points),
+            decay=self.decay(*times_and_points),
+            source=self.source(*times_and_points),
+        )
+
+    def fields(self) -> list[Field]:
+        return [*self.diffusion, *self.convection, self.decay, self.source, self.mixed]
 
 
 class Statement(NamedTuple):
@@ -48,22 +75,46 @@ def lowered(
     domain: Domain,
     expiry: float,
     points: Floats,
-    layer_of: Callable[[Statement, tuple[Breaks, ...], list[tuple[float, float]]], Layer],
-) -> tuple[Problem, StatedDynamics]:
-    """`layer_of` is given the breaks, and each restart with a time just before it."""
+) -> tuple[Problem, Dynamics]:
     restarts, kinks = _dates(statements, domain, expiry, points)
     times = [0.0] if np.isinf(expiry) else search_times([*restarts, 0.0])
     breaks = tuple(_breaks(statements, domain, expiry, points, axis, times) for axis in range(len(domain)))
-    moments = [(time, time - TICK * expiry) for time in restarts if time < np.inf]
-    layers = tuple(layer_of(each, breaks, moments) for each in statements)
+    layers = tuple(_layer(each, domain, breaks, expiry, restarts) for each in statements)
     terms = tuple(
         Terms(each.controls, _has_steady_terms(each, domain), each.goal, each.reaction, each.terminal)
         for each in statements
     )
-    dynamics = StatedDynamics(
-        domain, terms, breaks, kinks, has_events=any(each.events for each in statements)
-    )
+    dynamics = Dynamics(NO_RATES, expiry, breaks=kinks, terms=terms, domain=domain, places=breaks)
     return Problem(layers, points, expiry, scale=1.0, may_be_negative=True), dynamics
+
+
+def _layer(
+    stated: Statement, domain: Domain, breaks: tuple[Breaks, ...], expiry: float, restarts: list[float]
+) -> Layer:
+    def terminal(*point: Floats) -> Floats:
+        return np.asarray(stated.terminal(np.zeros(1), *point)[0])
+
+    def restart(time: float) -> Restart:
+        # A function may have a value of its own on the date, so it is also read just before.
+        moments = np.array([time, time - TICK * expiry])
+        heights = ((bound.side, partial(bound.tightest, moments)) for bound in stated.bounds)
+        return Restart((time,), tuple((side, _payoff(height, domain, breaks)) for side, height in heights))
+
+    conditions = (*stated.events, *(restart(time) for time in restarts if time < np.inf))
+    payoff = _payoff(terminal, domain, breaks)
+    return Layer(payoff, conditions=conditions, bounds=stated.bounds, edges=stated.edges)
+
+
+def _payoff(function: Callable[..., Floats], domain: Domain, breaks: tuple[Breaks, ...]) -> Payoff:
+    """A function of the coordinates as step conditions take it. Beyond an edge it keeps its value there."""
+    if len(domain) == 2:
+        return PlanePayoff(lambda x, y: function(np.clip(x, *domain[0]), np.clip(y, *domain[1])))
+    (ends,) = domain
+
+    def of_spots(spots: Floats) -> Floats:
+        return function(np.clip(x_of(spots, ends), *ends).ravel()).reshape(spots.shape)
+
+    return FunctionPayoff(of_spots, tuple(x + shift_of(ends) for x in breaks[0].places))
 
 
 def terminal_of(equation: Any) -> Field:

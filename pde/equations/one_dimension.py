@@ -8,17 +8,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from boundary.bounds import Restart
 from boundary.conditions import Centre, Dirichlet, Edge, Neumann, Open, Robin, number_or_function
 from boundary.event import ArrayEvent, JointEvent, UserCondition
-from boundary.payoff import FunctionPayoff
 from boundary.step import StepCondition
 from grids.fields import Domain, Field, shift_of, x_of
 from grids.sampling import refuse_points, require_arguments
 from grids.support.columns import Floats, Number, field_names
 from grids.support.errors import InputError, number, numbers, one_of, require, settle
+from pde.equation import Dynamics
 from pde.equations.lowering import (
     MAX_POINTS,
+    CoefficientFields,
     Statement,
     bounds_of,
     check_times_and_bounds,
@@ -30,8 +30,7 @@ from pde.equations.lowering import (
 )
 from pde.equations.two_dimensions import Equation2D
 from pde.grid import interval
-from pde.problem import Layer, Problem
-from pde.terms import Breaks, CoefficientFields, StatedDynamics
+from pde.problem import Problem
 
 Coefficient: TypeAlias = float | Callable[..., Number]
 COEFFICIENTS = ("diffusion", "convection", "decay", "source")
@@ -125,7 +124,7 @@ class Equation:
     def on_domain(self, domain: Domain) -> Equation:
         return replace(self, domain=domain[0])
 
-    def lowered(self, at: Any) -> tuple[Problem, StatedDynamics]:
+    def lowered(self, at: Any) -> tuple[Problem, Dynamics]:
         return System([self]).lowered(at)
 
     def statement(self) -> Statement:
@@ -235,7 +234,7 @@ class System:
     def on_domain(self, domain: Domain) -> System:
         return replace(self, equations=[each.on_domain(domain) for each in self.equations])
 
-    def lowered(self, at: Any) -> tuple[Problem, StatedDynamics]:
+    def lowered(self, at: Any) -> tuple[Problem, Dynamics]:
         """Each equation is a layer. The first also holds the system's own events."""
         points = _checked_points(at, self.domain)
         first, *others = (each.statement() for each in self.equations)
@@ -244,20 +243,8 @@ class System:
             events=(*first.events, *map(self._condition, self.events)),
             event_breaks=([*first.event_breaks[0], *places],),
         )
-        problem, dynamics = lowered([first, *others], (self.domain,), self.expiry, points[None], self._layer)
+        problem, dynamics = lowered([first, *others], (self.domain,), self.expiry, points[None])
         return problem, replace(dynamics, coupling=self.coupling)
-
-    def _layer(
-        self, stated: Statement, breaks: tuple[Breaks, ...], restarts: list[tuple[float, float]]
-    ) -> Layer:
-        def terminal(spots: Floats) -> Floats:
-            x = np.clip(x_of(spots, self.domain), *self.domain)
-            return stated.terminal(np.zeros(1), x.ravel()).reshape(spots.shape)
-
-        places = breaks[0].places
-        payoff = FunctionPayoff(terminal, tuple(x + shift_of(self.domain) for x in places))
-        dated = (Restart(moments[:1], moments, stated.bounds, self.domain, places) for moments in restarts)
-        return Layer(payoff, conditions=(*stated.events, *dated), bounds=stated.bounds, edges=stated.edges)
 
     def _condition(self, event: Any) -> StepCondition:
         def before(spots: Floats, after: Floats) -> Floats:

@@ -10,13 +10,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from boundary.conditions import EDGE_NAMES, Edge, Open, Robin, number_or_function
-from boundary.plane import PlaneEvent, PlanePayoff, PlaneRestart
+from boundary.plane import PlaneEvent
 from grids.fields import Domain, Field
 from grids.sampling import sample
 from grids.support.columns import Floats, Number
 from grids.support.errors import InputError, number, numbers, positive, require, settle
+from pde.equation import Dynamics
 from pde.equations.lowering import (
     MAX_POINTS,
+    CoefficientFields,
     Statement,
     bounds_of,
     check_times_and_bounds,
@@ -25,8 +27,7 @@ from pde.equations.lowering import (
     terminal_of,
 )
 from pde.meshing.features import lasting_breaks
-from pde.problem import Layer, Problem
-from pde.terms import Breaks, CoefficientFields, StatedDynamics
+from pde.problem import Problem
 
 Coefficient: TypeAlias = float | Callable[[Floats, Floats, float], Number]
 SEARCHED_EVENTS = 24  # the last so many. A contract's dates mostly share their levels.
@@ -117,7 +118,7 @@ class Equation2D:
     def on_domain(self, domain: Domain) -> Equation2D:
         return replace(self, domain=(domain[0], domain[1]))
 
-    def lowered(self, at: Any) -> tuple[Problem, StatedDynamics]:
+    def lowered(self, at: Any) -> tuple[Problem, Dynamics]:
         points = np.asarray(number("at", at))
         are_pairs = points.shape[-1:] == (2,) and 0 < points.size <= 2 * MAX_POINTS
         require(
@@ -144,23 +145,12 @@ class Equation2D:
             breaks=self.breaks,
             event_breaks=[self._event_breaks(points, axis) for axis in range(2)],
         )
-        return lowered([statement], self.domain, self.expiry, points, self._layer)
+        return lowered([statement], self.domain, self.expiry, points)
 
     def require_inside(self, name: str, x: Any, y: Any) -> None:
         (left, right), (bottom, top) = self.domain
         inside = (left <= x) & (x <= right) & (bottom <= y) & (y <= top)
         require(inside, name + " is ({:g}, {:g}), outside the domain {}.", x, y, self.domain)
-
-    def _layer(
-        self, stated: Statement, breaks: tuple[Breaks, ...], restarts: list[tuple[float, float]]
-    ) -> Layer:
-        def terminal(x: Floats, y: Floats) -> Floats:
-            inside = (np.clip(x, *self.domain[0]), np.clip(y, *self.domain[1]))
-            return np.asarray(stated.terminal(np.zeros(1), *inside)[0])
-
-        payoff: Any = PlanePayoff(terminal)
-        dated = (PlaneRestart(moments[:1], moments, stated.bounds) for moments in restarts)
-        return Layer(payoff, conditions=(*stated.events, *dated), bounds=stated.bounds, edges=stated.edges)
 
     def _event_breaks(self, points: Floats, axis: int) -> list[float]:
         """Those that an event declares, or else those that stay put when the values change."""

@@ -11,11 +11,11 @@ from boundary.barrier import AbsorbingBarrier
 from boundary.spreading import spread_between
 from grids.interpolation import interpolate, whole_span
 from grids.support.columns import Bools, Floats
-from pde.engines.two_factor.discretization import Span
 from pde.engines.two_factor.operators import SplitOperator, Term, Terms
+from pde.engines.two_factor.option_stepper import OptionStepper
 from pde.engines.two_factor.readout import exercise_payoff, exercised_today
 from pde.engines.two_factor.schemes import Splitting, iterated
-from pde.engines.two_factor.stepper import AdiStepper
+from pde.engines.two_factor.stepper import Span
 from pde.equation import Dynamics
 from pde.forward.dates import gain_of, share_where
 from pde.forward.interval import Stage, TransposedStepper, is_exercised
@@ -29,7 +29,7 @@ DAMPED_PARTS = 3  # of each
 class TwoFactorTransposed(TransposedStepper):
     """Make it before the backward march, which then keeps its values under an obstacle."""
 
-    def __init__(self, dynamics: Dynamics, discounts: bool, stepper: AdiStepper) -> None:
+    def __init__(self, dynamics: Dynamics, discounts: bool, stepper: OptionStepper) -> None:
         super().__init__(stepper.problem, stepper.outline.timeline, dynamics, discounts)
         self.stepper = stepper
         self.mesh = stepper.mesh
@@ -37,7 +37,7 @@ class TwoFactorTransposed(TransposedStepper):
         stepper.histories = {}
 
     def spots(self, time: float) -> Floats:
-        return self.stepper.spots(time)
+        return self.mesh.spots(time)
 
     def factors(self, time: float) -> Floats:
         return self.mesh.u + self.mesh.frame.shift(time)

@@ -13,8 +13,8 @@ import numpy as np
 from grids.fields import Domain, Field
 from grids.kinks import find_breaks
 from grids.support.columns import Floats
+from pde.equation import Breaks
 from pde.meshing.dates import Watcher, distinct, subdued
-from pde.terms import Breaks
 
 SAME_PLACE = 1e-8  # of the domain
 VAST = 1e12  # a larger value, such as that of a ceiling which is as good as absent, sets no scale

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import nicolson as nc
-from pde.engines import plan_for_equation
+from pde.engines import plans
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -145,7 +145,7 @@ def test_a_bell_has_no_breaks():
         return np.exp(-((x - 0.4) ** 2) / 0.02)
 
     _, dynamics = nc.Equation(diffusion=1, terminal=bell, source=bell, domain=(-1, 1), expiry=1).lowered(0)
-    assert dynamics.breaks[0].places == ()
+    assert dynamics.places[0].places == ()
 
 
 def bachelier(x, strike, deviation):
@@ -225,7 +225,7 @@ def test_a_point_on_an_open_edge_beyond_which_nothing_is_defined():
 )
 def test_a_front_that_upwinding_smears_is_covered_on_coarse_levels(deviation, terminal, right):
     front = brownian(diffusion=deviation**2 / 2, convection=1.0, terminal=terminal, domain=(-1, 2))
-    plan = plan_for_equation(*front.lowered(0.0))
+    ((_, plan),) = plans(*front.lowered(0.0))
     levels = [plan.solve(plan.grid(level)) for level in range(5)]
     for count in (4, 5):
         figures, errors = plan.estimate(levels[:count])

@@ -314,5 +314,5 @@ def test_a_function_of_one_coordinate_has_its_breaks_on_that_axis_alone():
         domain=((-2, 2), (-2, 2)),
         expiry=1.0,
     )
-    along_x, along_y = plane.lowered((0, 0))[1].breaks
+    along_x, along_y = plane.lowered((0, 0))[1].places
     assert along_x.places == pytest.approx((0.7,)) and along_y.jumps == pytest.approx((0.3,))

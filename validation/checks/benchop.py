@@ -14,7 +14,7 @@ import numpy as np
 
 from grids.support.columns import Floats, amend
 from pde.contracts import American, Barrier, Call, Contract, Put
-from pde.engines import plan_for_equation
+from pde.engines import plans
 from pde.equations import Equation2D
 from pde.market import Market
 from pde.models import BlackScholes, LocalVolatility, Model
@@ -174,5 +174,6 @@ def _spread(spots: tuple[float, float], tol: float) -> float:
         domain=((0, 400), (0, 400)),
         expiry=1.0,
     )
-    ((_, _, estimate),) = refine(plan_for_equation(*equation.lowered(spots)), Tolerance(np.array([tol])))
+    ((_, plan),) = plans(*equation.lowered(spots))
+    ((_, _, estimate),) = refine(plan, Tolerance(np.array([tol])))
     return float(estimate.figures[Figure.VALUE, 0])

@@ -9,7 +9,7 @@ import numpy as np
 from grids.fields import shift_of
 from grids.support.columns import Floats
 from grids.support.errors import numbers, require
-from pde.engines import plan_for_equation
+from pde.engines import plans
 from pde.engines.surface import FreeBoundary
 from pde.equations import Equation, Equation2D, System
 from pde.grid import Grid
@@ -22,7 +22,7 @@ DEFAULT_LEVELS = 5
 
 def equation_subject(equation: Equation | System, at: float, exact: object = None) -> Subject:
     """`exact` is (u, u_x, u_xx) at (`at`, 0), if they are known. Of a system, the first equation is read."""
-    plan = plan_for_equation(*equation.lowered(at))
+    ((_, plan),) = plans(*equation.lowered(at))
     require(plan.points.size == 1, "at is {!r}. Give one x, or norm='max' for a range of them.", at)
     low, high = equation.domain
     spots = np.linspace(low, high, 101) + shift_of(equation.domain)
@@ -47,7 +47,7 @@ def equation_subject(equation: Equation | System, at: float, exact: object = Non
 
 def plane_subject(equation: Equation2D, at: Any, exact: object = None) -> Subject:
     """The same for an `Equation2D`."""
-    plan = plan_for_equation(*equation.lowered(at))
+    ((_, plan),) = plans(*equation.lowered(at))
     require(plan.points.size == 2, "at is {!r}. Give one (x, y), or norm='max' for a range of them.", at)
     x, y = (np.linspace(low, high, 21) for low, high in equation.domain)
 

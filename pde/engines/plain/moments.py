@@ -14,8 +14,8 @@ from grids.support.columns import Floats
 from pde.engines.edges import Edges, edges_of, on_mesh
 from pde.engines.plain.stage import Moment
 from pde.engines.plain.weights import FEW_NODES, Weights, tabulate
+from pde.equation import Dynamics
 from pde.problem import Problem
-from pde.terms import StatedDynamics
 
 BLOCK_FLOATS = 2**14  # the coefficients are tabulated for as many times at once as stay in the cache
 BESIDE = 1e-10  # of the domain: how far beside a break a function shows its value on that side
@@ -24,12 +24,12 @@ BESIDE = 1e-10  # of the domain: how far beside a break a function shows its val
 class MeshEquation:
     """The unknowns are [layer, node], end to end."""
 
-    def __init__(self, problem: Problem, dynamics: StatedDynamics, nodes: Floats) -> None:
+    def __init__(self, problem: Problem, dynamics: Dynamics, nodes: Floats) -> None:
         self.problem = problem
         self.dynamics = dynamics
         self.nodes = nodes
         self.shape = (len(problem.layers), len(nodes))
-        self.on_breaks = np.abs(nodes[:, None] - dynamics.breaks[0].places).argmin(axis=0)
+        self.on_breaks = np.abs(nodes[:, None] - dynamics.places[0].places).argmin(axis=0)
         self.given = {
             number * len(nodes) + side.end * (len(nodes) - 1): partial(side.read, (nodes,), given=edge.value)
             for number, layer in enumerate(problem.layers)
@@ -90,7 +90,7 @@ class MeshEquation:
         upwinded = np.zeros((2, len(times)), np.int64)
         for layer, controls in enumerate(edges):
             for control, each in enumerate(controls):
-                stated = on_mesh(each.coefficients, times, (self.nodes,), self.dynamics.breaks)
+                stated = on_mesh(each.coefficients, times, (self.nodes,), self.dynamics.places)
                 lines, *counts = tabulate(self.nodes, stated, each.imposed(stated, times))
                 table[:, :, control:, layer] = lines[:, :, None]
             upwinded += counts

@@ -23,12 +23,12 @@ from grids.support.errors import InputError, require
 from pde.engines.plain.plan import PlainPlan
 from pde.engines.plan import SMOOTH_BUMP
 from pde.engines.surface import FreeBoundary, Surface
-from pde.equation import Coefficients, Dynamics
+from pde.equation import Breaks, Coefficients, Dynamics, Terms
 from pde.grid import Grid
+from pde.market import NO_RATES
 from pde.meshing.features import merged
 from pde.problem import Layer, Problem
 from pde.refinement import NOISE, PROBE_OFFSETS, Estimate, Figure, PointValues
-from pde.terms import Breaks, StatedDynamics, Terms
 
 REACH = 25.0  # of the mesh beyond the spot and the strike, in x. Influence falls only as a power of the spot.
 VIEW = 15.0  # likewise, of what is shown
@@ -190,7 +190,9 @@ class _InLogSpot:
             () if self.layer.obstacle is None else (Bound(OBSTACLE, Field("the payoff", self._obstacle)),)
         )
         layer = Layer(FunctionPayoff(terminal, ()), bounds=bounds, edges=((self._edge(0), self._edge(1)),))
-        dynamics = StatedDynamics((self.ends,), (Terms((self._coefficients,)),), (breaks,))
+        dynamics = Dynamics(
+            NO_RATES, np.inf, terms=(Terms((self._coefficients,)),), domain=(self.ends,), places=(breaks,)
+        )
         return PlainPlan.of(Problem((layer,), np.array([[self.today]]), np.inf, self.problem.scale), dynamics)
 
     def _obstacle(self, x: Floats, time: float = 0.0) -> Floats:

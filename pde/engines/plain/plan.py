@@ -21,6 +21,7 @@ from pde.engines.plain.readout import read_points, resting_error, surfaces_of
 from pde.engines.plain.stage import ReactionError
 from pde.engines.plain.stepper import PlainStepper, Snapshot, StationaryStepper
 from pde.engines.surface import Surface
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.matrices.discretized import Operator
 from pde.meshing.dates import TICK
@@ -36,7 +37,6 @@ from pde.refinement import (
 )
 from pde.rollback import roll_back
 from pde.schemes import IMPLICIT_EULER
-from pde.terms import StatedDynamics
 from pde.timeline import timelines
 
 MAX_WORK = 4e7  # node-steps of the finest level: a few seconds. Beyond it the user is warned.
@@ -62,12 +62,12 @@ class PlainPlan(EquationPlan):
     peclet: float  # convection times the narrowest cell of level 0, over diffusion
 
     @classmethod
-    def of(cls, problem: Problem, dynamics: StatedDynamics) -> "PlainPlan":
-        ((_, timeline),) = timelines(problem, dynamics.kinks)
+    def of(cls, problem: Problem, dynamics: Dynamics) -> "PlainPlan":
+        ((_, timeline),) = timelines(problem, dynamics.kinks())
         (points,) = np.asarray(problem.spot)
         ((low, high),) = dynamics.domain
         centre = np.median(points, keepdims=True)
-        dates = timeline.times(problem, dynamics.kinks)
+        dates = timeline.times(problem, dynamics.kinks())
         if problem.is_perpetual:
             dates = np.array([_settling_time(centre, dynamics), 0.0])
         lengths = -np.diff(dates)
@@ -96,7 +96,7 @@ class PlainPlan(EquationPlan):
         # Under a steady bound nearly all the error is in space. Under controls each level makes up for it.
         bounds = [bound.height.is_steady for layer in problem.layers for bound in layer.bounds]
         is_steady = (
-            len(dates) == 2 and not dynamics.has_events and all(each.is_steady for each in dynamics.terms)
+            len(dates) == 2 and not problem.has_events and all(each.is_steady for each in dynamics.terms)
         )
         needs_few = dynamics.has_controls or (is_steady and bounds and all(bounds))
         steps = np.maximum(axis.cells / (8 if needs_few else 2) * np.sqrt(shares), MIN_STEPS)
@@ -152,7 +152,7 @@ class PlainPlan(EquationPlan):
         return Grid((self.axes[0].cells << level) + 1, sum(self.steps) * self.step_growth**level)
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
-        is_smooth = not (self.needs_monotony or self.dynamics.has_events)
+        is_smooth = not (self.needs_monotony or self.problem.has_events)
         estimate = ErrorEstimator(is_smooth, irregular=True).estimate(levels)
         if estimate is None:
             return None
@@ -176,7 +176,7 @@ class PlainPlan(EquationPlan):
         if MIXED_PECLET[0] < peclet < MIXED_PECLET[1]:
             # While upwinding gives way to central differences, each level is of another scheme.
             errors = np.maximum(2 * later, earlier / 2)
-        elif peclet >= MIXED_PECLET[1] and self.dynamics.breaks[0].places:
+        elif peclet >= MIXED_PECLET[1] and self.dynamics.places[0].places:
             errors = later / 2  # the limiter's order varies at a kink, so extrapolation may gain nothing
         # The changes grow for as long as upwinding smears a front over the point.
         is_smeared = (changes[0] * changes[1] > 0) & (later > earlier)
@@ -238,9 +238,9 @@ class PlainPlan(EquationPlan):
         return stages, self.times(stages, GRADING if grid.grading and not self.is_convective else 1.0)
 
 
-def _axis(points: Floats, dynamics: StatedDynamics, spread: float, travel: float) -> Axis:
+def _axis(points: Floats, dynamics: Dynamics, spread: float, travel: float) -> Axis:
     """`travel` is 0 unless convection dominates."""
-    ((low, high),), breaks = dynamics.domain, dynamics.breaks[0].places
+    ((low, high),), breaks = dynamics.domain, dynamics.places[0].places
     spread = float(np.clip(spread, NARROWEST * (high - low), (high - low) / 3))
     width = max(spread, min(travel, (high - low) / 2))
     broad = float(np.hypot(2 * width, np.ptp(points) / 2))
@@ -253,7 +253,7 @@ def _axis(points: Floats, dynamics: StatedDynamics, spread: float, travel: float
     return Axis(mesh, cells, spread)
 
 
-def _settling_time(centre: Floats, dynamics: StatedDynamics) -> float:
+def _settling_time(centre: Floats, dynamics: Dynamics) -> float:
     """About how long it takes to decay, to cross the domain, or for convection to outrun diffusion."""
     ((low, high),) = dynamics.domain
     sizes = Sizes.near(centre, dynamics, np.array([1.0, 0.0]))
@@ -262,7 +262,7 @@ def _settling_time(centre: Floats, dynamics: StatedDynamics) -> float:
     return 1 / (sizes.decay.item() + diffusion / (high - low) ** 2 + convection / layer or 1.0)
 
 
-def _fastest_reaction(problem: Problem, dynamics: StatedDynamics, axis: Axis, time: float) -> float:
+def _fastest_reaction(problem: Problem, dynamics: Dynamics, axis: Axis, time: float) -> float:
     """The largest rate at which the reaction makes a change in the terminal values grow."""
     equation = MeshEquation(problem, dynamics, axis.nodes(4 * axis.cells + 1))
     spots = equation.nodes + shift_of(dynamics.domain[0])

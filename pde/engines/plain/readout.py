@@ -19,7 +19,7 @@ PRESSING = 1e-6  # likewise: what a bound of zero must hold back over the life, 
 def read_points(equation: MeshEquation, today: Snapshot, points: Floats) -> PointValues:
     """`points` is [probe, point]. The result's rows are [layer, point]."""
     results = []
-    nodes, on_breaks, (breaks,) = equation.nodes, equation.on_breaks, equation.dynamics.breaks
+    nodes, on_breaks, (breaks,) = equation.nodes, equation.on_breaks, equation.dynamics.places
     for values, obstacle, ceiling in zip(today.values, today.obstacle, today.ceiling, strict=True):
         size = np.abs(values).max()
         held = np.minimum(values - obstacle, ceiling - values) <= ON_BOUND * size

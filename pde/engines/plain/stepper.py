@@ -66,7 +66,7 @@ class PlainStepper:
         shift = shift_of(dynamics.domain[0])
         spots = nodes + shift
         spots[0] = max(spots[0], ON_EDGE * spots[1])  # smoothing takes logarithms
-        levels = tuple(x + shift for x in dynamics.breaks[0].places if sharp)
+        levels = tuple(x + shift for x in dynamics.places[0].places if sharp)
         self.mesh = Smoother(spots[:, None], grid.smoothing, sharp_levels=levels)
         goals = None
         if dynamics.has_controls:
@@ -90,7 +90,7 @@ class PlainStepper:
             layers = self.equation.problem.layers
             terminal = self._on_date(0, np.array([each.payoff.obstacle().at(mesh.spots) for each in layers]))
             self.history.append(terminal._replace(values=np.clip(*terminal[1:4])))
-            if self.equation.dynamics.has_events:
+            if self.equation.problem.has_events:
                 self.on_dates[0] = self.history[0]
         self.march.values = np.concatenate([mesh.join(value)[:, 0] for value in values])
 

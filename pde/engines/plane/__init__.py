@@ -1,1 +1,1 @@
-"""A user's equation in two variables, on the operator and the ADI steps that price two-factor options."""
+"""A user's equation in two variables, on the operator and the stepper that price two-factor options."""

@@ -11,17 +11,20 @@ from boundary.bounds import CEILING, OBSTACLE
 from grids.interpolation import interpolate
 from grids.regions import as_arrays, stopping_regions
 from grids.space import SpaceMesh
-from grids.support.columns import Bools, Floats
+from grids.support.columns import Bools, Floats, amend
 from grids.support.errors import require
 from grids.time import NO_DAMPING, time_mesh
 from pde.engines.edges import Edges
 from pde.engines.equation_plan import Axis, EquationPlan, Sizes
-from pde.engines.plane.stepper import PlaneEquation, PlaneStepper, within
+from pde.engines.plane.mesh import PlaneMesh, within
 from pde.engines.two_factor.plain import whole_matrix
 from pde.engines.two_factor.schemes import Steps, splittings_of
 from pde.engines.two_factor.solver import bytes_needed
+from pde.engines.two_factor.stepper import AdiStepper
+from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.matrices.discretized import Operator
+from pde.meshing.outline import Outline
 from pde.problem import Problem
 from pde.refinement import (
     NOISE,
@@ -33,7 +36,6 @@ from pde.refinement import (
 )
 from pde.rollback import roll_back
 from pde.schemes import IMPLICIT_EULER, MODIFIED_CRAIG_SNEYD, scheme_named
-from pde.terms import StatedDynamics
 from pde.timeline import timelines
 
 MAX_BYTES = 120e6  # for the steps; the tables of coefficients take about as much again
@@ -90,10 +92,10 @@ class PlanePlan(EquationPlan):
     final_damping = NO_DAMPING
 
     @classmethod
-    def of(cls, problem: Problem, dynamics: StatedDynamics) -> "PlanePlan":
-        ((_, timeline),) = timelines(problem, dynamics.kinks)
+    def of(cls, problem: Problem, dynamics: Dynamics) -> "PlanePlan":
+        ((_, timeline),) = timelines(problem, dynamics.kinks())
         points = np.asarray(problem.spot)
-        dates = timeline.times(problem, dynamics.kinks)
+        dates = timeline.times(problem, dynamics.kinks())
         lengths = -np.diff(dates)
         sizes = Sizes.near(np.median(points, axis=1), dynamics, dates)
         spreads, travels = np.sqrt(2 * sizes.diffusion @ lengths), sizes.convection @ lengths
@@ -153,20 +155,12 @@ class PlanePlan(EquationPlan):
         return self._march(grid, time)[0]
 
     def operator(self, grid: Grid) -> Operator:
-        equation = self._on_mesh(grid)
-        expiry = equation.expiry
-        edges = Edges(
-            equation.layer,
-            equation.function,
-            equation.axes,
-            np.zeros(equation.fixed.shape),
-            (expiry, 0.0),
-            expiry,
-        )
+        mesh, expiry = self._on_mesh(grid), float(self.dates[0])
+        edges = Edges(mesh.layer, mesh.function, mesh.axes, np.zeros(mesh.shape), (expiry, 0.0), expiry)
 
         @lru_cache(maxsize=1)
         def at(time: float) -> Any:
-            return whole_matrix(equation.operator(edges, time)[0], equation.fixed)
+            return whole_matrix(mesh.operator(edges, time)[0], mesh.fixed)
 
         def matrices(start: float, end: float) -> list[Any]:
             return [at(0.0 if self.dynamics.terms[0].is_steady else float(start + end) / 2)]
@@ -175,21 +169,25 @@ class PlanePlan(EquationPlan):
             intervals = self._steps(replace(grid, steps=steps, scheme=IMPLICIT_EULER))
             return np.unique(np.concatenate([each.times for each in intervals]))
 
-        return Operator(equation.axes, expiry, matrices, step_ends)
+        return Operator(mesh.axes, expiry, matrices, step_ends)
 
     def _march(self, grid: Grid, time: float) -> tuple[Plane, bool]:
-        equation = self._on_mesh(grid)
-        stepper = PlaneStepper(equation, self._steps(grid), grid, time)
-        roll_back(self.problem, self.timeline, stepper)
-        require(
-            np.isfinite(stepper.plane).all(), "the solution overflowed. Check the coefficients and the edges."
+        """As far as that time, just after any date there."""
+        mesh = self._on_mesh(grid, time)
+        strays = []
+        stepper = AdiStepper(
+            mesh, self.dynamics.rates, lambda *_: strays.append(mesh.has_strayed(*stepper.layers))
         )
-        bounds = equation.bounds(time)
-        values = within(stepper.plane, bounds)
+        intervals = np.count_nonzero(self.dates > time)
+        roll_back(self.problem, amend(self.timeline, dates=self.timeline.dates[: intervals + 1]), stepper)
+        values = stepper.layers[0] if intervals else mesh.layer.payoff.obstacle().at(mesh.axes)
+        require(np.isfinite(values).all(), "the solution overflowed. Check the coefficients and the edges.")
+        bounds = mesh.bounds(time)
+        values = within(values, bounds)
         on_obstacle, on_ceiling = (_rests(values, bounds, side) for side in (OBSTACLE, CEILING))
-        return Plane(*equation.axes, values, on_obstacle, on_ceiling, bounds), stepper.has_strayed
+        return Plane(*mesh.axes, values, on_obstacle, on_ceiling, bounds), any(strays)
 
-    def _on_mesh(self, grid: Grid) -> PlaneEquation:
+    def _on_mesh(self, grid: Grid, until: float = 0.0) -> PlaneMesh:
         message = "the grid's domain is {}, but the equation's edges are at {}. Change the equation's."
         require(grid.domain in (None, self.dynamics.domain), message, grid.domain, self.dynamics.domain)
         message = "a grid of {} by {} nodes and {} steps is too large. Give fewer."
@@ -197,7 +195,9 @@ class PlanePlan(EquationPlan):
         require(_fits(grid, MAX_GRID_WORK), message, grid.nodes, columns, grid.steps)
         meshes = grid.mesh if isinstance(grid.mesh, tuple) else (grid.mesh, grid.mesh)
         axes = self.axes[0].nodes(grid.nodes, meshes[0]), self.axes[1].nodes(columns, meshes[1])
-        return PlaneEquation(self.problem, self.dynamics, axes, self.reach, self.is_convective)
+        outline = Outline(self.problem, self.timeline, self.dates.tolist())
+        steps = [_ending_by(until, each) for each in self._steps(grid) if each.times[0] > until]
+        return PlaneMesh(outline, self.dynamics, grid, axes, steps, self.reach, self.is_convective)
 
     def _steps(self, grid: Grid) -> list[Steps]:
         """Those of each interval."""
@@ -213,6 +213,13 @@ class PlanePlan(EquationPlan):
         ]
 
 
+def _ending_by(time: float, steps: Steps) -> Steps:
+    latest, earliest = steps.times[[0, -1]]
+    if earliest >= time:
+        return steps
+    return steps._replace(times=np.interp(steps.times, [earliest, latest], [time, latest]))
+
+
 def _rests(values: Floats, bounds: dict[int, Floats], side: int) -> Bools:
     if side not in bounds:
         return np.zeros(values.shape, bool)
@@ -221,8 +228,8 @@ def _rests(values: Floats, bounds: dict[int, Floats], side: int) -> Bools:
     return (side * (values - bounds[side]) <= tiny) & (np.abs(bounds[side]) > tiny)
 
 
-def _axis(points: Floats, dynamics: StatedDynamics, axis: int, spread: float) -> Axis:
-    (low, high), breaks = dynamics.domain[axis], dynamics.breaks[axis].places
+def _axis(points: Floats, dynamics: Dynamics, axis: int, spread: float) -> Axis:
+    (low, high), breaks = dynamics.domain[axis], dynamics.places[axis].places
     spread = float(np.clip(spread, (high - low) / 300, (high - low) / 3))
     first, last = points[axis].min(), points[axis].max()
     width = np.hypot(1.5 * spread, (last - first) / 2)

@@ -6,6 +6,8 @@ operators        L = A₀ + A₁ + A₂, from the equation's coefficients
 schemes          Douglas, Craig-Sneyd, modified Craig-Sneyd and Hundsdorfer-Verwer
 plain, solver    their step with sparse matrices, and compiled
 banded           the same steps without splitting, where that is faster
+splitting        an obstacle that is met after each step, for study
+stepper          the `Stepper` for `pde.rollback`, on the mesh of an option or of `pde.engines.plane`
 
 An option under any model:
 
@@ -14,7 +16,8 @@ layout           the nested grids, from the model's hints in `pde.meshing`
 differences      the stencils along the spot and the factor
 discretization   the equation on one grid
 jumps            the term that jumps add
-stepper          the `Stepper` for `pde.rollback`
+smoother         its kinks on that grid
+option_stepper   the stepper, with `rights` and states
 readout          today's values, at the spot and as a surface
 exercise_region  where the holder stops, at any time
 matrix           the whole of L as one sparse matrix, for study

@@ -11,23 +11,15 @@ from scipy.linalg.lapack import dgbtrf
 from scipy.sparse import dia_array
 
 from grids.five_point import CENTRE
-from grids.support.columns import Bools, Floats, Ints
+from grids.support.columns import Floats, Ints
 from grids.support.compilation import compiled
 from pde.engines.two_factor.operators import SplitOperator
-from pde.engines.two_factor.solver import Advanced, FixedNodes, LowerBound
+from pde.engines.two_factor.solver import Advanced, FixedNodes, Run
 
 
-def advance_unsplit(
-    operator: SplitOperator,
-    values: Floats,
-    lengths: Floats,
-    splittings: Floats,
-    bound: LowerBound | None = None,
-    fixed: FixedNodes | None = None,
-    multiplier: Floats | None = None,
-    traced: Bools | None = None,
-) -> Advanced:
-    """As `pde.engines.two_factor.solver.advance`, for an operator with no mixed term, source or obstacle."""
+def advance_unsplit(run: Run, values: Floats, multiplier: Floats | None = None) -> Advanced:
+    """A `Solver`, for an operator with no mixed term, source or obstacle."""
+    operator, lengths, splittings, bound, fixed, traced, _, _ = run
     assert bound is None and operator.mixed is None and operator.source is None
     matrix = _matrix(operator)
     nowhere = np.zeros(values.shape, dtype=bool)

@@ -4,21 +4,33 @@ Arrays are [node, column]: spots rise along the nodes, and the factor along the 
 out the market's discounting, which the stepper applies exactly.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from boundary.barrier import ReflectingBarrier
+from boundary.piecewise import Line, Piece, Sampled
+from boundary.step import Sampler
 from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Number
 from pde.engines.two_factor import differences, splitting
 from pde.engines.two_factor.jumps import JumpTerms
 from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
 from pde.engines.two_factor.schemes import Steps, stages_of
-from pde.engines.two_factor.solver import Advanced, ExplicitTerm, advance, advance_transposed
+from pde.engines.two_factor.smoother import PlaneSmoother
+from pde.engines.two_factor.solver import (
+    ExplicitTerm,
+    FixedNodes,
+    LowerBound,
+    Run,
+    Solver,
+    advance,
+    advance_transposed,
+)
+from pde.engines.two_factor.stepper import Crossing, Span
 from pde.equation import Coefficients
 from pde.grid import Grid
 from pde.jump_law import JumpLaw
@@ -28,32 +40,22 @@ from pde.meshing.hints import Method
 from pde.meshing.outline import Outline
 from pde.meshing.seams import Seams, averaged_across
 from pde.schemes import scheme_named
-from pde.timeline import barriers_at
+from pde.timeline import FEW_DATES, barriers_at
 
 # Where an unknown factor's law is sampled if the value has a kink in it, in standard deviations.
 FINE_SAMPLES = np.linspace(-6, 6, 961)
 
 
-class Span(NamedTuple):
-    """The nodes that a layer is solved on, and whether a barrier stands at the first and at the last."""
-
-    nodes: slice
-    low_barrier: bool = False
-    high_barrier: bool = False
-
-    @property
-    def key(self) -> tuple[int, int, bool, bool]:
-        return self.nodes.start, self.nodes.stop, self.low_barrier, self.high_barrier
-
-
 @dataclass
 class Discretization:
-    """
+    """The `Mesh` of an option.
+
     Attributes:
         y, u: The rising nodes and columns, in the `frame`.
         level_nodes: The node of each continuous barrier, and of each corner of the obstacle, on the mesh.
         periods, counts: For each interval, its period and its number of steps.
         spots_last: Whether an obstacle is met in the solve along the spots, or in that along the factor.
+        is_shared: Whether several states cross each interval, so that its operators are worth keeping.
     """
 
     outline: Outline
@@ -69,8 +71,14 @@ class Discretization:
     spots_last: bool
     spot_region: ExerciseRegion
     seams: Seams
+    is_shared: bool = False
+    _shared: dict[int, dict[Any, list[Any]]] = field(default_factory=dict)  # of the latest interval, by span
     _differences: dict[tuple[int, ...], Differences] = field(default_factory=dict)
     _latest: dict[tuple[int, ...], tuple[SplitOperator, Bools | None]] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), len(self.u)
 
     @cached_property
     def relative_spots(self) -> Floats:
@@ -93,8 +101,25 @@ class Discretization:
     def centre(self, times: Number) -> Number:
         return self.frame.centre(times)
 
+    def spots(self, time: float) -> Floats:
+        return self.centre(time) * self.relative_spots
+
+    def sampler(self, date: int) -> Sampler:
+        outline = self.outline
+        edges = tuple((barrier.side, barrier.level) for barrier in outline.barriers)
+        # An obstacle would clip the smoothed step's undershoot, however far that spreads.
+        blur = 0.0 if outline.problem.has_obstacle else self.blur(date)
+        spots = self.spots(outline.times[date])
+        return PlaneSmoother(spots, self.grid.smoothing, not outline.stops_often, edges, blur=blur)
+
+    def sampled(self, sampler: Sampler, values: Floats, span: Span) -> Piece:
+        ends = np.empty((2, len(self.u)), np.int64)
+        ends[0] = span.nodes.start
+        ends[1] = span.nodes.stop - 1
+        return Sampled(sampler.spots, values, ends)
+
     @property
-    def solver(self) -> Callable[..., Advanced]:
+    def solver(self) -> Solver:
         if (chosen := splitting.solver_for(self.grid.exercise_method)) is not None:
             return chosen
         if self.method.is_unsplit:
@@ -140,9 +165,11 @@ class Discretization:
         weights = cells * np.exp(-(((u - mean) / factor.deviation) ** 2) / 2)
         return u, weights / weights.sum()
 
-    def blur(self, interval: int) -> Floats:
-        """For each column, how far the log spot moves from a dated level within the interval's period."""
-        years = self.periods[interval].length
+    def blur(self, date: int) -> Number:
+        """For each column, how far the log spot moves from a dated level within the period up to a date."""
+        if len(self.outline.periods) <= FEW_DATES:
+            return np.inf
+        years = self.periods[min(date, len(self.periods) - 1)].length
         variance_rate, speed = self._motion
         return np.asarray(np.sqrt(variance_rate * years + (speed * years) ** 2).min(axis=0))
 
@@ -156,7 +183,48 @@ class Discretization:
         found = self.frame.coefficients(places, self.u, time)
         return np.atleast_2d(2 * found.diffusion[0]), np.atleast_2d(found.convection[0])
 
-    def runs(self, interval: int, span: Span, times: Floats) -> Iterator[tuple[slice, SplitOperator]]:
+    def enter(self, crossing: Crossing) -> Iterator[Run]:
+        interval, layer, span, _, (times, splittings), growth, floor, _ = crossing
+        fixed = self._held_on_barriers(crossing)
+        bound = None if floor is None else self._lower_bound(floor, span, times[1:], growth[1:])
+        explicit = self.explicit_term(interval, layer, span, times, growth)
+        lengths = -np.diff(times)
+        return (
+            Run(operator, lengths, splittings, bound, fixed, explicit=explicit).during(steps)
+            for steps, operator in self._shared_operators(interval, span, times)
+        )
+
+    def _held_on_barriers(self, crossing: Crossing) -> FixedNodes | None:
+        """The crossing's values take the first of what is paid."""
+        absorbed = self.operator(crossing.interval, crossing.span)[1] if crossing.on_barriers else None
+        if absorbed is None:
+            return None
+        shape, first = (len(crossing.growth), len(self.u)), crossing.span.nodes.start
+        rows = crossing.on_barriers.items()
+        paid = np.hstack([np.broadcast_to(row, shape)[:, absorbed[node - first]] for node, row in rows])
+        crossing.values[absorbed] = paid[0]
+        return FixedNodes(absorbed, paid[1:])
+
+    def _lower_bound(self, floor: Piece, span: Span, times: Floats, growth: Floats) -> LowerBound:
+        relative = self.relative_spots[span.nodes]
+        if isinstance(floor, Line):
+            slope = floor.slope * self.centre(times) * growth
+            return LowerBound(relative, floor.constant * growth, slope, self.region)
+        return LowerBound(floor.at(self.centre(0.0) * relative), 0.0, growth, self.region)
+
+    def _shared_operators(
+        self, interval: int, span: Span, times: Floats
+    ) -> Iterable[tuple[slice, SplitOperator]]:
+        if not self.is_shared:
+            return self.operators(interval, span, times)
+        if interval not in self._shared:
+            self._shared = {interval: {}}
+        known = self._shared[interval]
+        if span.key not in known:
+            known[span.key] = list(self.operators(interval, span, times))
+        return known[span.key]
+
+    def operators(self, interval: int, span: Span, times: Floats) -> Iterator[tuple[slice, SplitOperator]]:
         """The steps between `times`, in runs that share an operator. A step takes that of its midpoint."""
         if self.frame.is_steady:
             yield slice(0, len(times) - 1), self.operator(interval, span)[0]

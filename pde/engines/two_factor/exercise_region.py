@@ -8,13 +8,13 @@ from boundary.step import apply_in_order
 from grids.regions import as_arrays, stopping_regions
 from grids.support.columns import Floats
 from pde.engines.surface import CriticalCurve, FreeBoundary
+from pde.engines.two_factor.option_stepper import OptionStepper
 from pde.engines.two_factor.readout import ON_OBSTACLE, covering, exercise_payoff
-from pde.engines.two_factor.stepper import AdiStepper
 from pde.rollback import just_after
 
 
 def boundary_on(
-    stepper: AdiStepper, date: int, spots: tuple[float, float], factors: tuple[float, float]
+    stepper: OptionStepper, date: int, spots: tuple[float, float], factors: tuple[float, float]
 ) -> FreeBoundary:
     """Within these ranges. The march must stand at the date, unless that is expiry."""
     outline, mesh = stepper.outline, stepper.mesh
@@ -27,7 +27,7 @@ def boundary_on(
         curve = CriticalCurve(np.array(spots), np.full(2, np.nan), np.zeros(2))
         return FreeBoundary(np.array([time]), never, never, across, curve, mesh.factor_name)
 
-    nodes = np.broadcast_to(stepper.spots(time), stepper.shape)
+    nodes = np.broadcast_to(stepper.mesh.spots(time), stepper.shape)
     paid = payoff.at(nodes)
     excess = (_held(stepper, date) if date else 0.0) - paid
     stopped = (paid > 0) & (excess <= ON_OBSTACLE * (stepper.problem.scale + paid))
@@ -49,7 +49,7 @@ def boundary_on(
     return FreeBoundary(np.array([time]), np.maximum(lower, 0.0), upper, across, curve, mesh.factor_name)
 
 
-def _held(stepper: AdiStepper, date: int) -> Floats:
+def _held(stepper: OptionStepper, date: int) -> Floats:
     """The value of not exercising, with all else that happens on the date."""
     timeline, mesh = stepper.outline.timeline, stepper.sampler(date)
     values = just_after(stepper.problem, timeline, date, stepper, mesh)

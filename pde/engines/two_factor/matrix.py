@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from grids.support.columns import Floats
-from pde.engines.two_factor.discretization import Span
 from pde.engines.two_factor.layout import Layout
 from pde.engines.two_factor.plain import whole_matrix
+from pde.engines.two_factor.stepper import Span
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.matrices.discretized import Operator

@@ -69,6 +69,11 @@ class SplitOperator:
     def shape(self) -> tuple[int, int]:
         return len(self.first[0].stencil), len(self.second[0].stencil)
 
+    def forced(self, force: Number) -> "SplitOperator":
+        """With this added to its source."""
+        source = force if self.source is None else self.source + force
+        return SplitOperator(self.first, self.second, self.mixed, np.atleast_2d(source))
+
     def transposed(self) -> "SplitOperator":
         """The same operator, for values `[column, node]`."""
         return SplitOperator(

@@ -17,8 +17,8 @@ from pde.engines.states.stepper import roll_back_states
 from pde.engines.surface import FreeBoundary, Later, Surface
 from pde.engines.two_factor.exercise_region import boundary_on
 from pde.engines.two_factor.layout import Layout
+from pde.engines.two_factor.option_stepper import OptionStepper
 from pde.engines.two_factor.readout import point_values, surface_on
-from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.meshing.hints import MeshHints
@@ -214,7 +214,7 @@ class TwoFactorPlan:
         date = int(np.argmin(np.abs(np.array(outline.times) - time)))
         found = []
 
-        def look(stepper: AdiStepper, reached: int) -> None:
+        def look(stepper: OptionStepper, reached: int) -> None:
             if reached == max(date, 1):
                 found.append(surface_on(stepper, date, *layout.view(time)))
 
@@ -235,7 +235,7 @@ class TwoFactorPlan:
         date = int(np.argmin(np.abs(np.array(outline.times) - time)))
         found = []
 
-        def look(stepper: AdiStepper, reached: int) -> None:
+        def look(stepper: OptionStepper, reached: int) -> None:
             if reached == max(date, 1):
                 found.append(boundary_on(stepper, date, *layout.view(time)))
 
@@ -247,15 +247,17 @@ class TwoFactorPlan:
     def march(
         self,
         grid: Grid,
-        on_arrival: Callable[[AdiStepper, int], None] | None = None,
+        on_arrival: Callable[[OptionStepper, int], None] | None = None,
         throughout: bool = False,
-    ) -> AdiStepper:
+    ) -> OptionStepper:
         """The stepper, once it has reached today."""
         stepper = self.stepper(grid, on_arrival)
         roll_back_states(self.problem, self.outline.timeline, stepper, grid, throughout)
         return stepper
 
-    def stepper(self, grid: Grid, on_arrival: Callable[[AdiStepper, int], None] | None = None) -> AdiStepper:
+    def stepper(
+        self, grid: Grid, on_arrival: Callable[[OptionStepper, int], None] | None = None
+    ) -> OptionStepper:
         grid = self.layout.completed(grid)
         needed, work = self._cost(grid)
         size = f"a grid of {grid.nodes} by {grid.velocities} nodes"
@@ -265,7 +267,7 @@ class TwoFactorPlan:
         require(work <= MAX_GRID_WORK, message, size, grid.steps, work, MAX_GRID_WORK)
 
         mesh = self.layout.discretize(self.outline, self.dynamics, grid)
-        return AdiStepper(self.outline, self.dynamics.rates, mesh, grid, on_arrival)
+        return OptionStepper(mesh, self.dynamics.rates, on_arrival)
 
     def _cost(self, grid: Grid) -> tuple[float, float]:
         needed, work = self.layout.cost(grid)

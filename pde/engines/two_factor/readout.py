@@ -8,20 +8,20 @@ from boundary.piecewise import Line, Piece
 from grids.interpolation import interpolate
 from grids.support.columns import Floats, Ints
 from pde.engines.surface import Surface
-from pde.engines.two_factor.stepper import AdiStepper
+from pde.engines.two_factor.option_stepper import OptionStepper
 from pde.refinement import NOISE, Figure, PointValues, blank_point_values
 
 ON_OBSTACLE = 1e-11  # of the money at stake; a value this near the payoff is the payoff
 
 
-def point_values(stepper: AdiStepper, probes: Floats) -> PointValues:
+def point_values(stepper: OptionStepper, probes: Floats) -> PointValues:
     """`probes` are [2, probe], distances in the log spot and in the factor."""
     mesh, span = stepper.mesh, stepper.spans[-1].nodes
     offsets = np.zeros((2, NOISE))
     offsets[:, 1:] = probes
     spots = stepper.outline.spot * np.exp(offsets[0])
     # First along each column, for [value, delta, gamma] at each point; then across the columns.
-    on_columns = interpolate(stepper.spots(0.0)[span], stepper.layers[-1][span], spots[:, None])
+    on_columns = interpolate(stepper.mesh.spots(0.0)[span], stepper.layers[-1][span], spots[:, None])
     payoff = exercise_payoff(stepper, len(stepper.outline.times) - 1)
     # An American's value leaves the payoff at a tangent, unless a dividend comes between the two.
     tangent = stepper.outline.is_american and not _jumps_today(stepper)
@@ -45,7 +45,7 @@ def point_values(stepper: AdiStepper, probes: Floats) -> PointValues:
     return result
 
 
-def exercise_payoff(stepper: AdiStepper, date: int) -> Piece | None:
+def exercise_payoff(stepper: OptionStepper, date: int) -> Piece | None:
     """What the holder of the top layer may take on that date, if anything."""
     top = len(stepper.layers) - 1
     for layer, condition in stepper.outline.timeline.dates[date].acting(stepper.problem):
@@ -54,7 +54,7 @@ def exercise_payoff(stepper: AdiStepper, date: int) -> Piece | None:
     return None
 
 
-def _jumps_today(stepper: AdiStepper) -> list[Line]:
+def _jumps_today(stepper: OptionStepper) -> list[Line]:
     problem = stepper.problem
     return [
         jump
@@ -63,7 +63,7 @@ def _jumps_today(stepper: AdiStepper) -> list[Line]:
     ]
 
 
-def exercised_today(stepper: AdiStepper, payoff: Piece, spots: Floats) -> Floats:
+def exercised_today(stepper: OptionStepper, payoff: Piece, spots: Floats) -> Floats:
     """[Figure, point], for a holder who takes the payoff."""
     stretch = 1.0
     for jump in _jumps_today(stepper):
@@ -96,12 +96,12 @@ def _gains_across_kink(gains: Floats, margin: Floats) -> Floats:
 
 
 def surface_on(
-    stepper: AdiStepper, date: int, spots: tuple[float, float], factors: tuple[float, float]
+    stepper: OptionStepper, date: int, spots: tuple[float, float], factors: tuple[float, float]
 ) -> Surface:
     """The solution within these ranges. The march must stand at the date, unless that is expiry."""
     mesh, span, time = stepper.mesh, stepper.spans[-1].nodes, stepper.outline.times[date]
     columns = covering(mesh.u, *factors)
-    nodes = np.broadcast_to(stepper.spots(time), stepper.shape)[span, columns]
+    nodes = np.broadcast_to(stepper.mesh.spots(time), stepper.shape)[span, columns]
     values = stepper.layers[-1][span, columns] if date else stepper.problem.top.payoff.at_expiry().at(nodes)
     if not stepper.problem.may_be_negative:  # differences of high order undershoot where the value is small
         values = np.maximum(values, 0.0)

@@ -9,15 +9,15 @@ It differs from column to column and from step to step. So the layers take each 
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from grids.interpolation import interpolate
 from grids.support.columns import Floats
-from pde.engines.two_factor.discretization import Discretization, Span
+from pde.engines.two_factor.discretization import Discretization
 from pde.engines.two_factor.operators import SplitOperator
-from pde.engines.two_factor.solver import ExplicitTerm, LowerBound, advance
+from pde.engines.two_factor.solver import LowerBound, Run, advance
+from pde.engines.two_factor.stepper import Span
 
 
 class RightsMarch:
@@ -43,23 +43,23 @@ class RightsMarch:
         layers = list(layers)
         multipliers: list[Floats | None] = [None] * len(layers)
 
+        lengths = -np.diff(steps.times)
         for step, operator in self._operators(interval, steps.times):
-            this_step = -np.diff(steps.times[step : step + 2]), steps.splittings[step : step + 1]
+            whole, one = Run(operator, lengths, steps.splittings), slice(step, step + 1)
             if self.bond is not None:
-                self.bond = advance(operator, self.bond, *this_step).values
+                self.bond = advance(whole.during(one), self.bond).values
             for layer, term in enumerate(jump_terms):
-                solve = partial(mesh.solver, operator, layers[layer], *this_step)
-                if term is not None:
-                    solve = partial(solve, explicit=partial(_in_step, term, step))
+                run = whole._replace(explicit=term).during(one)
                 if layer == 0:
-                    layers[0] = solve().values
+                    layers[0] = mesh.solver(run, layers[0], None).values
                     continue
                 bound = self._obstacle(layers[layer - 1], float(steps.times[step + 1]), growth[step + 1])
-                layers[layer], multipliers[layer], _ = solve(bound, None, multipliers[layer])
+                solved = mesh.solver(run._replace(bound=bound), layers[layer], multipliers[layer])
+                layers[layer], multipliers[layer], _ = solved
         return [values / growth[-1] for values in layers]
 
     def _operators(self, interval: int, times: Floats) -> Iterator[tuple[int, SplitOperator]]:
-        for run, operator in self.mesh.runs(interval, self.span, times):
+        for run, operator in self.mesh.operators(interval, self.span, times):
             for step in range(run.start, run.stop):
                 yield step, operator
 
@@ -73,7 +73,3 @@ class RightsMarch:
         if self.bond is not None:
             discount = discount * self.bond[len(self.bond) // 2]
         return LowerBound(right.floor(at_strike, growth * discount).at(spots))
-
-
-def _in_step(term: ExplicitTerm, step: int, _: int, latest: Floats) -> Floats:
-    return term(step, latest)

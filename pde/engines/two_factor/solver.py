@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from grids.regions import ExerciseRegion
 from grids.support.columns import Bools, Floats, Ints, Number
 from pde.engines.two_factor.operators import SplitOperator, Term, Terms
-from pde.engines.two_factor.schemes import Steps
 from pde.kernels.adi.layout import LANES, REACH, Band
 from pde.kernels.adi.step import Column, Field, System, take_steps
 
@@ -53,10 +51,59 @@ class FixedNodes(NamedTuple):
         return self._replace(values=np.asarray(self.values)[steps]) if np.ndim(self.values) == 2 else self
 
 
+class Run(NamedTuple):
+    """Steps of u_τ = L u that share an operator. Coefficients that change with time take a run a step.
+
+    Attributes:
+        lengths: Of the steps, in years.
+        splittings: A `Splitting` for all the steps, or an array with one in each row.
+        traced: Marks the nodes whose values are wanted after every step.
+        explicit: Takes the place of the operator's source. The compiled loop then returns after each step.
+        ceiling: An upper bound, for a run of one step. Only `advance_in_runs` heeds it.
+    """
+
+    operator: SplitOperator
+    lengths: Floats
+    splittings: Floats
+    bound: LowerBound | None = None
+    fixed: FixedNodes | None = None
+    traced: Bools | None = None
+    explicit: ExplicitTerm | None = None
+    ceiling: Floats | None = None
+
+    def during(self, steps: slice) -> "Run":
+        explicit = self.explicit
+        return self._replace(
+            lengths=self.lengths[steps],
+            splittings=self.splittings[steps],
+            bound=self.bound and self.bound.during(steps),
+            fixed=self.fixed and self.fixed.during(steps),
+            explicit=explicit and (lambda step, latest: explicit(steps.start + step, latest)),
+        )
+
+    def transposed(self) -> "Run":
+        """The same run, for values `[column, node]`."""
+        fixed, explicit = self.fixed, self.explicit
+        if fixed is not None:
+            listed = np.broadcast_to(fixed.values, (len(self.lengths), int(fixed.marked.sum())))
+            fixed = FixedNodes(fixed.marked.T, listed[:, _transposed_order(fixed.marked)])
+        return self._replace(
+            operator=self.operator.transposed(),
+            bound=self.bound and replace(self.bound, shape=self.bound.shape.T),
+            fixed=fixed,
+            traced=None if self.traced is None else self.traced.T,
+            explicit=explicit and (lambda step, latest: explicit(step, latest.T).T),
+        )
+
+
 class Advanced(NamedTuple):
     values: Floats
     multiplier: Floats  # λ, the force with which the obstacle holds the values up
     trace: Floats  # [step, traced node]
+
+
+# It takes a run from some values, and from the multiplier of the run before, if there was one.
+Solver: TypeAlias = Callable[[Run, Floats, Floats | None], Advanced]
 
 
 def bytes_needed(nodes: int, columns: int) -> int:
@@ -64,29 +111,9 @@ def bytes_needed(nodes: int, columns: int) -> int:
     return 2 * 8 * len(Field) * _padded(nodes) * _padded(columns)
 
 
-def advance(
-    operator: SplitOperator,
-    values: Floats,
-    lengths: Floats,
-    splittings: Floats,
-    bound: LowerBound | None = None,
-    fixed: FixedNodes | None = None,
-    multiplier: Floats | None = None,
-    traced: Bools | None = None,
-    explicit: ExplicitTerm | None = None,
-) -> Advanced:
-    """Take steps of u_τ = L u, in compiled calls that release the GIL.
-
-    Coefficients that change with time take one call a step, each with the operator of its midpoint.
-
-    Args:
-        values: `[node, column]`. It is not changed.
-        lengths: Of the steps, in years.
-        splittings: A `Splitting` for all the steps, or an array with one in each row.
-        multiplier: From the call before, if this one carries on from it under an obstacle.
-        traced: Marks the nodes whose values are wanted after every step.
-        explicit: Takes the place of the operator's source. The compiled loop then returns after each step.
-    """
+def advance(run: Run, values: Floats, multiplier: Floats | None = None) -> Advanced:
+    """The `Solver` of compiled calls, which release the GIL. The `values[node, column]` are not changed."""
+    operator, lengths, splittings, bound, fixed, traced, explicit, _ = run
     # The kernel's obstacle binds from the high end, so for the low end the second axis is stored reversed.
     mirrored = bound is not None and bound.region is ExerciseRegion.BELOW
     work = _Workspace(*operator.shape, mirrored)
@@ -128,67 +155,35 @@ def advance(
     return Advanced(work.field(Field.VALUES).copy(), work.field(Field.MULTIPLIER).copy(), trace)
 
 
-def advance_transposed(
-    operator: SplitOperator,
-    values: Floats,
-    lengths: Floats,
-    splittings: Floats,
-    bound: LowerBound | None = None,
-    fixed: FixedNodes | None = None,
-    multiplier: Floats | None = None,
-    traced: Bools | None = None,
-    explicit: ExplicitTerm | None = None,
-) -> Advanced:
+def advance_transposed(run: Run, values: Floats, multiplier: Floats | None = None) -> Advanced:
     """As `advance`, but with the last solve, and so the obstacle and its `region`, along the nodes."""
-    if bound is not None:
-        bound = replace(bound, shape=bound.shape.T)
-    if fixed is not None:
-        listed = np.broadcast_to(fixed.values, (len(lengths), int(fixed.marked.sum())))
-        fixed = FixedNodes(fixed.marked.T, listed[:, _transposed_order(fixed.marked)])
-    solved = advance(
-        operator.transposed(),
-        values.T,
-        lengths,
-        splittings,
-        bound,
-        fixed,
-        None if multiplier is None else multiplier.T,
-        None if traced is None else traced.T,
-        None if explicit is None else lambda step, latest: explicit(step, latest.T).T,
-    )
-    trace = solved.trace if traced is None else solved.trace[:, _transposed_order(traced.T)]
+    solved = advance(run.transposed(), values.T, None if multiplier is None else multiplier.T)
+    trace = solved.trace if run.traced is None else solved.trace[:, _transposed_order(run.traced.T)]
     return Advanced(solved.values.T, solved.multiplier.T, trace)
 
 
-def advance_in_runs(
-    solver: Callable[..., Advanced],
-    runs: Iterable[tuple[slice, SplitOperator]],
-    values: Floats,
-    steps: Steps,
-    bound: LowerBound | None,
-    fixed: FixedNodes | None,
-    traced: Bools | None,
-    explicit: ExplicitTerm | None,
-) -> Advanced:
-    """All the `steps`, by one call of the `solver` for each run of them that shares an operator.
+def advance_in_runs(solver: Solver, runs: Iterable[Run], values: Floats, traced: Bools | None) -> Advanced:
+    """One run after another. A ceiling is met by the operator splitting that `splitting.py` describes.
 
     No multiplier is carried into the first. Where a rate falls, the old one would lift the values off the
     obstacle, which is an error of first order.
     """
-    lengths = -np.diff(steps.times)
-    multiplier = None
+    lifting = None
+    pressing: Number = 0.0
     traces = []
-    for run, operator in runs:
-        solve = partial(solver, operator, values, lengths[run], steps.splittings[run], traced=traced)
-        if explicit is not None:
-            solve = partial(
-                solve, explicit=lambda step, latest, first=run.start: explicit(first + step, latest)
-            )
-        solved = solve(bound and bound.during(run), fixed and fixed.during(run), multiplier)
+    for run in runs:
+        if run.ceiling is not None:
+            run = run._replace(operator=run.operator.forced(-pressing))
+        solved = solver(run._replace(traced=traced), values, lifting)
         values = solved.values
-        multiplier = None if bound is None else solved.multiplier
+        lifting = None if run.bound is None else solved.multiplier
+        if run.ceiling is not None:
+            (length,) = run.lengths
+            free = values + length * pressing
+            values = np.minimum(free, run.ceiling)
+            pressing = (free - values) / length
         traces.append(solved.trace)
-    return solved._replace(trace=np.concatenate(traces))
+    return Advanced(values, solved.multiplier, np.concatenate(traces))
 
 
 def _transposed_order(marked: Bools) -> Ints:

@@ -8,21 +8,19 @@ is the operator splitting of Ikonen and Toivanen (Applied Mathematics Letters 17
 in 't Hout apply it to ADI schemes (Applied Mathematical Finance 22, 2015). Projection keeps λ at zero.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from grids.support.columns import Bools, Floats
+from grids.support.columns import Floats
 from grids.support.errors import require
-from pde.engines.two_factor.operators import SplitOperator
-from pde.engines.two_factor.solver import Advanced, ExplicitTerm, FixedNodes, LowerBound, advance
+from pde.engines.two_factor.solver import Advanced, Run, Solver, advance
 
 METHODS = ("splitting", "projection")
 
 
-def solver_for(method: Any) -> Callable[..., Advanced] | None:
+def solver_for(method: Any) -> Solver | None:
     """What a grid's `exercise_method` asks for; None for the compiled step's own way."""
     if method in METHODS:
         return partial(advance_then_lift, method)
@@ -31,34 +29,19 @@ def solver_for(method: Any) -> Callable[..., Advanced] | None:
     return None
 
 
-def advance_then_lift(
-    method: str,
-    operator: SplitOperator,
-    values: Floats,
-    lengths: Floats,
-    splittings: Floats,
-    bound: LowerBound | None = None,
-    fixed: FixedNodes | None = None,
-    multiplier: Floats | None = None,
-    traced: Bools | None = None,
-    explicit: ExplicitTerm | None = None,
-) -> Advanced:
+def advance_then_lift(method: str, run: Run, values: Floats, multiplier: Floats | None = None) -> Advanced:
     """As `advance`, by one of the `METHODS`."""
-    if bound is None:
-        return advance(operator, values, lengths, splittings, None, fixed, None, traced, explicit)
+    if run.bound is None:
+        return advance(run, values)
     force = np.zeros(values.shape) if multiplier is None else multiplier
-    watched = np.zeros(values.shape, dtype=bool) if traced is None else traced
-    trace = np.empty((len(lengths), int(watched.sum())))
-    for step, length in enumerate(lengths.tolist()):
+    watched = np.zeros(values.shape, dtype=bool) if run.traced is None else run.traced
+    trace = np.empty((len(run.lengths), int(watched.sum())))
+    for step, length in enumerate(run.lengths.tolist()):
         one = slice(step, step + 1)
-        source = force + (0.0 if operator.source is None else operator.source)
-        if explicit is not None:
-            source = source + explicit(step, values)
-        forced = SplitOperator(operator.first, operator.second, operator.mixed, source)
-        free = advance(
-            forced, values, lengths[one], splittings[one], fixed=fixed and fixed.during(one)
-        ).values
-        now = bound.during(one)
+        forced = run.operator.forced(force if run.explicit is None else force + run.explicit(step, values))
+        unbounded = run.during(one)._replace(operator=forced, bound=None, traced=None, explicit=None)
+        free = advance(unbounded, values).values
+        now = run.bound.during(one)
         obstacle = now.constant + now.slope * now.shape
         values = np.maximum(free - length * force, obstacle)
         if method == "splitting":

@@ -10,7 +10,7 @@ from grids.regions import ExerciseRegion
 from pde.engines.two_factor.operators import Mixed, SplitOperator, Term
 from pde.engines.two_factor.plain import adi_step, matrices
 from pde.engines.two_factor.schemes import SPLITTINGS, douglas, iterated
-from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance, advance_transposed
+from pde.engines.two_factor.solver import FixedNodes, LowerBound, Run, advance, advance_transposed
 
 X = np.sinh(np.linspace(-1, 1.2, 19))
 Y = np.sinh(np.linspace(-0.8, 1, 13))
@@ -47,7 +47,7 @@ def plain(operator, values, splitting, obstacles=(None,) * 3):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_the_compiled_step_is_the_plain_one(scheme, form):
     values = np.random.default_rng(1).normal(size=(len(X), len(Y)))
-    compiled = advance(operator(form), values, LENGTHS, SCHEMES[scheme])
+    compiled = advance(Run(operator(form), LENGTHS, SCHEMES[scheme]), values)
     assert compiled.values == pytest.approx(plain(operator(form), values, SCHEMES[scheme])[0], abs=1e-12)
 
 
@@ -67,7 +67,7 @@ def test_the_obstacle_is_solved_exactly_on_each_line(binds, shape, scheme, form)
     slopes = np.array([1.02, 1.06, 1.16])
     system = operator(form, reach=1)
     expected, force = plain(system, values, SCHEMES[scheme], [slope * shape for slope in slopes])
-    compiled = advance(system, values, LENGTHS, SCHEMES[scheme], LowerBound(shape, 0.0, slopes, binds))
+    compiled = advance(Run(system, LENGTHS, SCHEMES[scheme], LowerBound(shape, 0.0, slopes, binds)), values)
     assert 0.05 < np.mean(force > 1e-6) < 0.95
     assert compiled.values == pytest.approx(expected, abs=1e-12)
     assert compiled.multiplier == pytest.approx(force, abs=1e-9)
@@ -78,7 +78,7 @@ def test_the_transposed_operator_is_the_same_operator(form):
     values = np.random.default_rng(3).normal(size=(len(X), len(Y)))
     system = operator(form)
     rate = (sum(matrices(system)) @ values.ravel()).reshape(values.shape) + system.source
-    stepped = advance_transposed(system, values, [1e-3], douglas(0.0))
+    stepped = advance_transposed(Run(system, [1e-3], douglas(0.0)), values)
     assert stepped.values == pytest.approx(values + 1e-3 * rate, abs=1e-13)
 
 
@@ -86,9 +86,9 @@ def test_steps_taken_one_by_one_are_those_taken_together():
     shape = np.cos(6 * Y) + 0.05 * X[:, None]
     system, bound = operator("by line", reach=1), LowerBound(shape)
     values, multiplier = np.maximum(shape, 0.0), None
-    together = advance(system, values, LENGTHS, douglas(), bound, traced=shape > 0.9)
+    together = advance(Run(system, LENGTHS, douglas(), bound, traced=shape > 0.9), values)
     for length, trace in zip(LENGTHS, together.trace, strict=True):
-        values, multiplier, _ = advance(system, values, [length], douglas(), bound, multiplier=multiplier)
+        values, multiplier, _ = advance(Run(system, [length], douglas(), bound), values, multiplier)
         assert trace == pytest.approx(values[shape > 0.9], abs=1e-12)
     assert values == pytest.approx(together.values, abs=1e-12)
 
@@ -99,7 +99,7 @@ def test_an_explicit_step_is_eulers():
     for _ in range(2):
         rate = (sum(matrices(system)) @ expected.ravel()).reshape(values.shape) + system.source
         expected = expected + 1e-3 * rate
-    assert advance(system, values, [1e-3] * 2, douglas(0.0)).values == pytest.approx(expected, abs=1e-13)
+    assert advance(Run(system, [1e-3] * 2, douglas(0.0)), values).values == pytest.approx(expected, abs=1e-13)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -116,7 +116,7 @@ def test_with_a_mixed_term_and_moving_edges_only_douglas_is_of_first_order(schem
     def miss(steps):
         times = np.linspace(0, 0.5, steps + 1)
         fixed = FixedNodes(edges, np.array([exact(time)[edges] for time in times[1:]]))
-        values = advance(heat, exact(0), np.diff(times), SCHEMES[scheme], fixed=fixed).values
+        values = advance(Run(heat, np.diff(times), SCHEMES[scheme], fixed=fixed), exact(0)).values
         return np.sqrt(np.mean((values - exact(0.5)) ** 2))
 
     assert math.log2(miss(10) / miss(20)) == pytest.approx(1 if scheme == "douglas" else 2, abs=0.3)

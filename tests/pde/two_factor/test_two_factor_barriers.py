@@ -6,9 +6,9 @@ import pytest
 
 import nicolson as nc
 from pde import engines
-from pde.engines.two_factor.discretization import Span
 from pde.engines.two_factor.plain import matrices
-from pde.engines.two_factor.solver import FixedNodes
+from pde.engines.two_factor.solver import FixedNodes, Run
+from pde.engines.two_factor.stepper import Span
 
 MARKET = nc.Market(100, 0.05, 0.01)
 MODEL = nc.OUVelocity(0.25, 0.2)
@@ -48,7 +48,7 @@ def test_no_mode_grows_faster_than_the_spot_on_coarse_grids(contract, tau):
     growth = mesh.relative_spots**mesh.method.growth
     values, sizes = np.random.default_rng(0).normal(size=operator.shape) * growth, []
     for _ in range(2):
-        values = mesh.solver(operator, values, lengths, splittings, fixed=fixed).values
+        values = mesh.solver(Run(operator, lengths, splittings, fixed=fixed), values).values
         sizes.append(np.abs(values / growth).mean())
     assert sizes[1] <= 1.5 * math.exp(spot_growth * lengths.sum()) * sizes[0]
 

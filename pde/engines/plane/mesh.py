@@ -1,18 +1,17 @@
-"""One solve of an equation in two variables on one grid: the `Stepper` that `roll_back` drives.
+"""An equation in two variables on one grid: the `Mesh` that the two-factor stepper marches.
 
 Each step takes the coefficients of its midpoint. Where none of them changes, all the steps of an interval
-are one compiled call, which also meets the obstacle. A ceiling is met after each step, by the splitting of
-Ikonen and Toivanen (Applied Mathematics Letters 17, 2004).
+are one run.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from boundary.bounds import ABSENT, CEILING, OBSTACLE, require_room
 from boundary.conditions import ROUNDING, Dirichlet, Linear, Neumann
-from boundary.piecewise import Piecewise
+from boundary.piecewise import Piece
 from boundary.plane import Axes, PlaneSampler, SampledPlane
 from boundary.step import Sampler
 from grids.cell_means import cell_means, cubic_weights
@@ -21,13 +20,13 @@ from grids.support.columns import Bools, Floats
 from pde.engines.edges import Edges, Side, edges_of, on_mesh
 from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
 from pde.engines.two_factor.schemes import Steps
-from pde.engines.two_factor.solver import FixedNodes, LowerBound, advance
+from pde.engines.two_factor.solver import FixedNodes, LowerBound, Run, advance
 from pde.engines.two_factor.splitting import solver_for
-from pde.equation import Coefficients
+from pde.engines.two_factor.stepper import Crossing, Span
+from pde.equation import Coefficients, Dynamics
 from pde.grid import Grid
 from pde.meshing.dates import TICK
-from pde.problem import Problem
-from pde.terms import StatedDynamics
+from pde.meshing.outline import Outline
 
 WATCHED_NODES = 24  # each way: a coefficient that never changes on so many is tried on the whole mesh
 # How many times as large as its data imply a solution may be. A Linear edge implies no strict bound.
@@ -35,23 +34,87 @@ OVERSHOOT = 1.5
 LINEAR_OVERSHOOT = 100.0
 
 
-class PlaneEquation:
-    """An equation on the nodes of two axes. A stencil spans `reach` nodes each way, and may lean upwind."""
+class PlaneMesh:
+    """`steps` are those of each interval. A stencil spans `reach` nodes each way, and may lean upwind."""
 
     def __init__(
-        self, problem: Problem, dynamics: StatedDynamics, axes: Axes, reach: int, leans: bool
+        self,
+        outline: Outline,
+        dynamics: Dynamics,
+        grid: Grid,
+        axes: Axes,
+        steps: list[Steps],
+        reach: int,
+        leans: bool,
     ) -> None:
-        (self.layer,) = problem.layers
+        (self.layer,) = outline.problem.layers
         ((self.function,),) = (terms.controls for terms in dynamics.terms)
-        self.expiry = float(problem.expiry)
+        self.outline = outline
         self.dynamics = dynamics
         self.axes = axes
         self.reach = reach
         self.leans = leans
+        self.shape = (len(axes[0]), len(axes[1]))
+        self.level_nodes: dict[float, int] = {}
+        self.solver = solver_for(grid.exercise_method) or advance
+        self._steps = steps
+        self._sampler = PlaneSampler(axes, grid.smoothing, not self.layer.bounds)
+        self._implied_size = 0.0
         self.given = {side: edge.value for side, edge in edges_of(self.layer) if isinstance(edge, Dirichlet)}
-        self.fixed: Bools = np.zeros((len(axes[0]), len(axes[1])), bool)
+        self.fixed: Bools = np.zeros(self.shape, bool)
         for side in self.given:
             side.facing(self.fixed[None])[:, 0] = True
+
+    def sampler(self, date: int) -> Sampler:
+        return self._sampler
+
+    def sampled(self, sampler: Sampler, values: Floats, span: Span) -> Piece:
+        return SampledPlane(self.axes, values)
+
+    def steps(self, interval: int) -> Steps:
+        return self._steps[interval]
+
+    def enter(self, crossing: Crossing) -> Iterator[Run]:
+        values, life = crossing.values, self.outline.expiry
+        # Each function shows its values from inside the interval.
+        times = crossing.steps.times
+        times = np.clip(times, times[-1] + TICK * life, times[0] - TICK * life)
+        bounds = self.bounds(times[0])
+        on_edges = self.fixed_values(times)
+        values[:] = within(values, bounds)
+        values[self.fixed] = on_edges[0]
+        self._implied_size = max(np.abs(values).max(), np.abs(on_edges).max(initial=1 / ABSENT))
+        edges = Edges(self.layer, self.function, self.axes, values, (times[0], times[-1]), life)
+        return self._runs(crossing.steps, times, edges, bounds, on_edges[1:])
+
+    def _runs(
+        self, steps: Steps, times: Floats, edges: Edges, bounds: dict[int, Floats], on_edges: Floats
+    ) -> Iterator[Run]:
+        """The functions are read at the `times`."""
+        lengths = -np.diff(steps.times)
+        middles = steps.times[1:] + lengths / 2
+        is_steady = self.is_steady(middles)
+        bounds_move = not all(bound.height.is_steady for bound in self.layer.bounds)
+        count = len(lengths) if is_steady and not bounds_move and CEILING not in bounds else 1
+        if is_steady:
+            operator, coefficients = self.operator(edges, (times[0] + times[-1]) / 2, self._sampler.smooth)
+
+        for start in range(0, len(lengths), count):
+            some = slice(start, start + count)
+            if not is_steady:
+                operator, coefficients = self.operator(edges, middles[start])
+            if bounds_move:
+                bounds = self.bounds(times[start + 1])
+            given = within(on_edges[some], {side: each[self.fixed] for side, each in bounds.items()})
+            floor = LowerBound(bounds[OBSTACLE]) if OBSTACLE in bounds else None
+            self._implied_size = _implied_size(self._implied_size, coefficients, bounds, lengths[some].sum())
+            run = Run(operator, lengths[some], steps.splittings[some], floor, FixedNodes(self.fixed, given))
+            yield run._replace(ceiling=bounds.get(CEILING))
+
+    def has_strayed(self, values: Floats) -> bool:
+        """Whether the latest interval ended beyond what its data imply, as only an unstable solve does."""
+        is_linear = any(isinstance(edge, Linear) for _, edge in edges_of(self.layer))
+        return not np.abs(values).max() <= (LINEAR_OVERSHOOT if is_linear else OVERSHOOT) * self._implied_size
 
     def fixed_values(self, times: Floats) -> Floats:
         """[time, fixed node]. At a corner, the bottom or the top prevails."""
@@ -89,7 +152,7 @@ class PlaneEquation:
     def operator(self, edges: Edges, time: float, smooth: bool = False) -> tuple[SplitOperator, Coefficients]:
         """With it come its coefficients. If it is to be `smooth`, the source takes its cells' means."""
         times = np.array([time])
-        stated = on_mesh(self.function, times, self.axes, self.dynamics.breaks)
+        stated = on_mesh(self.function, times, self.axes, self.dynamics.places)
         if smooth and np.ptp(stated.source) > 0:
             source = cell_means(partial(self._source, times), *self.axes, cubic_weights)
             stated = stated._replace(source=source[None])
@@ -114,92 +177,6 @@ class PlaneEquation:
             if holds and not isinstance(self.layer.edges[axis][side.end], Linear):
                 slope[end] = one_sided(nodes, end)
         return Differences(slope, curvature, slope, cells=np.gradient(nodes) if self.leans else None)
-
-
-class PlaneStepper:
-    """`steps` are those of each interval. The march stops at the time `until`, just after any date there."""
-
-    def __init__(self, equation: PlaneEquation, steps: list[Steps], grid: Grid, until: float) -> None:
-        self.solver = solver_for(grid.exercise_method) or advance
-        self.equation = equation
-        self.steps = steps
-        self.until = until
-        self.mesh = PlaneSampler(
-            equation.axes, grid.smoothing and until < equation.expiry, not equation.layer.bounds
-        )
-        self.plane = np.empty(equation.fixed.shape)
-        self.has_strayed = False  # from the bounds that its data imply, as only an unstable solve does
-
-    def sampler(self, date: int) -> Sampler:
-        return self.mesh
-
-    def allows_undershoot(self, layer: int) -> bool:
-        return self.mesh.allows_undershoot
-
-    def values(self, date: int, mesh: Sampler) -> list[Piecewise]:
-        return [Piecewise((SampledPlane(self.equation.axes, self.plane),))]
-
-    def restart(self, date: int, mesh: Sampler, values: list[Piecewise]) -> None:
-        if self.steps[date].times[0] > self.until:
-            self.plane = mesh.join(values[0])
-        elif date == 0:
-            self.plane = mesh.join(self.equation.layer.payoff.at_expiry())
-
-    def advance(self, interval: int) -> None:
-        equation = self.equation
-        times, splittings = self.steps[interval]
-        if times[0] <= self.until:
-            return
-        if times[-1] < self.until:
-            times = np.interp(times, times[[-1, 0]], [self.until, times[0]])
-        lengths = -np.diff(times)
-        middles = times[1:] + lengths / 2
-        tick = TICK * equation.expiry
-        times = np.clip(
-            times, times[-1] + tick, times[0] - tick
-        )  # each function shows its values from inside
-
-        bounds = equation.bounds(times[0])
-        values = within(self.plane, bounds)
-        on_edges = equation.fixed_values(times)
-        values[equation.fixed] = on_edges[0]
-        edges = Edges(
-            equation.layer, equation.function, equation.axes, values, (times[0], times[-1]), equation.expiry
-        )
-        is_steady = equation.is_steady(middles)
-        bounds_move = not all(bound.height.is_steady for bound in equation.layer.bounds)
-        run = len(lengths) if is_steady and not bounds_move and CEILING not in bounds else 1
-        if is_steady:
-            operator, coefficients = equation.operator(edges, (times[0] + times[-1]) / 2, self.mesh.smooth)
-
-        size = max(np.abs(values).max(), np.abs(on_edges).max(initial=1 / ABSENT))
-        lifting, pressing = None, np.zeros(values.shape)  # the forces of the obstacle and of the ceiling
-        for start in range(0, len(lengths), run):
-            steps = slice(start, start + run)
-            years = float(lengths[steps].sum())
-            if not is_steady:
-                operator, coefficients = equation.operator(edges, middles[start])
-            if bounds_move:
-                bounds = equation.bounds(times[start + 1])
-            given = within(on_edges[1:][steps], {side: each[equation.fixed] for side, each in bounds.items()})
-            floor = LowerBound(bounds[OBSTACLE]) if OBSTACLE in bounds else None
-            pressed = (
-                replace(operator, source=coefficients.source - pressing) if CEILING in bounds else operator
-            )
-            fixed = FixedNodes(equation.fixed, given)
-            values, force, _ = self.solver(
-                pressed, values, lengths[steps], splittings[steps], floor, fixed, lifting
-            )
-            lifting = None if floor is None else force
-            if CEILING in bounds:
-                free = values + years * pressing
-                values = np.minimum(free, bounds[CEILING])
-                pressing = (free - values) / years
-            size = _implied_size(size, coefficients, bounds, years)
-
-        is_linear = any(isinstance(edge, Linear) for _, edge in edges_of(equation.layer))
-        self.has_strayed |= not np.abs(values).max() <= (LINEAR_OVERSHOOT if is_linear else OVERSHOOT) * size
-        self.plane = values
 
 
 def within(values: Floats, bounds: dict[int, Floats]) -> Floats:
