@@ -6,23 +6,34 @@ from inspect import isfunction
 from pathlib import Path
 
 from sphinx.application import Sphinx
+from sphinx.ext.napoleon import Config, GoogleDocstring
 
 import nicolson
 
 project = "Nicolson"
 release = nicolson.__version__
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 highlight_language = "text"
 smartquotes = False
 
 default_role = "literal"  # the docstrings mark code with single backticks, as Markdown does
+# The solver calls the members with these names; users neither call nor write them.
+PLUMBING = """
+    among checking domain_of dynamics explored factors fill finite_powers last_expiry local_table log_moments
+    lowered may_be_unstable mesh_of moment overshoot own_mesh partial_moments simplified smooth_length
+    sudden_rises time_mesh variance_left work
+"""
 autodoc_default_options = {"members": True}
+autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 toc_object_entries_show_parents = "hide"
+
+# Arguments that share a description stay on one line.
+SECTIONS = Config(napoleon_use_param=False, napoleon_use_ivar=True)
 
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -69,18 +80,30 @@ def as_restructured_text(piece: re.Match[str]) -> str:
 
 
 def read_docstring(app: Sphinx, kind: str, name: str, obj: object, options: object, lines: list[str]) -> None:
+    if kind != "property":  # Napoleon would take the words before its first colon for a type
+        lines[:] = GoogleDocstring(lines, SECTIONS).lines()
     for number, line in enumerate(lines):
         if not line.lstrip().startswith((">>>", "...")):
             lines[number] = re.sub(r"(?P<code>`[^`]+`)(?P<plural>s\b)?|\|", as_restructured_text, line)
 
 
 def is_plumbing(app: Sphinx, kind: str, name: str, member: object, skip: bool, options: object) -> bool:
-    """A contract's methods and properties are for the solver."""
+    """A contract's methods and properties are for the solver too."""
+    if name in PLUMBING.split():
+        return True
     function = getattr(member, "fget", member)
     return skip or (isfunction(function) and function.__module__.startswith("pde.contracts"))
+
+
+def hide_constructor(app: Sphinx, kind: str, name: str, *details: object) -> tuple[str, None] | None:
+    """Users are handed these, and never make them."""
+    if name in ("nicolson.FreeBoundary", "nicolson.Result", "nicolson.Surface"):
+        return "", None
+    return None
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", read_page)
     app.connect("autodoc-process-docstring", read_docstring)
+    app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-skip-member", is_plumbing)

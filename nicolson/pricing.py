@@ -35,7 +35,7 @@ def price(
     as in NumPy, and each figure of the result then has their shape. Series must have equal indexes.
 
     Args:
-        contract: A `Call`, `Put`, `Cash` or `Option`.
+        contract: A `Call`, `Put`, `Cash`, `Option` or `PathOption`.
         model: Such as `BlackScholes` or `OUNoise`.
         market: A `Market`.
         tol: The absolute error in the price. By default it is a millionth of the strike, and ten times that

@@ -140,6 +140,7 @@ class Result:
 
     @property
     def value(self) -> float:
+        """The price today."""
         return float(self._prices.value[0])
 
     @property
@@ -162,10 +163,12 @@ class Result:
 
     @property
     def delta(self) -> float:
+        """The derivative of the value in the spot."""
         return self._greek("delta")[0]
 
     @property
     def gamma(self) -> float:
+        """The derivative of delta in the spot."""
         return self._greek("gamma")[0]
 
     @property

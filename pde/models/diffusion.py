@@ -196,7 +196,8 @@ class Diffusion2D(_StochasticEquation):
 
     Attributes:
         factor: The name of the field that holds y today.
-        factor_range: Where y lives; by default anywhere. Its noise must vanish at a finite end.
+        factor_range: Where y lives. Its noise must vanish at a finite end, and its drift must not lead out.
+            By default y stays above 0 if that holds at 0, and else may go anywhere.
         correlation: Of the two noises; by default 0.
 
     Example:

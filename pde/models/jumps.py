@@ -151,7 +151,7 @@ class JumpDiffusion(Model):
     The parameters of the jumps are named as in a book: `result.sensitivity("jump_intensity")`.
 
     Args:
-        diffusion: Any one-factor model, or `Heston`.
+        diffusion: Any model but `OUVelocity`.
         jumps: `MertonJumps` or `KouJumps`.
 
     Example:
