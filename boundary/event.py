@@ -21,8 +21,8 @@ import numpy as np
 from boundary.payoff import split_at
 from boundary.piecewise import Line, Piece, Piecewise, Sampled
 from boundary.step import DateContext, NoMesh, Sampler, StepCondition
+from grids.breaks import CLOSE_SAMPLES, CROWD, FEW_BREAKS, find_breaks, search
 from grids.interpolation import interpolate, spread
-from grids.kinks import find_breaks, jumps_between
 from grids.sampling import require_arguments, sample
 from grids.support.answers import remember
 from grids.support.columns import Floats, Number, Opaque, amend
@@ -57,7 +57,7 @@ class ArrayEvent(StepCondition):
             def applied(spots: Floats) -> Floats:
                 return self._call(spots, size * scale * (1 + spots / high))
 
-            return np.array(find_breaks(applied, low, high))
+            return find_breaks(applied, low, high, CLOSE_SAMPLES, CROWD).places
 
         first = breaks_with(0.0137)
         second = breaks_with(0.61) if len(first) else first
@@ -79,7 +79,7 @@ class ArrayEvent(StepCondition):
         breaks = [*(self.breaks or ()), *(float(np.max(spot)) for spot in value.breaks)]
         samples = known[len(nodes) :]
         if samples.shape[1] == 1:  # a jump may also lie where the value crosses a level
-            breaks += jumps_between(
+            breaks += _other_jumps(
                 lambda spots: before(spots[:, None])[:, 0], inside[:, 0], samples[:, 0], breaks
             )
         pieces = split_at(before, tuple(spot for spot in breaks if spot > 0))
@@ -105,6 +105,22 @@ class ArrayEvent(StepCondition):
 def _inside_cells(nodes: Floats) -> Floats:
     inside = nodes[:-1, None] + SHARES * np.diff(nodes, axis=0)[:, None]
     return inside.reshape(-1, nodes.shape[1])
+
+
+def _other_jumps(
+    function: Callable[[Floats], Floats], points: Floats, values: Floats, known: list[float]
+) -> list[float]:
+    """Besides those `known`. An interpolant has a faint kink at every node, so only steps are searched."""
+    changes = np.abs(np.diff(values))
+    stands_out = changes[1:-1] > 8 * (changes[:-2] + changes[2:]) + 1e-10 * np.abs(values[1:-2]) + 1e-300
+    cells = np.setdiff1d(1 + np.flatnonzero(stands_out), np.searchsorted(points, known) - 1)
+    cells = cells[changes[cells] > 1e-9 * np.median(np.abs(values))][:FEW_BREAKS]
+    if len(cells) == 0:
+        return []
+    closer = np.linspace(points[cells - 1], points[cells + 2], 65, axis=1)
+    found = search(lambda spots, _: function(spots), closer, size=changes[cells].min(), noise=1e-3)
+    jumps = found.places[found.jumps > 0].tolist()
+    return [spot for spot in jumps if not np.isclose(spot, known, rtol=1e-7, atol=0).any()]
 
 
 def _projected(nodes: Floats, inside: Floats, piece: Piece) -> Sampled:

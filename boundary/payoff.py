@@ -5,7 +5,8 @@ V(T, S) = g(S),      and on exercise V ← max(V, g).
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -106,11 +107,14 @@ class FunctionPayoff:
 
     def exercised(self, held: Piecewise, maximum: Maximum) -> Piecewise:
         payoff = self.at_expiry()
-        better = [held.map(partial(_at_least, piece, maximum)) for piece in payoff.pieces]
-        value = better[0]
-        for spot, above in zip(payoff.breaks, better[1:], strict=True):
-            value = value.replaced(1, spot, above)
-        return value
+        pieces: list[Piece] = []
+        breaks: list[Number] = []
+        ends = [-np.inf, *(spot * (1 - TOUCHING) for spot in payoff.breaks), np.inf]
+        for piece, (low, high) in zip(payoff.pieces, pairwise(ends), strict=True):
+            better = held.between(low, high).map(partial(_at_least, piece, maximum))
+            pieces += better.pieces
+            breaks += (*better.breaks, high)
+        return Piecewise(tuple(pieces), tuple(breaks[:-1]))
 
     def obstacle(self) -> Piece:
         return self
@@ -126,33 +130,58 @@ def split_at(function: Callable[[Floats], Floats], breaks: tuple[float, ...]) ->
     breaks = tuple(
         spot for spot, last in zip(rising, [0.0, *rising], strict=False) if spot > last * (1 + APART)
     )
-    ends = (None, *breaks, None)
-    return Piecewise(tuple(_Continued(function, *ends[i : i + 2]) for i in range(len(breaks) + 1)), breaks)
+    whole = _Split(function, breaks)
+    return Piecewise(tuple(_Continued(whole, index) for index in range(len(breaks) + 1)), breaks)
+
+
+class _Split:
+    """What the pieces of one function share, so that many pieces need no more calls than one."""
+
+    def __init__(self, function: Callable[[Floats], Floats], breaks: tuple[float, ...]) -> None:
+        self.function, self.breaks = function, breaks
+        self._last: tuple[Any, Floats] | None = None
+
+    def at(self, spots: Any) -> Floats:
+        last = self._last
+        if last is None or not np.array_equal(last[0], spots):
+            last = self._last = np.copy(spots), self.function(np.maximum(spots, SMALLEST_SPOT))
+        return last[1]
+
+    @cached_property
+    def parabolas(self) -> Floats:
+        """[side, break, power, …]: in the distance from each break, of the pieces below it and above it."""
+        breaks = np.array(self.breaks)
+        gaps = np.diff(breaks, prepend=-np.inf, append=np.inf)
+        steps = np.array([[-1.0], [1.0]]) * np.minimum(NEAR * breaks, np.stack((gaps[:-1], gaps[1:])) / 4)
+        spots = breaks + np.multiply.outer([1e-7, 1.0, 2.0, 3.0], steps)
+        values = self.function(spots.ravel())
+        edge, first, second, third = values.reshape(*spots.shape, *values.shape[1:])
+        steps = steps.reshape(steps.shape + (1,) * (values.ndim - 1))
+        bend = first - 2 * second + third
+        at_break = 2 * first - second + bend
+        parabola = np.array([at_break, (second - first - 1.5 * bend) / steps, bend / (2 * steps**2)])
+        # A piece that starts like a root has no continuation.
+        is_root = np.abs(at_break - edge) > 0.02 * np.abs(third - edge) + 1e-12 * np.abs(edge)
+        return np.moveaxis(np.where(is_root, [edge, 0 * edge, 0 * edge], parabola), 0, 2)
 
 
 @dataclass(frozen=True, slots=True)
 class _Continued:
     """The function between two breaks, carried on past each by a parabola."""
 
-    function: Callable[[Floats], Floats]
-    low: float | None
-    high: float | None
+    whole: _Split
+    index: int
 
     def at(self, spots: Any) -> Floats:
-        values = self.function(np.maximum(spots, SMALLEST_SPOT))
-        for inward, spot in ((1, self.low), (-1, self.high)):
-            if spot is not None:
-                inside = inward * (spots / spot - 1) > BESIDE
-                values = np.where(inside, values, self._parabola(spot, inward, spots))
+        whole = self.whole
+        if not whole.breaks:
+            return whole.function(np.maximum(spots, SMALLEST_SPOT))
+        values = whole.at(spots)
+        for inward, number in ((1, self.index - 1), (-1, self.index)):
+            if 0 <= number < len(whole.breaks):
+                spot = whole.breaks[number]
+                constant, slope, bend = whole.parabolas[int(inward > 0), number]
+                distances = spots - spot
+                is_inside = inward * distances > BESIDE * spot
+                values = np.where(is_inside, values, constant + distances * (slope + distances * bend))
         return values
-
-    def _parabola(self, spot: float, inward: int, spots: Any) -> Any:
-        step = inward * NEAR * spot
-        if self.low is not None and self.high is not None:
-            step = inward * min(NEAR * spot, (self.high - self.low) / 4)
-        edge, first, second, third = self.function(spot + step * np.array([1e-7, 1.0, 2.0, 3.0]))
-        bend = first - 2 * second + third
-        steps = (spots - spot) / step - 1
-        # A piece that starts like a root has no continuation.
-        is_root = abs(2 * first - second + bend - edge) > 0.02 * abs(third - edge) + 1e-12 * abs(edge)
-        return np.where(is_root, edge, first + steps * (second - first + (steps - 1) * bend / 2))

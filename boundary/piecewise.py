@@ -11,6 +11,7 @@ Arrays of spots are [node, row] and rise along the nodes. They may have a single
 columns of the values share it.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -168,6 +169,13 @@ class Piecewise:
         lower = (minimum(spot, level) for spot in below.breaks)
         upper = (maximum(spot, level) for spot in above.breaks)
         return Piecewise(below.pieces + above.pieces, (*lower, level, *upper))
+
+    def between(self, low: float, high: float) -> "Piecewise":
+        """Without the pieces that lie outside these spots in every row."""
+        first = bisect_right(self.breaks, low, key=np.max)
+        last = max(first, bisect_left(self.breaks, high, key=np.min))
+        breaks = (minimum(maximum(spot, low), high) for spot in self.breaks[first:last])
+        return Piecewise(self.pieces[first : last + 1], tuple(breaks))
 
     def composed(self, move: Line) -> "Piecewise":
         """V(max(move(S), 0)): the value before the spot jumps to `move(S)`, whose slope is above zero."""

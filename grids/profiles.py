@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grids.kinks import jump_between
 from grids.support.columns import Bools, Floats
 
 # A pulse that falls between two looks is missed, unless it is declared.
@@ -75,13 +74,28 @@ def profile(
     jumps, kinks = [], []
     for run in np.split(corners, 1 + np.flatnonzero(np.diff(corners) > 1)):
         cell = run[0] + sizes[run[0] : run[-1] + 2].argmax()
-        jump = jump_between(table, times[cell], times[cell + 1]) if sizes[cell] > SMALLEST_JUMP else None
+        jump = _jump_between(table, times[cell], times[cell + 1]) if sizes[cell] > SMALLEST_JUMP else None
         if jump is None:
             kinks.append(times[1 + run[misses[run].argmax()]])
         else:
             jumps.append(jump)
         curvatures[max(run[0] - 1, 0) : run[-1] + 2] = 0.0
     return Profile(times, values, np.pad(curvatures, 1, mode="edge"), np.array(jumps), np.array(kinks))
+
+
+def _jump_between(table: Callable[[Floats], Floats], start: float, end: float) -> float | None:
+    before, after = table(np.array([start, end]))
+    whole = np.abs(after - before).max()
+    for _ in range(36):
+        middle = (start + end) / 2
+        (there,) = table(np.array([middle]))
+        if np.abs(there - before).max() > np.abs(after - there).max():
+            end, after = middle, there
+        else:
+            start, before = middle, there
+        if np.abs(after - before).max() < whole / 4:
+            return None
+    return float(start + end) / 2
 
 
 def _straddle(times: Floats, known: Floats) -> Bools:

@@ -1,4 +1,4 @@
-"""Finite-difference weights on uneven meshes.
+"""Finite differences: weights on uneven meshes, and the slopes of a function that may have a kink.
 
 With h₋ and h₊ the cells below and above a node, the three-point weights of a·u_xx + b·u_x are
 
@@ -6,6 +6,9 @@ With h₋ and h₊ the cells below and above a node, the three-point weights of 
 
 as in Tavella and Randall (2000). They multiply u₋ − u and u₊ − u, and are exact for a parabola.
 """
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -39,3 +42,21 @@ def _at_inner_nodes(name: str, given: Number, nodes: int) -> Floats:
         fits, "{} has shape {}. Give a number, or one for each of the {} nodes.", name, values.shape, nodes
     )
     return values[..., 1:-1] if values.ndim else values
+
+
+def slopes_at(function: Callable[[float], float], point: float, value: float) -> tuple[float, float]:
+    """Slope and curvature at a positive `point`, where the function is `value`.
+
+    At a kink the slope is the mean of the two sides and the curvature NaN. At a jump both are NaN.
+    """
+    size = point + abs(value)
+
+    def differences(share: float) -> tuple[float, float]:
+        up, down = function(point * (1 + share)), function(point * (1 - share))
+        return (up - down) / (2 * share * point), up - 2 * value + down
+
+    slope, bend = differences(1e-6)
+    if abs(bend) > 1e-9 * size:
+        return slope if abs(slope) < 2 * abs(differences(4e-6)[0]) + 1e-6 else math.nan, math.nan
+    bend = differences(1e-4)[1]  # wide enough to rise above rounding
+    return slope, bend / (1e-4 * point) ** 2 if 1e-13 * size < abs(bend) < 1e-6 * size else 0.0

@@ -12,8 +12,8 @@ from boundary.conditions import EDGE_NAMES, Dirichlet, Edge, number_or_function
 from boundary.payoff import FunctionPayoff, Payoff
 from boundary.plane import PlanePayoff
 from boundary.step import StepCondition
+from grids.breaks import FEW_BREAKS
 from grids.fields import AXES, Domain, Field, shift_of, x_of
-from grids.kinks import MAX_BREAKS
 from grids.support.columns import Floats, field_names
 from grids.support.errors import numbers, positive, require, settle
 from pde.equation import Breaks, Coefficients, Dynamics, Terms
@@ -231,8 +231,8 @@ def _breaks(
         for _, height in each.bounds:
             others += found_in(height)
             if not height.is_steady and expiry < np.inf:
-                dates = (expiry, *each.time_breaks[:MAX_BREAKS])
-                others += [place for date in dates for place in found_in(height, [date])][:MAX_BREAKS]
+                dates = (expiry, *each.time_breaks[:FEW_BREAKS])
+                others += [place for date in dates for place in found_in(height, [date])][:FEW_BREAKS]
         others += each.event_breaks[axis]
     return merged(domain[axis], jumps, others)
 

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from grids.breaks import CLOSE_SAMPLES, SAMPLES, search
 from grids.fields import Domain, Field
-from grids.kinks import find_breaks
-from grids.support.columns import Floats
+from grids.support.columns import Floats, Ints
 from pde.equation import Breaks
 from pde.meshing.dates import Watcher, distinct, subdued
 
@@ -84,9 +84,9 @@ def lasting_breaks(
         return np.asarray(field(np.array([time]), *coordinates)[0])
 
     ends = domain[axis]
-    closely = len(domain) == len(times) == 1
+    samples = CLOSE_SAMPLES if len(domain) == len(times) == 1 else SAMPLES
     found = [
-        [x for line in lines for x in _breaks_of(partial(along, t, line), *ends, closely)] for t in times
+        [x for line in lines for x in _breaks_of(partial(along, t, line), *ends, samples)] for t in times
     ]
     gap = SAME_PLACE * (ends[1] - ends[0])
     if len(lines) > 1:
@@ -105,25 +105,15 @@ def _repeated(places: list[float], gap: float) -> list[float]:
     return [place for before, place in pairwise(sorted(places)) if place - before < gap]
 
 
-def _breaks_of(function: Callable[[Floats], Floats], low: float, high: float, closely: bool) -> list[float]:
+def _breaks_of(function: Callable[[Floats], Floats], low: float, high: float, samples: int) -> list[float]:
     # asinh keeps the breaks and tames a vast ceiling. On too small a scale it would add a bend of its own,
     # as in the tail of a bell.
     sizes = np.sort(np.abs(function(np.linspace(low, high, PLACES + 2)[1:-1])))
     sizes = sizes[(sizes > 0) & (sizes < VAST)]
     scale = max(sizes[len(sizes) // 4], sizes[-1] / 1000) if len(sizes) else 1.0
-    shift = high - 2 * low  # the search wants positive numbers
 
-    def tamed(points: Floats) -> Floats:
-        return np.asarray(np.arcsinh(function(np.clip(points - shift, low, high)) / scale))
+    def tamed(points: Floats, _: Ints) -> Floats:
+        return np.asarray(np.arcsinh(function(np.minimum(points, high)) / scale))
 
-    def is_break(point: float) -> bool:
-        """The search may also stop on a sharp bend. There a fourth difference falls as the fourth power."""
-        wide, narrow = (tamed(point + (high - low) * share * np.arange(-4, 5)) for share in (1e-4, 1e-5))
-        # The points themselves are rounded, which shows where a small value has a steep slope.
-        slope = np.abs(np.diff(wide)).max() / (1e-4 * (high - low))
-        rounding = 1e-13 * np.abs(wide).max() + 1e-14 * slope * point
-        smooth = np.abs(np.diff(wide, 4)).max() / 1000 + rounding
-        return bool(np.abs(np.diff(narrow, 4)).max() > smooth)
-
-    found = find_breaks(tamed, low + shift, high + shift, closely)
-    return [point - shift for point in found if is_break(point)]
+    found = search(tamed, np.linspace(low, high, samples)[None])
+    return list(found.places[found.is_sharp].tolist())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grids.kinks import find_jumps
+from grids.breaks import find_jumps
 from grids.support.columns import Floats
 from pde.equation import Coefficients, Dynamics
 
@@ -48,13 +48,7 @@ def _varying(found: Coefficients, points: int) -> Floats:
 def _jumps(lines: Callable[[Floats], Floats], marks: Floats) -> tuple[float, ...]:
     """The samples are as dense as the `marks` are."""
     points = np.interp(np.linspace(0, len(marks) - 1, SAMPLES), np.arange(len(marks)), marks)
-    values = lines(points)
-    unit = np.abs(values).mean(axis=1, keepdims=True) + 1e-300
-
-    def positive(table: Floats) -> Floats:
-        return np.asarray(np.exp(np.arcsinh(table / unit)))
-
-    return find_jumps(lambda at: positive(lines(at)), points, positive(values))
+    return tuple(find_jumps(lines, points).tolist())
 
 
 def averaged_across(

@@ -18,7 +18,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from grids.kinks import find_jumps
+from grids.breaks import find_jumps
 from grids.profiles import UNSEEN_AREA, Profile, look_count, profile
 from grids.support.columns import Floats
 from grids.support.errors import InputError
@@ -242,7 +242,7 @@ class Survey:
             return table.reshape(-1, len(at))
 
         values = lines(spots)
-        self.jumps_in_spot = find_jumps(lines, spots, values)
+        self.jumps_in_spot = tuple(find_jumps(lines, spots, values).tolist())
         bends = np.abs(np.diff(np.log(values + 1e-300), 2)).max(axis=0)
         is_narrow = bends > ((FINE_PLACES[1] - FINE_PLACES[0]) / NARROW) ** 2
         self.knot_spots = np.append(spots[1:-1][is_narrow], self.jumps_in_spot)

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import nicolson as nc
 from boundary.piecewise import Line
-from grids.kinks import find_breaks
+from grids.breaks import find_breaks
 from pde.engines.one_factor.plan import OneFactorPlan
 
 MARKET = nc.Market(100, 0.05)
@@ -30,7 +30,7 @@ def test_kinks_are_told_apart_however_close(wing):
     def payoff(spot):
         return butterfly(96, wing)(spot) + np.maximum(spot - 96, 0)
 
-    assert find_breaks(payoff, 1, 1e4) == pytest.approx((96 - wing, 96, 96 + wing), rel=1e-8)
+    assert find_breaks(payoff, 1, 1e4).places == pytest.approx((96 - wing, 96, 96 + wing), rel=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from grids.breaks import find_breaks
 from grids.interpolation import interpolate
-from grids.kinks import find_breaks
 from grids.smoothing import larger, step_above
 from grids.space import SpaceMesh
 from grids.time import HEAVY_DAMPING, Interval, time_mesh
@@ -54,8 +54,8 @@ def test_kinks_and_jumps_are_found_and_a_smooth_function_has_none():
     def payoff(spot):
         return np.maximum(spot - 103.7, 0) + 5.0 * (spot < 91.2) + np.sqrt(spot)
 
-    assert find_breaks(payoff, 30, 300) == pytest.approx((91.2, 103.7), rel=1e-9)
-    assert find_breaks(lambda spot: np.sin(spot / 9) + spot**3, 30, 300) == ()
+    assert find_breaks(payoff, 30, 300).places == pytest.approx((91.2, 103.7), rel=1e-9)
+    assert find_breaks(lambda spot: np.sin(spot / 9) + spot**3, 30, 300).places.size == 0
 
 
 def test_every_date_is_a_point_of_the_time_mesh():

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from grids.kinks import slopes_at
+from grids.stencils import slopes_at
 from grids.support.columns import Floats, take
 from pde.engines import needs_states
 from pde.engines.noiseless.path import PathStepper

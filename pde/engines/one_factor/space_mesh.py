@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grids.breaks import CROWD, FEW_BREAKS
 from grids.regions import ExerciseRegion
 from grids.space import SpaceMesh
 from grids.support.columns import Floats, Number, clamp, either, maximum, minimum, stack
@@ -83,7 +84,7 @@ class MeshDesign:
             spots += [np.log(barrier.level) for layer in layers for barrier in layer.barriers]
             spots += [np.log(level) for level in self.problem.dated_levels()]
         # What a user's function does at a break may be too sharp to smooth.
-        joints: list[Number] = [math.log(spot) for spot in (*self.needs.joints, *scales.payoff_breaks)]
+        joints: list[Number] = [math.log(spot) for spot in (*self.needs.joints, *self._payoff_breaks)]
         if self.problem.top.strike is not None and self.method.has_free_boundary and scales.is_strike_exact:
             joints.append(scales.log_strike)  # off its node, an obstacle would clip the smoothed kink
         for joint in joints:
@@ -112,10 +113,8 @@ class MeshDesign:
                 yield from self._at_barriers(domain)
                 if method.has_free_boundary or problem.reads_strike:
                     yield Concentration(strike, method.layer_width(scales) / 2, 0.4)
-            for spot in scales.payoff_breaks:
-                yield Concentration(
-                    np.log(spot), scales.deviation / 2, 0.5 / len(scales.payoff_breaks) ** 0.5
-                )
+            for spot in self._payoff_breaks:
+                yield Concentration(np.log(spot), scales.deviation / 2, 0.5 / len(self._payoff_breaks) ** 0.5)
         if only_the_strike_matters and method.strong_drift:
             # The exercise boundary sweeps across the mesh, and may meet the path far from the strike.
             yield self._over_the_path(domain, self._start, width * scales.deviation)
@@ -126,6 +125,17 @@ class MeshDesign:
         if self.needs.smile is not None:
             share, weight = self.needs.smile
             yield Concentration(self._start, share * scales.deviation, weight)
+
+    @property
+    def _payoff_breaks(self) -> list[float]:
+        """Those that get nodes. Many are only smoothed, unless the holder may stop right on them."""
+        breaks = self.scales.payoff_breaks
+        if len(breaks) <= FEW_BREAKS:
+            return list(breaks)
+        if not self.method.has_free_boundary:
+            return []
+        today = float(np.mean(self.scales.log_spot))
+        return sorted(sorted(breaks, key=lambda spot: abs(math.log(spot) - today))[:CROWD])
 
     @property
     def _start(self) -> Number:

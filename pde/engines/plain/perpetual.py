@@ -16,8 +16,8 @@ import numpy as np
 from boundary.bounds import OBSTACLE, Bound
 from boundary.conditions import Dirichlet, Edge, Open
 from boundary.payoff import FunctionPayoff
+from grids.breaks import find_breaks
 from grids.fields import Field, x_of
-from grids.kinks import find_breaks
 from grids.support.columns import Floats, Number, Rows, amend, take
 from grids.support.errors import InputError, require
 from pde.engines.plain.plan import PlainPlan
@@ -243,4 +243,4 @@ class _InLogSpot:
 
     def _found_in(self, function: Any) -> list[float]:
         low, high = self.problem.spot * np.exp([-SEARCH, SEARCH])
-        return list(np.log(np.divide(find_breaks(function, low, high), self.level)).tolist())
+        return list(np.log(np.divide(find_breaks(function, low, high).places, self.level)).tolist())

@@ -14,7 +14,7 @@ import numpy as np
 
 from boundary.states import StateFunction, StateMesh
 from boundary.transition import Agenda, outcome_of, worth
-from grids.breaks import breaks_of_each
+from grids.breaks import CROWD, Functions, search
 from grids.support.columns import Floats, Ints
 from pde.engines.states.mesh import StateAxis, state_axis
 from pde.equation import Dynamics
@@ -144,19 +144,22 @@ class StateSurvey:
     def _along_spots(self, function: StateFunction, states: Floats) -> Floats:
         def at(chunk: Floats, places: Floats, numbers: Ints) -> Floats:
             spots = self._spots_at(places)
-            values = function(spots, chunk[numbers].repeat(places.shape[1], axis=1))
+            values = function(spots, chunk[numbers])
             growth = np.abs(values) / (self.scale * np.maximum(spots / self.spot, 1.0))
             self._growth = max(self._growth, float(growth.max()))
             return values
 
         samples = SAMPLES if len(states) <= CHUNK // 4 else FEWER_SAMPLES
         chunks = np.split(states, range(CHUNK, len(states), CHUNK))
-        found = [
-            breaks_of_each(partial(at, each), len(each), *self.reach, samples, self.scale) for each in chunks
-        ]
+        found = [self._search(partial(at, each), len(each), self.reach, samples) for each in chunks]
         most = max(map(len, found))
         filled = [np.vstack((each, np.full((most - len(each), each.shape[1]), np.nan))) for each in found]
         return self._spots_at(np.hstack(filled))
+
+    def _search(self, functions: Functions, count: int, ends: tuple[float, float], samples: int) -> Floats:
+        """[break, function], filled up with NaN."""
+        points = np.tile(np.linspace(*ends, samples), (count, 1))
+        return search(functions, points, size=self.scale, most=CROWD).by_owner(count)
 
     def _effect(self, agenda: Agenda, is_expiry: bool, spots: Floats, states: Floats) -> Floats:
         """The value before the moves, with a blend of both outcomes in place of each choice."""
@@ -188,9 +191,9 @@ class StateSurvey:
         low, high = self.axis.inner_ends
 
         def at(states: Floats, numbers: Ints) -> Floats:
-            return function(spots[numbers].repeat(states.shape[1], axis=1), states)
+            return function(spots[numbers], states)
 
-        found = breaks_of_each(at, len(spots), low, high, FEWER_SAMPLES, self.scale)
+        found = self._search(at, len(spots), (low, high), FEWER_SAMPLES)
         first, second = np.hsplit(found[: 4 * MAX_STATE_BREAKS], 2)
         stays = (np.abs(first[:, None] - second) < 1e-8 * (high - low)).any(axis=1)
         return first[stays].tolist()

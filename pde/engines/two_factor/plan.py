@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from grids.kinks import find_breaks
+from grids.breaks import find_breaks
 from grids.support.columns import Floats, Number, Rows, take
 from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
@@ -91,7 +91,7 @@ def _breaks_within_reach(payoff: Callable[[Floats], Floats], hints: MeshHints) -
         payoff_breaks(hints.outline.problem, *(spot * np.exp([max(lowest, -near), min(highest, near)])))
     )
     for low, high in spot * np.exp([(lowest, -0.99 * near), (0.99 * near, highest)]):
-        for place in find_breaks(payoff, low, high) if low < high else ():
+        for place in find_breaks(payoff, low, high).places.tolist() if low < high else ():
             if not np.isclose(place, found, rtol=1e-6, atol=0).any():
                 found.append(place)
     return tuple(sorted(found))
