@@ -24,13 +24,14 @@ FEW_BREAKS = 40  # as many as a mesh can put on its nodes
 CROWD = 200  # more than this in one function may be its own rounding
 
 # As shares of the function's size.
-ROUNDING = 3e-13
-FAINT = 1e-11  # at the first look, a break that shows less costs nothing
+ROUNDING = 1e-11  # a break that shows less costs nothing
 SINGLE_PRECISION = 1e-6  # a formula may lose this much, also to cancellation
 LOUD = 1e-5  # this is rough even if its neighbours are too, as among many close breaks
 
 STANDS_OUT = 30  # times the roughness beside it
-AWAY = 4  # samples: so far from a break, the fourth difference no longer sees it
+# Samples that are so far from a break that the fourth difference no longer sees it. Each side gives two,
+# since that of a smooth function may vanish at one.
+BESIDE = np.array([[-5], [-4], [4], [5]])
 JOINED = 12  # samples: a faint break could hide between two that are closer
 ZOOM_SAMPLES = 2048  # for all the stretches together, since a call costs as much as that many points
 FEWEST_PARTS = 16  # of a cell
@@ -144,25 +145,20 @@ class _Look(NamedTuple):
 
     def rough(self, noise: float, most: int) -> _Stretches:
         roughness = np.abs(np.diff(self.values, 4))
-        lines, at = np.nonzero(roughness > noise * self.sizes[:, None])
-        last = roughness.shape[1] - 1
-
-        def beside(offset: int) -> Floats:
-            """What lies on another stretch tells nothing."""
-            there = np.minimum(np.maximum(at + offset, 0), last)
-            is_own = (there == at + offset) & (self.stretch[there + 4 * (offset > 0)] == self.stretch[at])
-            return np.where(is_own, roughness[lines, there], np.inf)
-
-        # Each side gives two samples, since a smooth function's fourth difference may vanish at one.
-        below = np.maximum(beside(-AWAY), beside(-AWAY - 1))
-        above = np.maximum(beside(AWAY), beside(AWAY + 1))
+        lines, at = np.divmod(np.flatnonzero(roughness > noise * self.sizes[:, None]), roughness.shape[1])
+        if len(at) == 0:
+            return _Stretches(at, at, np.empty(0), True)
+        there = (at + BESIDE) % roughness.shape[1]
+        is_own = (there == at + BESIDE) & (self.stretch[there + 4 * (BESIDE > 0)] == self.stretch[at])
+        beside = np.where(is_own, roughness[lines, there], np.inf)
+        background = beside.reshape(2, 2, -1).max(axis=1).min(axis=0)
         own, start, end = roughness[lines, at], self.values[lines, at], self.values[lines, at + 4]
         # The points themselves are rounded, which shows where a small value has a steep slope.
         span = np.abs(self.points[at + 4] - self.points[at])
         shifted = NARROWEST * np.abs((end - start) * self.points[at])
         is_real = (own - noise * np.abs(start)) * span > shifted
         is_real &= self.stretch[at] == self.stretch[at + 4]
-        stands_out = is_real & (own > STANDS_OUT * np.minimum(below, above))
+        stands_out = is_real & (own > STANDS_OUT * background)
         is_rough = stands_out | (is_real & (own > LOUD * (self.sizes[lines] + np.abs(start))))
         is_complete = np.count_nonzero(is_rough) <= max(JOINED * most, SAMPLES) * len(self.values)
         chosen = np.flatnonzero(is_rough if is_complete else stands_out)
@@ -222,7 +218,7 @@ class _Look(NamedTuple):
 
 def _narrowed(functions: Functions, look: _Look, noise: float, most: int, gives_up: bool) -> Found:
     middle = look.points[len(look.points) // len(look.owners) // 2]
-    rough = look.with_bumps(look.rough(max(noise, FAINT), most), max(noise, FAINT), most)
+    rough = look.with_bumps(look.rough(noise, most), noise, most)
     columns = [(look.owners[:0], np.empty(0), np.empty((0, 2)), np.empty(0), np.empty(0, bool))]
     is_complete, room = True, most
     for zoom in range(MAX_ZOOMS):

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from grids.sampling import ignores, sample, sample_in_time
+from grids.sampling import ignores, sample_in_time
 from grids.support.columns import Floats
 
 Domain: TypeAlias = tuple[tuple[float, float], ...]  # the lowest and the highest coordinate on each axis
@@ -43,10 +43,9 @@ class Field:
             return np.full((1, *shape), self.given)
         if self.is_steady:
             times = times[:1]
-        if len(shape) == len(coordinates) == 1:
-            return sample_in_time(self.name, self.given, times, x=coordinates[0])
-        points = dict(zip(AXES, np.broadcast_arrays(*coordinates), strict=False))
-        return np.array([sample(self.name, self.given, **points, t=time) for time in times.tolist()])
+        points = zip(AXES, np.broadcast_arrays(*coordinates), strict=False)
+        table = sample_in_time(self.name, self.given, times, **{axis: each.ravel() for axis, each in points})
+        return table.reshape(len(times), *shape)
 
 
 def _ignores(given: float | Callable[..., Any], domain: Domain, position: int) -> bool:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grids.sampling import if_quick
 from grids.support.columns import Bools, Floats
 
 # A pulse that falls between two looks is missed, unless it is declared.
 LOOKS_A_YEAR = 1461  # every six hours, which no trading session fits between
+CLOSER_LOOKS = 12  # times as many, if the function takes them all in one call: every half hour
 MIN_LOOKS = 512
 MAX_LOOKS = 12_000
 MAX_TIMES = 50_000  # with the closer looks
@@ -24,6 +26,28 @@ SMALLEST_JUMP = 1e-3  # of the function's mean
 def look_count(life: float) -> int:
     """How many evenly spaced looks a life of so many years gets."""
     return int(np.clip(LOOKS_A_YEAR * life + 1, MIN_LOOKS, MAX_LOOKS))
+
+
+def with_pulses(table: Callable[[Floats], Floats], times: Floats, life: float) -> Floats:
+    """The rising `times`, and one within each pulse of `table(times)[time, place]` that they step over."""
+    count = look_count(life) * CLOSER_LOOKS
+    closer = (np.arange(count) + 0.5) * (life / count)
+    if (values := if_quick(table, closer)) is None:
+        return times
+    lines = np.ascontiguousarray(values.T)
+    bends = (np.abs(np.diff(lines, 2)) / (np.abs(lines).mean(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+    if bends.max() <= UNSEEN_AREA * count:
+        return times
+    # Of those between two of the `times`, take the one that is furthest from what both of them show.
+    seen = table(times)
+    after = np.searchsorted(times[:-1], closer)
+    ends = seen[np.maximum(after - 1, 0)], seen[after]
+    outside = np.maximum(np.minimum(*ends) - values, values - np.maximum(*ends))
+    excess = (outside / (np.abs(values).mean(axis=0) + 1e-300)).max(axis=1)
+    (unseen,) = np.nonzero(excess > UNSEEN_AREA * count)
+    unseen = unseen[np.argsort(-excess[unseen])]
+    _, furthest = np.unique(after[unseen], return_index=True)
+    return np.union1d(times, closer[unseen[furthest]])
 
 
 class Profile(NamedTuple):

@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from grids.many_times import Unsupported, at_once, refuse
 from grids.support.answers import remember
 from grids.support.columns import Bools, Floats, Number
 from grids.support.errors import InputError, require
@@ -15,6 +17,7 @@ from grids.support.errors import InputError, require
 _FLOAT = np.dtype(np.float64)
 _FINITE = "It must be finite on the whole mesh."
 _ONE_AT_A_TIME = ("truth value of an array", "arrays can be converted to Python scalars")  # NumPy's words
+_must_be_quick = ContextVar("must_be_quick", default=False)
 
 
 def sample(name: str, function: Callable[..., Any], **points: Number) -> Floats:
@@ -53,24 +56,55 @@ def _checked(name: str, answer: NDArray[Any], points: dict[str, Number]) -> Floa
 
 
 def sample_in_time(name: str, function: Callable[..., Any], times: Floats, **place: Floats) -> Floats:
-    """`function(points, time)` on [time, point]. Checking the table as a whole is four times as quick."""
-    ((key, points),) = place.items()
-    table = np.empty((len(times), len(points)))
-    table[:] = points  # each call gets a line of its own, which it may spoil, and its answer replaces
-    shape = points.shape
-    for line, time in zip(table, times.tolist(), strict=True):
+    """`function(*place, time)` on [time, point]. The coordinates of the points are flat, if there are any."""
+    table = at_once(function, list(place.values()), times)
+    if table is None or not _is_confirmed(table, name, function, times, place):
+        if _must_be_quick.get() and len(times) > 1:
+            raise Unsupported
+        table = _time_by_time(name, function, times, place)
+    remember(name, partial(sample_in_time, name, function), table, times=times, **place)
+    return table
+
+
+def if_quick(table: Callable[[Floats], Floats], times: Floats) -> Floats | None:
+    """`table(times)`, unless a user's function behind it takes only one time a call."""
+    token = _must_be_quick.set(True)
+    try:
+        return table(times)
+    except Unsupported:
+        return None
+    finally:
+        _must_be_quick.reset(token)
+
+
+def _is_confirmed(
+    table: Floats, name: str, function: Callable[..., Any], times: Floats, place: dict[str, Floats]
+) -> bool:
+    """By a plain call, since a function may tell the stand-in from a number by its type."""
+    if not np.isfinite(table.sum()):
+        return False
+    (plain,) = _time_by_time(name, function, times[-1:], place)
+    return bool(np.abs(plain - table[-1]).max() <= 1e-13 * np.abs(plain).max())
+
+
+def _time_by_time(name: str, function: Callable[..., Any], times: Floats, place: dict[str, Floats]) -> Floats:
+    """Checking the table as a whole is four times as quick."""
+    shape = np.shape(next(iter(place.values()), 0.0))
+    table = np.empty((len(times), *(shape or (1,))))
+    # Each call gets lines of its own, which it may spoil.
+    lines = [np.tile(points, (len(times), 1)) for points in place.values()]
+    for index, arguments in enumerate(zip(*lines, times.tolist(), strict=True)):
         try:
-            answer = function(line, time)
+            answer = function(*arguments)
         except (TypeError, ValueError) as error:
-            _refuse_wrong_form(name, function, (key, "t"), error)
+            _refuse_wrong_form(name, function, (*place, "t"), error)
             raise
         is_plain = type(answer) is np.ndarray and answer.shape == shape and answer.dtype is _FLOAT
         if not (is_plain or isinstance(answer, float)):
-            answer = _checked(name, np.asarray(answer), {key: points, "t": time})
-        line[...] = answer
+            answer = _checked(name, np.asarray(answer), {**place, "t": arguments[-1]})
+        table[index] = answer
     if not (finite := np.isfinite(table)).all():
-        refuse_points(name, table, ~finite, _FINITE, **{key: points, "t": times[:, None]})
-    remember(name, partial(sample_in_time, name, function), table, times=times, **place)
+        refuse_points(name, table, ~finite, _FINITE, **place, t=times[:, None])
     return table
 
 
@@ -110,17 +144,10 @@ def refuse_points(name: str, values: Floats, bad: Bools, fix: str, **points: Num
     raise InputError(f"{name} is {values.flat[at]:g} at {where}. {fix}")
 
 
-class _WasRead(BaseException):
-    """No `Exception`, so that a user's own `except` does not swallow it."""
-
-
 class _Unreadable:
     """Stands in for an argument. Whatever a function does with it fails."""
 
-    def _refuse(self, *_: Any) -> NoReturn:
-        raise _WasRead
-
-    __eq__ = __ne__ = __bool__ = __hash__ = __repr__ = __getattr__ = _refuse
+    __eq__ = __ne__ = __bool__ = __hash__ = __repr__ = __getattr__ = refuse
 
 
 def ignores(function: Callable[..., Any], arguments: tuple[Any, ...], position: int) -> bool:
@@ -138,5 +165,5 @@ def ignores(function: Callable[..., Any], arguments: tuple[Any, ...], position: 
 
     try:
         return bool(np.array_equal(answer(_Unreadable()), answer(arguments[position]), equal_nan=True))
-    except (_WasRead, Exception):
+    except (Unsupported, Exception):
         return False

@@ -19,7 +19,7 @@ from grids.support.errors import numbers, positive, require, settle
 from pde.equation import Breaks, Coefficients, Dynamics, Terms
 from pde.market import NO_RATES
 from pde.meshing.dates import TICK, find_dates
-from pde.meshing.features import lasting_breaks, merged, search_times, watched_places, watcher
+from pde.meshing.features import glance, lasting_breaks, merged, search_times, watched_places, watcher
 from pde.problem import Layer, Problem
 
 SIDES = {"obstacle": OBSTACLE, "ceiling": CEILING}
@@ -166,7 +166,7 @@ def _dates(
 ) -> tuple[list[float], tuple[float, ...]]:
     """The restarts, falling from expiry until just after today, and the other times that must end a step."""
     places = watched_places(domain, points)
-    watchers, declared = [], []
+    watchers, glances, declared = [], [], []
     for each in statements:
         terminal = each.terminal(np.zeros(1), *places)[0]
         watched: list[tuple[Field, Any, Any]] = [(field, places, None) for field in each.coefficients()]
@@ -178,6 +178,7 @@ def _dates(
             on_terminal = partial(_reaction_on, reaction, each.terminal)
             watched.append((Field.of("reaction", on_terminal, domain), places, None))
         watchers += [(field.name, watcher(field, *rest)) for field, *rest in watched if not field.is_steady]
+        glances += [glance(field, *rest) for field, *rest in watched if not field.is_steady]
         declared += [*each.time_breaks, *(float(time) for event in each.events for time in event.times)]
 
     if np.isinf(expiry):
@@ -185,7 +186,7 @@ def _dates(
             message = "{} changes with t, but a stationary problem has no time. Give a finite expiry."
             require(not np.ptp(means(np.geomspace(1e-3, 100, LOOKS)), axis=0).any(), message, name)
         return [expiry], ()
-    dates, are_restarts = find_dates([means for _, means in watchers], expiry, declared)
+    dates, are_restarts = find_dates([means for _, means in watchers], glances, expiry, declared)
     for each in statements:
         _require_bounds_to_act(each, places, np.append(dates, np.linspace(0, expiry, LOOKS)))
     restarts = dates[np.array(are_restarts)].tolist()

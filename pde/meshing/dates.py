@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from grids.profiles import look_count, profile
+from grids.profiles import look_count, profile, with_pulses
 from grids.support.columns import Floats
 from grids.support.errors import require
 
@@ -28,13 +28,18 @@ BOUND_WEIGHT = 0.1  # an obstacle's moving kink ripples its means, so they are j
 
 
 def find_dates(
-    watchers: list[Watcher], expiry: float, declared: list[float]
+    watchers: list[Watcher], glances: list[Watcher], expiry: float, declared: list[float]
 ) -> tuple[Floats, tuple[bool, ...]]:
-    """The dates, falling from expiry to 0, and for each whether u may have a kink after it."""
+    """The dates, falling from expiry to 0, and for each whether u may have a kink after it.
+
+    The `glances` show the same functions at fewer places, and so can be taken more often.
+    """
     gap = 10 * TICK * expiry  # each date needs room for the ticks beside it
     restarts = distinct([0.0, expiry, *declared], gap)
     count = look_count(expiry)
     looks = (np.arange(count) + 0.5) * (expiry / count)
+    for glance in glances:
+        looks = with_pulses(glance, looks, expiry)
     cuts: list[float] = []
     if watchers:
 

@@ -50,6 +50,11 @@ def watcher(field: Field, places: list[Floats], typical: float | None = None) ->
     return means if places else lambda times: field(times)[:, None]
 
 
+def glance(field: Field, places: list[Floats], typical: float | None = None) -> Watcher:
+    """A `watcher` of one place in each band."""
+    return watcher(field, [each[BAND // 2 :: BAND] for each in places], typical)
+
+
 def search_times(restarts: list[float]) -> list[float]:
     """They come in pairs, since a break must show twice. The `restarts` fall from expiry to 0."""
     times = [share * restarts[0] for share in SEARCH_SHARES]

@@ -76,7 +76,7 @@ class PlaneSurvey:
                 [table.reshape(len(times), -1) for table in self._tables(dynamics, times, places)]
             )
 
-        dates, _ = find_dates([watcher], float(dynamics.expiry), [])
+        dates, _ = find_dates([watcher], [watcher], float(dynamics.expiry), [])
         return tuple(dates[1:-1].tolist())
 
     def scales_with_spot(self, dynamics: Dynamics) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grids.breaks import CLOSE_SAMPLES, find_breaks
-from grids.support.columns import Number, amend
+from grids.support.columns import Floats, Number, amend
 from grids.support.errors import require
 from pde.equation import Dynamics
 from pde.meshing.plane_survey import PlaneSurvey, with_floor_found
@@ -12,6 +12,7 @@ from pde.meshing.variance_survey import SearchedVariance, searched
 from pde.problem import Problem
 
 MAX_PAYOFF_BREAKS = 2000
+TAME_GROWTH = 5.0  # up to this `growth`, the formula for the cost of a cut-off holds
 FAR_BEYOND = 1e6  # a factor in the spot: a payoff may be 0 within reach only because its strike is far away
 
 
@@ -63,6 +64,11 @@ def payoff_breaks(problem: Problem, low: float, high: float) -> tuple[float, ...
             payoff.function(np.geomspace(low / FAR_BEYOND, high * FAR_BEYOND, CLOSE_SAMPLES)).any(), message
         )
     return breaks
+
+
+def growth(paid: Floats, spots: Floats, problem: Problem) -> float:
+    """The most that is paid, as a multiple of the money at stake and of the rise of the spot."""
+    return float(np.max(np.abs(paid) / (problem.scale * np.maximum(spots / problem.spot, 1.0))))
 
 
 def explored_like(dynamics: Dynamics, other: Dynamics) -> Dynamics:

@@ -19,7 +19,7 @@ from typing import TypeVar
 import numpy as np
 
 from grids.breaks import find_jumps
-from grids.profiles import UNSEEN_AREA, Profile, look_count, profile
+from grids.profiles import UNSEEN_AREA, Profile, look_count, profile, with_pulses
 from grids.support.columns import Floats
 from grids.support.errors import InputError
 from pde.equation import Dynamics, Knots
@@ -31,6 +31,7 @@ T = TypeVar("T")
 FEW_LOOKS = 32  # at coefficients that are known to be smooth in time
 PLACES = 0.5 * np.sinh(np.linspace(-2.8, 2.8, 81))  # in standard deviations from the spot
 BESIDE_THE_SPOT = [np.abs(PLACES - place).argmin() for place in (-0.2, 0.0, 0.2)]
+NEAR_THE_PATH = [np.abs(PLACES - place).argmin() for place in (-1.0, 0.0, 1.0)]
 FINE_PLACES = np.linspace(-5, 5, 1001)
 FARTHEST = 4.0  # in log spot
 TIMES_FOR_SPOTS = (np.arange(4) + 0.5) / 4  # shares of the clock, at which the fine places are looked at
@@ -172,6 +173,11 @@ class Survey:
             least[:places] = variance
             return np.resize(matters, len(totals)) / np.maximum(totals, least)
 
+        def near_the_path(moments: Floats) -> Floats:
+            return self._table(moments, spots[NEAR_THE_PATH]).reshape(len(moments), -1)
+
+        if search and not self._dynamics.is_steady:
+            times = with_pulses(near_the_path, times, self._life)
         near = matters**8 / np.sum(matters**8)
         values = signals(times)
         totals = np.diff(_edges(times, self._life)) @ np.abs(values)
@@ -230,7 +236,8 @@ class Survey:
 
     def _look_in_spot(self) -> None:
         """Find the jumps, and split the integrals at every fine place within a narrow feature."""
-        spots = self._spot * np.exp(self._within_reach(FINE_PLACES)[0])
+        lowest, highest = self._within_reach(FINE_PLACES[[0, -1]])[0]
+        spots = self._spot * np.exp(np.linspace(lowest, highest, len(FINE_PLACES)))
         times = self.time_at(TIMES_FOR_SPOTS * self._clock[-1])
         unit = np.sqrt(self.total_variance + 1e-300) / self._life
 

@@ -16,7 +16,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from grids.sampling import ignores, require_arguments, sample, sample_in_time
+from grids.sampling import ignores, require_arguments, sample_in_time
 from grids.support.columns import Floats, Number
 from grids.support.errors import InputError, number, require
 from pde.equation import Coefficients, Dynamics, Factor
@@ -96,10 +96,7 @@ class _StochasticEquation(Model):
         def table(name: str) -> Number:
             if name not in given:
                 return 0.0
-            if len(point) == 1:  # checking the table as a whole is quicker
-                return sample_in_time(name, given[name], times, spot=point[0])
-            lines = [sample(name, given[name], **places, t=time) for time in times.tolist()]
-            return np.reshape(lines, (len(times), *points[0].shape))
+            return sample_in_time(name, given[name], times, **places).reshape(len(times), *points[0].shape)
 
         spot_vol, extra_rate = table("spot_vol") + shift, table("extra_rate")
         spot_drift = table("spot_drift") + extra_rate

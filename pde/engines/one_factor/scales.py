@@ -126,8 +126,13 @@ def with_events(problem: Problem, scales: Scales) -> Scales:
     return amend(scales, thrown_down=down, thrown_up=up)
 
 
-def breaks_within_reach(problem: Problem, scales: Scales) -> tuple[float, ...]:
-    """Those of a user's payoff, for one row."""
+def within_reach(scales: Scales) -> tuple[float, float]:
+    """The lowest spot and the highest, for one row."""
     low = scales.log_spot - scales.down - scales.thrown_down - scales.travel
     high = scales.log_spot + scales.up + scales.thrown_up + scales.travel
-    return payoff_breaks(problem, np.exp(low).item(), np.exp(high).item())
+    return np.exp(low).item(), np.exp(high).item()
+
+
+def breaks_within_reach(problem: Problem, scales: Scales) -> tuple[float, ...]:
+    """Those of a user's payoff."""
+    return payoff_breaks(problem, *within_reach(scales))

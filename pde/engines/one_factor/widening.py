@@ -14,8 +14,9 @@ from grids.support.columns import Bools, Floats, Number, Rows, alike, amend, tak
 from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
 from pde.engines.one_factor.plan import OneFactorPlan
-from pde.engines.one_factor.scales import Scales, with_events
+from pde.engines.one_factor.scales import Scales, with_events, within_reach
 from pde.equation import Dynamics
+from pde.meshing.search import TAME_GROWTH, growth
 from pde.problem import Problem
 from pde.refinement import NOISE, SPOT, Figure
 
@@ -30,18 +31,28 @@ WIDER = 1.3
 MAX_WIDENINGS = 7
 CELLS_A_NOTCH = 20  # between the spot and an edge. The outermost of so many is a tenth of the way.
 FEWEST_NODES = 30  # fewer would overstate the cut-off
+TRIED_SPOTS = 201
 HOPELESS = 0.1  # of the price
 
 
 def wide_enough(planner: Planner, problem: Problem, dynamics: Dynamics, tol: Number, scales: Scales) -> Plans:
     has_events = problem.may_be_negative and any(condition.is_users for condition in problem.conditions())
-    is_tame = problem.states.survey.is_tame() if problem.states else problem.function_payoff is None
-    is_bounded = dynamics.variance is not None and not has_events and is_tame
+    is_bounded = dynamics.variance is not None and not has_events and _is_tame(problem, scales)
     if is_bounded or problem.domain is not None:
         return planner(problem, dynamics, scales, NO_WIDENING)
     if has_events:
         scales = with_events(problem, scales)
     return _widened(planner, problem, dynamics, tol, scales, NO_WIDENING, MAX_WIDENINGS)
+
+
+def _is_tame(problem: Problem, scales: Scales) -> bool:
+    """Whether nothing that is paid grows faster than the spot."""
+    if problem.states:
+        return bool(problem.states.survey.is_tame())
+    if problem.function_payoff is None:
+        return True
+    spots = np.geomspace(*within_reach(scales), TRIED_SPOTS)
+    return growth(problem.function_payoff.function(spots), spots, problem) <= TAME_GROWTH
 
 
 def _widened(

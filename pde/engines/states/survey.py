@@ -18,6 +18,7 @@ from grids.breaks import CROWD, Functions, search
 from grids.support.columns import Floats, Ints
 from pde.engines.states.mesh import StateAxis, state_axis
 from pde.equation import Dynamics
+from pde.meshing.search import TAME_GROWTH, growth
 from pde.problem import SAME_DATE, Problem
 
 # A break beyond these is too rarely reached to matter.
@@ -29,7 +30,6 @@ SAMPLES = 2001
 FEWER_SAMPLES = 801  # for each of many states
 CHUNK = 64  # states that are searched at once
 PLANNING_NODES = 17  # of the spot, on the grid whose states are searched to plan the mesh
-MAX_GROWTH = 5.0  # times the money at stake, and the rise of the spot
 MAX_LEVELS = 4  # that get nodes of their own; the others cost no accuracy, only finer grids
 MAX_PAYOFF_BREAKS = 12
 MAX_STATE_BREAKS = 64
@@ -43,11 +43,12 @@ class StateSurvey:
     def __init__(self, problem: Problem, dynamics: Dynamics) -> None:
         assert problem.states is not None and problem.transition is not None
         self.states, self.scale = problem.states, float(problem.scale)
+        self._problem = problem
         self.spot = float(problem.spot)
         self.deviation = dynamics.typical_deviation(self.spot)
-        growth = float(dynamics.rates.carry(problem.expiry))
-        self.centre = math.log(self.spot) + growth / 2
-        self.width = max(self.deviation + abs(growth) / 2, NARROWEST)
+        carry = float(dynamics.rates.carry(problem.expiry))
+        self.centre = math.log(self.spot) + carry / 2
+        self.width = max(self.deviation + abs(carry) / 2, NARROWEST)
         self.reach = self._reach(problem, dynamics)
 
         # Latest first, each with whether the payoff follows it.
@@ -115,7 +116,7 @@ class StateSurvey:
 
     def is_tame(self) -> bool:
         """Whether nothing that is paid grows faster than the spot, as far as that was searched."""
-        return self._growth <= MAX_GROWTH
+        return self._growth <= TAME_GROWTH
 
     def _distinct(self, candidates: list[float], taken: list[float], most: int) -> tuple[float, ...]:
         """The first few that are clear of each other, and of those `taken`."""
@@ -145,8 +146,7 @@ class StateSurvey:
         def at(chunk: Floats, places: Floats, numbers: Ints) -> Floats:
             spots = self._spots_at(places)
             values = function(spots, chunk[numbers])
-            growth = np.abs(values) / (self.scale * np.maximum(spots / self.spot, 1.0))
-            self._growth = max(self._growth, float(growth.max()))
+            self._growth = max(self._growth, growth(values, spots, self._problem))
             return values
 
         samples = SAMPLES if len(states) <= CHUNK // 4 else FEWER_SAMPLES
