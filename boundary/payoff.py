@@ -109,7 +109,7 @@ class FunctionPayoff:
         payoff = self.at_expiry()
         pieces: list[Piece] = []
         breaks: list[Number] = []
-        ends = [-np.inf, *(spot * (1 - TOUCHING) for spot in payoff.breaks), np.inf]
+        ends = [-np.inf, *(float(spot) * (1 - TOUCHING) for spot in payoff.breaks), np.inf]
         for piece, (low, high) in zip(payoff.pieces, pairwise(ends), strict=True):
             better = held.between(low, high).map(partial(_at_least, piece, maximum))
             pieces += better.pieces

@@ -160,7 +160,7 @@ class _Look(NamedTuple):
         is_real &= self.stretch[at] == self.stretch[at + 4]
         stands_out = is_real & (own > STANDS_OUT * background)
         is_rough = stands_out | (is_real & (own > LOUD * (self.sizes[lines] + np.abs(start))))
-        is_complete = np.count_nonzero(is_rough) <= max(JOINED * most, SAMPLES) * len(self.values)
+        is_complete = int(is_rough.sum()) <= max(JOINED * most, SAMPLES) * len(self.values)
         chosen = np.flatnonzero(is_rough if is_complete else stands_out)
         chosen = chosen[np.argsort(at[chosen], kind="stable")]
         return self._runs(at[chosen], own[chosen] / self.sizes[lines[chosen]], is_complete)
@@ -241,7 +241,7 @@ def _narrowed(functions: Functions, look: _Look, noise: float, most: int, gives_
             places, bends = look.sharpest()
             found = (look.owners, places, spans, bends * is_narrowest, np.full(len(places), zoom > 0))
             columns.append(tuple(each[is_done] for each in found))
-            room -= np.count_nonzero(is_done)
+            room -= int(is_done.sum())
     owners, places, spans, jumps, is_sharp = map(np.concatenate, zip(*columns, strict=True))
     order = np.lexsort((places, owners))
     return Found(owners[order], places[order], spans[order], jumps[order], is_sharp[order], is_complete)
