@@ -154,7 +154,6 @@ class Projector(StateSampler):
     """The `Sampler` of a mesh of spots and states. Its `spots` are the nodes, as [node, column or 1]."""
 
     rule: Quadrature | None = None
-    may_undershoot: bool = True  # an obstacle would clip the cubic's undershoot, an error of first order
 
     def join(self, value: Piecewise) -> Floats:
         """[node, column or 1, state]."""
@@ -162,9 +161,7 @@ class Projector(StateSampler):
         points, weights, cells, owners, _, blurs = self.rule
         samples = _whole(value.at(points), points)
         values = samples[: len(self.spots)].copy()
-        if not self.may_undershoot:
-            _average(self.spots, samples, self.rule, values)
-        elif len(weights):
+        if len(weights):
             _add_lost(self.spots, samples, points, weights, cells, owners, blurs, np.empty(CUBIC), values)
         return values
 
@@ -174,18 +171,6 @@ class Projector(StateSampler):
         if self.smooth:
             _smooth_kinks(_whole(np.subtract(second, first), best), self.rule.is_integrated, best)
         return best
-
-
-def _average(nodes: Floats, samples: Floats, rule: Quadrature, values: Floats) -> None:
-    """Beside a break each node takes the mean under its hat. It is of second order, and stays in range."""
-    count, lines = len(nodes), np.arange(nodes.shape[1])[:, None]
-    low, high = nodes[rule.cells, lines], nodes[rule.cells + 1, lines]
-    share, widths = (rule.points[count:] - low) / (high - low), np.gradient(nodes, axis=0)
-    gauss_weights = rule.weights * (rule.owners == 0)
-    for node, hat in ((rule.cells, 1 - share), (rule.cells + 1, share)):
-        weights = gauss_weights * hat / widths[node, lines] * ((node >= 2) & (node < count - 2))
-        place = node, np.arange(values.shape[1])[:, None], np.arange(values.shape[2])
-        np.add.at(values, place, weights * (samples[count:] - samples[place]))
 
 
 def _whole(values: Any, like: Floats) -> Floats:

@@ -226,6 +226,17 @@ def test_a_grid_of_ones_own_may_choose_the_exercise_method():
     assert fine < min(coarse / 4, 5e-3)
 
 
+def test_many_dates_add_no_diffusion_to_an_american_on_a_coarse_grid():
+    knock_out = nc.Rule(np.arange(1, 501) / 500, when=lambda spot, state, t: spot >= 110, ends=True)
+    option = nc.PathOption(put, 1.0, [0], 0, [knock_out], exercise=nc.American())
+    # A continuous barrier, moved out by Broadie, Glasserman and Kou's correction for the dates
+    moved = nc.Barrier("up-out", 110 * np.exp(0.5826 * VOL / np.sqrt(500)))
+    twin = nc.price(nc.Put(100, 1.0, nc.American(), barrier=moved), MODEL, MARKET)
+    assert nc.price(option, MODEL, MARKET, grid=nc.Grid(81, 1000)).value == pytest.approx(
+        twin.value, rel=0.01
+    )
+
+
 def priced(states, *rules, **given):
     return nc.price(nc.PathOption(put, 1.0, states, 0, rules), MODEL, MARKET, **given)
 

@@ -111,7 +111,6 @@ class StateStepper:
         projector = Projector(
             np.ascontiguousarray(self.host.spots), self.mesh.states, agenda, allowed, self.smooth
         )
-        projector.may_undershoot = self.states.is_price or not self.problem.has_obstacle
         if self.own.stands_still and self.repeats[kind] > 1:
             self.projectors[kind] = projector
         return projector
@@ -130,7 +129,10 @@ class StateStepper:
                 (each.side, each.level) for _, each in barriers_at(self.problem, self.timeline.live[date])
             ]
             breaks = self._breaks(date, mesh.agenda, values)
-            mesh.rule = quadrature(mesh.spots, breaks, edges, self.own.blur(date))
+            blur = self.own.blur(date)
+            if self.problem.has_obstacle and not self.states.is_price:
+                blur = 0.0  # the obstacle would clip the cubic's overshoot, an error of first order
+            mesh.rule = quadrature(mesh.spots, breaks, edges, blur)
         tables = [mesh.join(value) for value in values]
         rows = len(self.mesh.states) // len(self.steppers)
         for number, stepper in enumerate(self.steppers):
