@@ -23,7 +23,7 @@ from grids.support.answers import Answers
 from grids.support.columns import Floats, amend
 from pde.engines.cut_off import SAFETY
 from pde.engines.edges import Side, on_mesh, pulled_in
-from pde.engines.equation_plan import CUT_OFF_LEVELS, NOTCHES, EquationPlan, at_points
+from pde.engines.equation_plan import CUT_OFF_DOUBLINGS, NOTCHES, EquationPlan, at_points
 from pde.equation import Breaks, Coefficients, Dynamics
 from pde.meshing.features import merged
 from pde.problem import Problem
@@ -64,9 +64,9 @@ def with_what_lies_beyond(
         try:
             wider = _widened(plan, lowered_on, ends)
             changes: dict[Side, Floats] = {}
-            for level in CUT_OFF_LEVELS:
+            for doublings in CUT_OFF_DOUBLINGS:
                 if sides:
-                    changes |= _changes(wider, level, sides, plan.dynamics.domain)
+                    changes |= _changes(wider, doublings, sides, plan.dynamics.domain)
                 known = {side: np.maximum(errors[side][Figure.VALUE], negligible) for side in sides}
                 sides = [side for side in sides if (changes[side][Figure.VALUE] > known[side]).any()]
         except Exception:  # an event, say, has no value there
@@ -89,13 +89,13 @@ def _widened(plan: EquationPlan, lowered_on: Lowering, ends: dict[Side, float]) 
     return plan.of(problem, amend(dynamics, places=tuple(breaks)))
 
 
-def _changes(wider: EquationPlan, level: int, sides: list[Side], domain: Domain) -> dict[Side, Floats]:
+def _changes(wider: EquationPlan, doublings: int, sides: list[Side], domain: Domain) -> dict[Side, Floats]:
     """[Figure, row]: the error of each side of the narrower `domain`."""
-    grid = wider.grid(level)
+    grid = wider.grid(doublings * wider.doubling)
     whole = wider.solve(grid)[:, :NOISE]
     changes = {}
     for side in sides:
-        outside = wider.nodes_outside(level, side, domain[side.axis][side.end])
+        outside = wider.nodes_outside(grid, side, domain[side.axis][side.end])
         narrow = amend(wider, problem=pulled_in(wider.problem, side, outside)).solve(grid)[:, :NOISE]
         changes[side] = SAFETY * at_points(np.abs(narrow - whole))
     return changes

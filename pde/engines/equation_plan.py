@@ -22,13 +22,19 @@ from pde.timeline import Timeline
 NOTCHES = 10  # between an edge and the points
 BESIDE = max(PROBE_OFFSETS)  # deviations from an edge, within which a point's probes reach it
 # A coarse mesh spreads an edge's influence too far, so an error that matters is measured twice.
-CUT_OFF_LEVELS = (1, 3)
+CUT_OFF_DOUBLINGS = (1, 3)
 
 
 class Axis(NamedTuple):
     mesh: SpaceMesh
     cells: int  # on level 0
     spread: float  # how far the equation carries from the points
+    degenerate: tuple[float, ...] = ()  # the edges within that reach, across which nothing diffuses
+
+    def room_at(self, points: Floats) -> Floats:
+        """The distance over which u is much the same as at each point. Probes lie within it."""
+        distances = np.abs(points[:, None] - self.degenerate).min(axis=1, initial=self.spread)
+        return np.asarray(np.maximum(distances, self.spread / 10))
 
     def nodes(self, count: int, own_mesh: Any = None) -> Floats:
         required = self.mesh.required_nodes
@@ -68,6 +74,11 @@ class EquationPlan:
         return any(layer.bounds for layer in self.problem.layers)
 
     @property
+    def doubling(self) -> int:
+        """How many levels it takes to double the cells."""
+        return 1
+
+    @property
     def last_level(self) -> int:
         raise NotImplementedError
 
@@ -98,32 +109,29 @@ class EquationPlan:
         """Three in each interval."""
         return np.linspace(self.dates[1:], self.dates[:-1], 7)[1::2].ravel()
 
-    def nodes_outside(self, level: int, side: Side, place: float) -> int:
-        """How many nodes of a level lie between the edge and this place."""
-        axis = self.axes[side.axis]
-        nodes = axis.nodes((axis.cells << level) + 1)
+    def nodes_outside(self, grid: Grid, side: Side, place: float) -> int:
+        """How many nodes of a level's grid lie between the edge and this place."""
+        nodes = self.axes[side.axis].nodes((grid.nodes, grid.velocities or 0)[side.axis])
         return int(np.count_nonzero(side.inwards * (place - nodes) > 0))
 
     def cut_off(self, negligible: float) -> dict[Side, Floats]:
         """For each edge that the user left to us, its error in [Figure, row]."""
         errors: dict[Side, Floats] = {}
         sides = self._cut_sides()
-        for level in CUT_OFF_LEVELS:
+        for doublings in CUT_OFF_DOUBLINGS:
             if sides:
-                errors |= self._cut_off_on(level, sides, negligible)
+                errors |= self._cut_off_on(self.grid(doublings * self.doubling), sides, negligible)
             sides = [side for side in sides if errors[side][Figure.VALUE].max() > negligible]
         return errors
 
-    def _cut_off_on(self, level: int, sides: list[Side], negligible: float) -> dict[Side, Floats]:
-        grid = self.grid(level)
-
+    def _cut_off_on(self, grid: Grid, sides: list[Side], negligible: float) -> dict[Side, Floats]:
         def distance(side: Side) -> float:
             return float(np.abs(self.points[side.axis] - self.dynamics.domain[side.axis][side.end]).min())
 
         @cache
         def solved(side: Side, notches: int) -> Floats:
             way = side.inwards * max(distance(side), BESIDE * self.axes[side.axis].spread)
-            cells = self.nodes_outside(level, side, self.dynamics.domain[side.axis][side.end] + way)
+            cells = self.nodes_outside(grid, side, self.dynamics.domain[side.axis][side.end] + way)
             problem = pulled_in(self.problem, side, notches * max(1, round(cells / NOTCHES)))
             return amend(self, problem=problem).solve(grid)[:, :NOISE]
 

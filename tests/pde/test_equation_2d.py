@@ -154,6 +154,24 @@ def test_hestons_equation_with_a_degenerate_edge():
     assert abs(solution.value - 9.93074055388) <= solution.error <= 1e-3  # by a Fourier integral
 
 
+@pytest.mark.parametrize(("spot", "published"), [(10, 0.520030), (11, 0.213677)])
+def test_an_american_put_under_heston_needs_no_fine_grid(spot, published):
+    """The values are Ikonen and Toivanen's (2008), to about 1e-5."""
+    plane = nc.Equation2D(
+        diffusion=(lambda s, v, t: v * s**2 / 2, lambda s, v, t: 0.9**2 * v / 2),
+        mixed=lambda s, v, t: 0.1 * 0.9 * v * s,
+        convection=(lambda s, v, t: 0.1 * s, lambda s, v, t: 5 * (0.16 - v)),
+        decay=0.1,
+        terminal=lambda s, v: np.maximum(10 - s, 0),
+        obstacle=lambda s, v, t: np.maximum(10 - s, 0),
+        domain=((0, 40), (0, 1)),
+        expiry=0.25,
+    )
+    solution = nc.solve(plane, (spot, 0.0625), tol=1e-4)
+    assert abs(solution.value - published) - 1e-5 <= solution.error <= 1e-4
+    assert solution.grid.work < 3e6
+
+
 def test_a_coefficient_that_jumps_in_time_and_the_solution_on_a_later_day():
     box = ((-5, 5), (-5, 5))
     plane = nc.Equation2D(

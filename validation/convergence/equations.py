@@ -10,11 +10,12 @@ from grids.fields import shift_of
 from grids.support.columns import Floats
 from grids.support.errors import numbers, require
 from pde.engines import plans
+from pde.engines.equation_plan import EquationPlan
 from pde.engines.surface import FreeBoundary
 from pde.equations import Equation, Equation2D, System
 from pde.grid import Grid
 from pde.matrices.stability import instability
-from pde.refinement import PROBES, SPOT, Figure, Plan
+from pde.refinement import PROBES, SPOT, Figure
 from validation.convergence.subject import Subject
 
 DEFAULT_LEVELS = 5
@@ -67,7 +68,7 @@ def plane_subject(equation: Equation2D, at: Any, exact: object = None) -> Subjec
     )
 
 
-def subject_of(plan: Plan, exact: object, final_values: Floats, length: float) -> Subject:
+def subject_of(plan: EquationPlan, exact: object, final_values: Floats, length: float) -> Subject:
 
     def solve(grid: Grid) -> Floats:
         solved = plan.solve(grid)[..., 0]
@@ -75,8 +76,12 @@ def subject_of(plan: Plan, exact: object, final_values: Floats, length: float) -
 
     known = None if exact is None else np.array(numbers("exact", exact, 3))
     require(known is None or len(known) == 3, "exact is {!r}. Give (u, u_x, u_xx) at the point.", exact)
-    last = int(np.clip(plan.last_level - 1, 3, DEFAULT_LEVELS))  # one is left for a direction held fine
+    last = int(
+        np.clip(plan.last_level // plan.doubling - 1, 3, DEFAULT_LEVELS)
+    )  # one is left for a direction held fine
     first = max(last + 1 - DEFAULT_LEVELS, 0)
-    values = np.append(final_values, solve(plan.grid(first))[0])
+    values = np.append(final_values, solve(plan.grid(first * plan.doubling))[0])
     size = float(np.abs(values).max())
-    return Subject(solve, plan.grid(first), last - first + 1, known, size, length=length, spare_levels=1)
+    return Subject(
+        solve, plan.grid(first * plan.doubling), last - first + 1, known, size, length=length, spare_levels=1
+    )

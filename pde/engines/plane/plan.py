@@ -17,6 +17,7 @@ from grids.time import NO_DAMPING, time_mesh
 from pde.engines.edges import Edges
 from pde.engines.equation_plan import Axis, EquationPlan, Sizes
 from pde.engines.plane.mesh import PlaneMesh, within
+from pde.engines.two_factor.layout import grown
 from pde.engines.two_factor.plain import whole_matrix
 from pde.engines.two_factor.schemes import Steps, splittings_of
 from pde.engines.two_factor.solver import bytes_needed
@@ -24,6 +25,8 @@ from pde.engines.two_factor.stepper import AdiStepper
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.matrices.discretized import Operator
+from pde.meshing.diffusion import AMERICAN_WIDTH
+from pde.meshing.estimates import FreeBoundaryEstimator
 from pde.meshing.outline import Outline
 from pde.problem import Problem
 from pde.refinement import (
@@ -51,6 +54,12 @@ CONVECTIVE = 4  # where the values travel so many times as far as they spread, d
 STRONG_CORRELATION = 0.7
 CORRELATED_FINENESS = 1.5
 MOST_CELLS = 1600  # to which that raises level 0, so that level 4 still fits
+# Towards an edge across which nothing diffuses, u changes over ever shorter distances, and convection takes
+# over. If it lies within so many spreads, the nodes concentrate there, and differences take five points.
+DEGENERATE_REACH = 2.0
+DEGENERATE_WIDTH = 0.1  # of a kink's
+DEGENERATE_WEIGHT = 0.5
+FREE_BOUNDARY_SAFETY = 1.6  # a smaller one costs accuracy, which benchmarks/hunt_equation_2d.py measures
 PROBE_OFFSETS_IN_Y = (0.0, 0.35, -0.35, -0.12, 0.12)
 ORDERS = ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1))  # of each figure's derivatives in x and in y
 
@@ -104,8 +113,10 @@ class PlanePlan(EquationPlan):
             low, high = np.transpose(dynamics.domain)
             away = np.clip(np.median(points, axis=1) + np.minimum(travels, (high - low) / 4), low, high)
             travels = np.maximum(travels, Sizes.near(away, dynamics, dates).convection @ lengths)
-        axes = tuple(_axis(points, dynamics, axis, np.hypot(spreads, travels / 2)[axis]) for axis in range(2))
-        reach = 2 if is_convective else 1
+        axes = tuple(
+            _axis(problem, dynamics, axis, np.hypot(spreads, travels / 2)[axis], dates) for axis in range(2)
+        )
+        reach = 2 if is_convective or any(axis.degenerate for axis in axes) else 1
         if sizes.mixed @ lengths > STRONG_CORRELATION * spreads.prod():
             reach = 2
             finer = np.clip(np.sqrt(MOST_CELLS / (axes[0].cells * axes[1].cells)), 1.0, CORRELATED_FINENESS)
@@ -120,26 +131,38 @@ class PlanePlan(EquationPlan):
         )
 
     @property
+    def doubling(self) -> int:
+        """Under a free boundary the levels are those of an American option, each √2 times as fine."""
+        return 2 if self.has_bounds else 1
+
+    @property
     def last_level(self) -> int:
-        level = 3
+        level = 3 * self.doubling
         while _fits(self.grid(level + 1), MAX_LEVEL_WORK):
             level += 1
         return level
 
     def grid(self, level: int) -> Grid:
-        across, up = ((axis.cells << level) + 1 for axis in self.axes)
-        return Grid(across, sum(self.steps) << level, velocities=up)
+        across, up = (self._at_level(axis.cells, level) + 1 for axis in self.axes)
+        return Grid(across, sum(self._at_level(count, level) for count in self.steps), velocities=up)
+
+    def _at_level(self, count: int, level: int) -> int:
+        return grown(count, 2 * level // self.doubling)
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
-        return ErrorEstimator(smooth=False, irregular=True, wobbles=self.has_bounds).estimate(levels)
+        if self.has_bounds:
+            return FreeBoundaryEstimator(safety=FREE_BOUNDARY_SAFETY).estimate(levels)
+        return ErrorEstimator(smooth=False, irregular=True).estimate(levels)
 
     def solve(self, grid: Grid) -> PointValues:
         """The figures are those of `Plane.read`. A solve that has strayed has infinite noise."""
         plane, has_strayed = self._march(grid, 0.0)
         offsets = np.array([PROBE_OFFSETS, PROBE_OFFSETS_IN_Y])[..., None]
         x, y = (
-            np.clip(self.points[n, self.rows] + axis.spread * offsets[n], *self.dynamics.domain[n]).ravel()
-            for n, axis in enumerate(self.axes)
+            np.clip(points + axis.room_at(points) * shares, *ends).ravel()
+            for points, axis, shares, ends in zip(
+                self.points[:, self.rows], self.axes, offsets, self.dynamics.domain, strict=True
+            )
         )
         result = np.zeros((len(ORDERS), NOISE + 1, len(self.rows)))
         result[:, :NOISE] = plane.read(x, y).reshape(len(ORDERS), NOISE, -1)
@@ -202,9 +225,11 @@ class PlanePlan(EquationPlan):
     def _steps(self, grid: Grid) -> list[Steps]:
         """Those of each interval."""
         scheme = scheme_named(grid.scheme or MODIFIED_CRAIG_SNEYD)
-        stages = time_mesh(
-            self.intervals(), grid.steps, scheme.stages, scheme.damped_steps if grid.damping else 0
-        )
+        # On a level's grid each interval's steps must double exactly, or extrapolation fails.
+        counts = tuple(self._at_level(count, 1) for count in self.steps)
+        is_odd_level = self.doubling > 1 and grid.steps % sum(counts) == 0
+        intervals = amend(self, steps=counts).intervals() if is_odd_level else self.intervals()
+        stages = time_mesh(intervals, grid.steps, scheme.stages, scheme.damped_steps if grid.damping else 0)
         times = self.times(stages, GRADING if grid.grading else 1.0)
         splittings = splittings_of(scheme, stages.explicit, corrections=1)
         return [
@@ -228,17 +253,33 @@ def _rests(values: Floats, bounds: dict[int, Floats], side: int) -> Bools:
     return (side * (values - bounds[side]) <= tiny) & (np.abs(bounds[side]) > tiny)
 
 
-def _axis(points: Floats, dynamics: Dynamics, axis: int, spread: float) -> Axis:
+def _axis(problem: Problem, dynamics: Dynamics, axis: int, spread: float, dates: Floats) -> Axis:
+    points = np.asarray(problem.spot)
     (low, high), breaks = dynamics.domain[axis], dynamics.places[axis].places
     spread = float(np.clip(spread, (high - low) / 300, (high - low) / 3))
     first, last = points[axis].min(), points[axis].max()
     width = np.hypot(1.5 * spread, (last - first) / 2)
     concentrations = [((first + last) / 2, width, min(width / (1.5 * spread), 2.0))]
-    concentrations += [(place, spread, 0.4 / len(breaks) ** 0.5) for place in breaks]
+    # A free boundary starts from a kink, and stays near it.
+    kink_width = AMERICAN_WIDTH * spread if problem.top.bounds else spread
+    concentrations += [(place, kink_width, 0.4 / len(breaks) ** 0.5) for place in breaks]
+    nearby = [edge for edge in (low, high) if np.abs(points[axis] - edge).min() < DEGENERATE_REACH * spread]
+    degenerate = tuple(edge for edge in nearby if not _diffuses_across(edge, axis, points, dynamics, dates))
+    concentrations += [(edge, DEGENERATE_WIDTH * kink_width, DEGENERATE_WEIGHT) for edge in degenerate]
     mesh = SpaceMesh(
         np.array([low, *breaks, high])[:, None].copy(), np.array(concentrations)[..., None].copy()
     )
-    return Axis(mesh, max(round(CELLS_PER_LENGTH * mesh.length()[0]), 12, 2 * len(breaks) + 6), spread)
+    return Axis(
+        mesh, max(round(CELLS_PER_LENGTH * mesh.length()[0]), 12, 2 * len(breaks) + 6), spread, degenerate
+    )
+
+
+def _diffuses_across(edge: float, axis: int, points: Floats, dynamics: Dynamics, dates: Floats) -> bool:
+    """Abreast of the points, in the middle of any interval."""
+    lines = list(np.median(points, axis=1, keepdims=True))
+    lines[axis] = np.array([edge])
+    ((function,),) = (terms.controls for terms in dynamics.terms)
+    return bool(np.any(function((dates[1:] + dates[:-1]) / 2, *np.ix_(*lines)).diffusion[axis]))
 
 
 def _fits(grid: Grid, work: float) -> bool:

@@ -41,7 +41,7 @@ class Layout:
 
     def grid(self, level: int) -> Grid:
         resolution = self.hints.resolution
-        nodes, columns = (_grown(count, level) + 1 for count in (resolution.cells, resolution.columns))
+        nodes, columns = (grown(count, level) + 1 for count in (resolution.cells, resolution.columns))
         return Grid(
             nodes, sum(self._steps_at(level)), velocities=columns, damping=self.hints.method.is_damped
         )
@@ -158,10 +158,10 @@ class Layout:
 
     def _steps_at(self, level: int) -> list[int]:
         resolution = self.hints.resolution
-        return [_grown(count, 2 * level // resolution.estimator.doubling) for count in resolution.steps]
+        return [grown(count, 2 * level // resolution.estimator.doubling) for count in resolution.steps]
 
 
-def _grown(count: int, level: int) -> int:
+def grown(count: int, level: int) -> int:
     """By √2 a level, and exactly doubled in two."""
     return (round(count * math.sqrt(2)) if level % 2 else count) << level // 2
 

@@ -118,12 +118,12 @@ def _substituted(factors: Factors, factor_at: int, values: LaneArray, at: int, b
 
 
 @subroutine
-def substitute(band: Band, shared: bool, factors: Factors, values: LaneArray) -> None:
-    """Sweep down the lines, which may have `shared` factors."""
+def substitute(band: Band, factors: Factors, values: LaneArray) -> None:
+    """Sweep down the lines."""
     blocks = band.blocks
     for node in range(len(band.stencils) - 1, -1, -1):
         for at in range(node * blocks, (node + 1) * blocks):
-            values[at] = _substituted(factors, node if shared else at, values, at, blocks)
+            values[at] = _substituted(factors, node if band.same_on_all_lines else at, values, at, blocks)
 
 
 @subroutine
@@ -150,31 +150,47 @@ def solve_by_policy(
     stopped: LaneArray,
     values: LaneArray,
 ) -> None:
-    """For an obstacle that may bind anywhere: solve with the `stopped` nodes on it, and choose again."""
+    """For an obstacle that may bind anywhere: solve with the `stopped` nodes on it, and choose again.
+
+    The lines do not depend on each other, so a round takes only the blocks whose choice is still changing.
+    """
     blocks = band.blocks
+    low, high = 0, blocks
     for _ in range(MAX_POLICY_ROUNDS):
         for node in range(len(band.stencils)):
-            for block in range(blocks):
+            for block in range(low, high):
                 at = node * blocks + block
                 step = if_greater(stopped[at], 0.0, 0.0, k)
                 second, first, inverse = _factor(_weights(band, node, block), step, factors, at, blocks)
                 given = if_greater(stopped[at], 0.0, _height(floor, at), known[at])
                 carried = fused(second, values[at - 2 * blocks], given)
                 values[at] = fused(first, values[at - blocks], carried) * inverse
-        substitute(band, False, factors, values)
-        if not _improve_policy(band, k, known, floor, stopped, values):
+        for node in range(len(band.stencils) - 1, -1, -1):
+            for at in range(node * blocks + low, node * blocks + high):
+                values[at] = _substituted(factors, at, values, at, blocks)
+        low, high = _improve_policy(band, k, known, floor, stopped, values, (low, high))
+        if low >= high:
             break
 
 
 @subroutine
 def _improve_policy(
-    band: Band, k: float, known: LaneArray, floor: Floor, stopped: LaneArray, values: LaneArray
-) -> bool:
-    """Stop where a node's own equation would put it below the obstacle. Says whether that changed any."""
+    band: Band,
+    k: float,
+    known: LaneArray,
+    floor: Floor,
+    stopped: LaneArray,
+    values: LaneArray,
+    unsettled: tuple[int, int],
+) -> tuple[int, int]:
+    """Stop where a node's own equation would put it below the obstacle.
+
+    Returns the range of the `unsettled` blocks in which that changed any.
+    """
     blocks = band.blocks
-    changes = 0.0 * stopped[0]
+    low, high = blocks, 0
     for node in range(len(band.stencils)):
-        for block in range(blocks):
+        for block in range(unsettled[0], unsettled[1]):
             at = node * blocks + block
             row = _weights(band, node, block)
             residual = fused(k, _product(row, values, at, blocks), known[at] - values[at])
@@ -183,6 +199,7 @@ def _improve_policy(
             # A tie within rounding keeps its choice, or it could flip for ever.
             rounding = fused(1e-26 * held, held, 1e-26 * floor.slope * floor.slope)
             choice = if_greater(gain * gain, rounding, if_greater(gain, 0.0, 0.0, 1.0), stopped[at])
-            changes = fused(choice - stopped[at], choice - stopped[at], changes)
-            stopped[at] = choice
-    return any_nonzero(changes)
+            if any_nonzero(choice - stopped[at]):
+                low, high = min(low, block), max(high, block + 1)
+                stopped[at] = choice
+    return low, high

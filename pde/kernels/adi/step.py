@@ -205,7 +205,7 @@ def _evaluate(system: System, f: _Fields, state: _State, mixed: LaneArray, rate:
 def _solve_first(system: System, f: _Fields, base: _State, length: float, k: float) -> None:
     """Turn KNOWN from the right side of the first solve, over Δτ, into that of the second."""
     eliminate(system.first, k, f.known, f.factors, f.known)
-    substitute(system.first, system.first.same_on_all_lines, f.factors, f.known)
+    substitute(system.first, f.factors, f.known)
     for at in range(f.size):
         f.known[at] = fused(length, f.known[at], fused(-k, base.q[at], base.values[at] + TINY))
 
@@ -222,7 +222,7 @@ def _solve_second(system: System, f: _Fields, k: float, floor: Floor) -> None:
     if system.region == ExerciseRegion.ABOVE.value:
         brennan_schwartz_substitute(second, f.factors, floor, f.turned_values)
     else:
-        substitute(second, second.same_on_all_lines, f.factors, f.turned_values)
+        substitute(second, f.factors, f.turned_values)
 
 
 @subroutine
