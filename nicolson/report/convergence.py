@@ -35,6 +35,7 @@ def _against_steps(studies: list[Study], ax: Axes) -> None:
         ax.loglog(steps, errors, marker=marker, markersize=4, label=f"{study.label} ({order:.2f})")
     ends = np.array([steps[0], steps[-1]])
     ax.loglog(ends, np.nanmax(errors) / 4 * (ends[0] / ends) ** 2, "k:", label="second order")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)  # within one decade they would overlap
     ax.set(xlabel="time steps", ylabel="error in the value")
 
 

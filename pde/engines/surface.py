@@ -59,6 +59,15 @@ class FreeBoundary:
     _later: Later | None = field(default=None, repr=False, compare=False)
     _answers: Answers = field(default_factory=Answers, repr=False, compare=False)
 
+    def __repr__(self) -> str:
+        """Only the ends of each array, since a notebook would else show hundreds of lines."""
+        arrays = {"times": self.times, "lower": self.lower, "upper": self.upper}
+        if self.velocities is not None:
+            arrays["velocities"] = self.velocities
+        with np.printoptions(threshold=6, edgeitems=2, precision=4, suppress=True):
+            shown = ", ".join(f"{name}={array}" for name, array in arrays.items())
+        return f"FreeBoundary({shown})"
+
     @property
     def spots(self) -> Floats:
         """The critical spot of a region that has one edge: `upper` if it is open below, else `lower`."""

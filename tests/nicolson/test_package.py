@@ -58,6 +58,13 @@ def test_pricing_needs_neither_pandas_nor_matplotlib(tmp_path):
     assert python(code, tmp_path).stdout == "set()\n"
 
 
+def test_a_boundary_prints_on_one_line():
+    result = nc.price(nc.Put(100, 1.0, nc.American()), nc.BlackScholes(0.2), nc.Market(100, 0.05))
+    assert re.fullmatch(
+        r"FreeBoundary\(times=.*, lower=.*, upper=\[ *80\.8.*\]\)", repr(result.exercise_boundary)
+    )
+
+
 def test_the_version_is_a_release_number():
     assert re.fullmatch(r"\d+\.\d+\.\d+", nc.__version__)
 
