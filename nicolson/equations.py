@@ -287,12 +287,14 @@ def _refined(plan: EquationPlan, lowered_on: Lowering, tol: float | None) -> _So
     if tol is None:
         tol = LOOSER_TOL if plan.dynamics.has_controls or len(plan.axes) > 1 else DEFAULT_TOL
     tol = single("tol", tol, positive)
-    of_edges = with_what_lies_beyond(plan.cut_off(NEGLIGIBLE * tol), plan, lowered_on, NEGLIGIBLE * tol)
+    coarsest = [plan.solve(plan.grid(level)) for level in range(plan.doubling + 1)]
+    of_edges = plan.cut_off(NEGLIGIBLE * tol, coarsest)
+    of_edges = with_what_lies_beyond(of_edges, plan, lowered_on, NEGLIGIBLE * tol)
     cut_off = sum((each[Figure.VALUE] for each in of_edges.values()), np.zeros(len(plan.rows)))
     # The grids get what the edges leave of the tolerance. If that is too little, no grid can make up for it.
     is_wide_enough = cut_off < (1 - NEGLIGIBLE) * tol
     allowed = np.where(is_wide_enough, tol - cut_off, np.maximum(tol, SWAMPED * cut_off))
-    parts = list(refine(plan, Tolerance(allowed)))
+    parts = list(refine(plan, Tolerance(allowed), coarsest))
     figures, errors = np.empty((2, len(parts[0].estimate.figures), len(plan.rows)))
     for rows, _, estimate in parts:
         figures[:, rows], errors[:, rows] = estimate

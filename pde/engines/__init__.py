@@ -13,6 +13,7 @@ equation_plan    what those two share: dates, scales, and the error of the edges
 edges            their coefficients on a mesh, with the conditions on its edges
 cut_off          what it costs to cut a domain off
 beyond           the same for a user's equation whose functions bend beyond its domain
+maximum_principle  the size beyond which an equation's solve is unstable
 """
 
 from collections.abc import Iterator

@@ -179,6 +179,8 @@ class Edges:
         decay = (found.decay + nothing)[:, :depth]
         growth = (np.diff(convection, axis=1) / cells)[:, :depth] - decay
         gain = (np.diff(found.source + nothing, axis=1) / cells)[:, :depth]
+        if not (slopes.any() or gain.any()):
+            return np.zeros((1, *slopes[:depth].shape))
         if np.isinf(self.life):  # the slope has settled; if it never would, the line is flat
             settles = growth < -1e-9 * np.abs(decay)
             return np.where(settles, -gain / np.where(settles, growth, 1.0), 0.0)

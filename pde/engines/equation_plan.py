@@ -1,5 +1,6 @@
 """What the plans for a user's equation share, in one dimension or two: its dates, scales and open edges."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self
@@ -114,17 +115,22 @@ class EquationPlan:
         nodes = self.axes[side.axis].nodes((grid.nodes, grid.velocities or 0)[side.axis])
         return int(np.count_nonzero(side.inwards * (place - nodes) > 0))
 
-    def cut_off(self, negligible: float) -> dict[Side, Floats]:
-        """For each edge that the user left to us, its error in [Figure, row]."""
+    def cut_off(self, negligible: float, levels: Sequence[PointValues] = ()) -> dict[Side, Floats]:
+        """For each edge that the user left to us, its error in [Figure, row]. Some `levels` may be known."""
         errors: dict[Side, Floats] = {}
         sides = self._cut_sides()
         for doublings in CUT_OFF_DOUBLINGS:
-            if sides:
-                errors |= self._cut_off_on(self.grid(doublings * self.doubling), sides, negligible)
+            if not sides:
+                break
+            level = doublings * self.doubling
+            whole = levels[level] if level < len(levels) else self.solve(self.grid(level))
+            errors |= self._cut_off_on(self.grid(level), whole[:, :NOISE], sides, negligible)
             sides = [side for side in sides if errors[side][Figure.VALUE].max() > negligible]
         return errors
 
-    def _cut_off_on(self, grid: Grid, sides: list[Side], negligible: float) -> dict[Side, Floats]:
+    def _cut_off_on(
+        self, grid: Grid, whole: Floats, sides: list[Side], negligible: float
+    ) -> dict[Side, Floats]:
         def distance(side: Side) -> float:
             return float(np.abs(self.points[side.axis] - self.dynamics.domain[side.axis][side.end]).min())
 
@@ -135,7 +141,6 @@ class EquationPlan:
             problem = pulled_in(self.problem, side, notches * max(1, round(cells / NOTCHES)))
             return amend(self, problem=problem).solve(grid)[:, :NOISE]
 
-        whole = self.solve(grid)[:, :NOISE]
         allowed = np.full(whole.shape, np.inf)
         allowed[Figure.VALUE] = negligible
         errors = {}

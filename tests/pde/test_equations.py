@@ -265,3 +265,33 @@ def test_a_free_boundary_that_comes_to_rest_just_beside_a_node():
     far = {"domain": (0, 1000), "right": nc.Robin(power, 1000, 0), "expiry": 300}
     solution = nc.solve(black_scholes(**stated, **far, obstacle=put), spot, tol=1e-3)
     assert abs(solution.value - (100 - boundary) * (spot / boundary) ** -power) <= solution.error <= 1e-3
+
+
+@pytest.mark.parametrize("source", [0.0, 1.0])
+def test_a_solve_that_leaves_the_bounds_of_its_data_is_refused(source):
+    """Crank-Nicolson multiplies by (1 + z/2)/(1 − z/2) for e^z, and with ten steps z is 1.9."""
+    growing = nc.Equation(diffusion=1.0, decay=-19.0, source=source, terminal=1.0, domain=(-9, 9), expiry=1.0)
+    with pytest.raises(nc.InputError, match="unstable"):
+        nc.solve(growing, 0.0, grid=nc.Grid(21, 10, damping=False, grading=False))
+    exact = np.exp(19) + source * np.expm1(19) / 19
+    assert nc.solve(growing, 0.0, grid=nc.Grid(21, 1000)).value == pytest.approx(exact, rel=0.01)
+
+
+def test_a_line_that_enters_through_a_linear_edge_may_grow_beyond_its_data():
+    ends = {"left": nc.Linear(), "right": nc.Linear()}
+    line = nc.Equation(
+        diffusion=1.0, convection=150.0, terminal=lambda x: x, domain=(-1, 1), expiry=1.0, **ends
+    )
+    assert nc.solve(line, 0.0, grid=nc.Grid(201, 50)).value == pytest.approx(150.0, rel=1e-6)
+
+
+@pytest.mark.parametrize("edges", [{}, {"left": nc.Dirichlet(lambda t: 1 - t), "right": nc.Neumann()}])
+def test_the_compiled_sweep_is_the_plain_stage(edges, monkeypatch):
+    monkeypatch.setattr("pde.engines.plain.sweep.LONGEST_CALL", 500)
+    stated = {"diffusion": lambda x, t: 1 + x**2, "convection": lambda x, t: -x, "decay": lambda x, t: x**2}
+    equation = nc.Equation(terminal=np.cos, domain=(-2, 3), expiry=1.0, **stated, **edges)
+    swept, plain = (
+        nc.solve(equation, 0.5, grid=nc.Grid(51, 40, exercise_method=method)).surface.values
+        for method in (None, "policy-iteration")
+    )
+    assert swept == pytest.approx(plain, abs=1e-12)

@@ -1,7 +1,7 @@
 """A user's equation on a mesh, moment by moment: its weights, edge values, bounds and reaction."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import repeat
 from typing import Any
 
@@ -45,13 +45,18 @@ class MeshEquation:
 
     def moments(self, times: Floats, values: Floats) -> Iterator[Moment]:
         """At the falling `times` of an interval, which the march enters with these `values`."""
-        edges = np.empty((len(times), len(self.fixed)))
-        for column, read in enumerate(self.given.values()):
-            edges[:, column] = read(times)
+        edges = self.edge_values(times)
         reacts = self.dynamics.has_reaction
         lines = zip(times.tolist(), self.weights(times, values), edges, self.bounds(times), strict=False)
         for time, weights, given, bounds in lines:
             yield Moment(weights, given, *bounds, partial(self.reaction, time) if reacts else None)
+
+    def edge_values(self, times: Floats) -> Floats:
+        """[time, fixed unknown]."""
+        edges = np.empty((len(times), len(self.fixed)))
+        for column, read in enumerate(self.given.values()):
+            edges[:, column] = read(times)
+        return edges
 
     def weights(self, times: Floats, values: Floats) -> Iterator[Weights]:
         interval, life = (times[0], times[-1]), float(self.problem.expiry)
@@ -63,13 +68,20 @@ class MeshEquation:
         if all(terms.is_steady for terms in self.dynamics.terms):
             (first,) = self._weights(edges, times[:1])
             if all(each.have_steady_slopes for controls in edges for each in controls):
-                return repeat(first)
+                return repeat(first._replace(is_steady=True))
         return (each for block in self._blocks(times) for each in self._weights(edges, block))
+
+    @cached_property
+    def steady_bounds(self) -> tuple[Any, Any] | None:
+        """None if they change with time."""
+        if all(bound.height.is_steady for layer in self.problem.layers for bound in layer.bounds):
+            return next(self._bounds(np.nan_to_num([self.problem.expiry], posinf=0.0)))
+        return None
 
     def bounds(self, times: Floats) -> Iterator[tuple[Any, Any]]:
         """The obstacle and the ceiling. Each is None if no layer has one."""
-        if all(bound.height.is_steady for layer in self.problem.layers for bound in layer.bounds):
-            return repeat(next(self._bounds(times[:1])))
+        if self.steady_bounds is not None:
+            return repeat(self.steady_bounds)
         return (each for block in self._blocks(times) for each in self._bounds(block))
 
     def reaction(self, time: float, values: Floats) -> Floats:
@@ -94,11 +106,26 @@ class MeshEquation:
                 lines, *counts = tabulate(self.nodes, stated, each.imposed(stated, times))
                 table[:, :, control:, layer] = lines[:, :, None]
             upwinded += counts
-        for lines, nodes, on_edges in zip(
-            table.reshape(*table.shape[:3], -1), *upwinded.tolist(), strict=True
+        sources = np.abs(table[:, 3]).reshape(len(times), -1).max(axis=1)
+        flat = table.reshape(*table.shape[:3], -1)
+        for lines, nodes, on_edges, *sizes in zip(
+            flat, *upwinded.tolist(), self._growth(table).tolist(), sources.tolist(), strict=True
         ):
             is_convective = nodes > FEW_NODES * len(edges)
-            yield Weights(*lines, self.coupling, is_convective, is_convective or on_edges > 0)  # type: ignore[call-arg]
+            yield Weights(*lines, self.coupling, is_convective, is_convective or on_edges > 0, *sizes)  # type: ignore[call-arg]
+
+    def _growth(self, table: Floats) -> Floats:
+        """For each time, the `growth` of weights that are on [time, array, control, layer, node]."""
+        lower, centre, upper = table[:, 0], table[:, 1], table[:, 2]
+        rates = lower + centre + upper
+        # A negative weight on a Linear edge brings in the line beyond it, whose slope is up to 2·|u|/width.
+        cells = 2 * np.diff(self.nodes)[[0, -1]] / np.ptp(self.nodes)
+        rates[..., 0] += cells[0] * np.maximum(-upper[..., 0], 0.0)
+        rates[..., -1] += cells[1] * np.maximum(-lower[..., -1], 0.0)
+        if self.coupling is not None:
+            own = np.einsum("iin->in", self.coupling)
+            rates += np.abs(self.coupling).sum(axis=1) - np.abs(own) + own
+        return np.asarray(rates.reshape(len(table), -1).max(axis=1))
 
     def _bounds(self, times: Floats) -> Iterator[tuple[Any, Any]]:
         obstacle, ceiling = (self._bound(side, times) for side in (OBSTACLE, CEILING))

@@ -183,12 +183,14 @@ class PlainPlan(EquationPlan):
         return np.where(is_smeared, SMEARED * later, errors)
 
     def solve(self, grid: Grid) -> PointValues:
-        """u, u_x and u_xx at t = 0, as value, delta and gamma."""
+        """u, u_x and u_xx at t = 0, as value, delta and gamma. A solve that strayed has infinite noise."""
         stepper, today = self._march(grid, keep_history=False)
         (points,), spread = self.points, self.axes[0].spread
         probes = np.clip(points + spread * np.array(PROBE_OFFSETS)[:, None], *self.dynamics.domain[0])
         result = read_points(stepper.equation, today, probes)
         result[Figure.VALUE, NOISE] += resting_error(stepper, today, points, spread).ravel()
+        if stepper.has_strayed:
+            result[:, NOISE] = np.inf
         return result.take(self.rows, axis=-1)
 
     def surfaces(self, grid: Grid) -> tuple[Surface, ...]:

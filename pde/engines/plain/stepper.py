@@ -1,5 +1,6 @@
 """One solve of a user's equation on one grid: the `Stepper` that `roll_back` drives."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,15 @@ from grids.fields import ON_EDGE, shift_of
 from grids.support.columns import Floats
 from grids.support.errors import InputError, require
 from grids.time import TimeMesh
+from pde.engines.maximum_principle import ImpliedSize
 from pde.engines.plain.moments import MeshEquation
-from pde.engines.plain.stage import March, ReactionError
+from pde.engines.plain.stage import March, Moment, ReactionError
+from pde.engines.plain.sweep import can_sweep, multiplier_of, sweep
 from pde.grid import Grid
 from pde.meshing.dates import TICK
 
+# How many times as large as its data imply a solution may be. An undamped step can mirror a spike.
+OVERSHOOT = 3.0
 STEP_GROWTH = 4.0  # towards the stationary state
 MAX_STAGES = 200
 AT_REST = 1e-9  # of the largest value: a smaller change in a long step ends the march to that state
@@ -55,6 +60,7 @@ class PlainStepper:
         self.times = times
         self.keep_history = keep_history
         self.history: list[Snapshot] = []
+        self.has_strayed = False  # from the bounds that its data imply, as only an unstable solve does
         self.on_dates: dict[
             int, Snapshot
         ] = {}  # the entries of `history` on dates, with the dates' own bounds
@@ -100,18 +106,56 @@ class PlainStepper:
         times = self.times[first : last + 1]
         tick = TICK * self.times[0]
         # Every function shows its values from inside the interval.
-        moments = self.equation.moments(np.clip(times, times[-1] + tick, times[0] - tick), march.values)
-        old = next(moments)
-        march.values = _within(march.values, old.obstacle, old.ceiling)
-        march.values[march.fixed] = old.edges
+        inside = np.clip(times, times[-1] + tick, times[0] - tick)
+        moments = self.equation.moments(inside, march.values)
+        start = next(moments)
+        march.values = _within(march.values, start.obstacle, start.ceiling)
+        march.values[march.fixed] = start.edges
+        explicit = self.stages.explicit[first : last + 1]
+        is_steady = start.weights.is_steady and self.equation.steady_bounds is not None
+        is_textbook = march.grid.exercise_method or march.grid.may_be_unstable
+        edges = self.equation.edge_values(inside)
+        implied = ImpliedSize(march.values, edges)
+        if is_steady and not is_textbook and self.equation.shape[0] == 1 and can_sweep(start):
+            self._sweep(start, edges, times, explicit)
+            implied.grow(float(times[0] - times[-1]), start.weights.growth, 0.0)
+        else:
+            self._take_stages(start, moments, times, explicit, implied)
+        if not self.equation.dynamics.has_reaction:  # a reaction implies no bound
+            self.has_strayed |= implied.is_exceeded(march.values, self.equation.problem, OVERSHOOT)
+
+    def _sweep(self, moment: Moment, edges: Floats, times: Floats, explicit: Floats) -> None:
+        march = self.march
+        for reached, lines in sweep(moment, march.fixed, edges, march.values, times, explicit):
+            if moment.obstacle is not None:
+                rests = np.vstack((march.multiplier > 0, lines <= moment.obstacle))
+                changes = rests[1:] != rests[:-1]
+                latest = len(reached) - 1 - changes[::-1].argmax(axis=0)
+                self.still_since = np.where(changes.any(axis=0), reached[latest], self.still_since)
+            for point in range(len(reached)) if self.keep_history else [-1]:
+                march.values = lines[point].copy()
+                march.multiplier = multiplier_of(moment, march.values)
+                if self.keep_history:
+                    self.history.append(
+                        self._snapshot(float(reached[point]), march.values, moment.obstacle, None)
+                    )
+
+    def _take_stages(
+        self, old: Moment, moments: Iterator[Moment], times: Floats, shares: Floats, implied: ImpliedSize
+    ) -> None:
+        march = self.march
         is_bounded = old.obstacle is not None or old.ceiling is not None
-        explicit_shares = self.stages.explicit[first + 1 : last + 1].tolist()
-        for later, time, explicit, new in zip(
-            times.tolist(), times[1:].tolist(), explicit_shares, moments, strict=False
-        ):
+        stages = zip(times.tolist(), times[1:].tolist(), shares[1:].tolist(), moments, strict=False)
+        for later, time, explicit, new in stages:
             if later > time:
                 was_free = march.multiplier == 0
                 march.stage(old, new, later - time, explicit)
+                if new.obstacle is not old.obstacle or new.ceiling is not old.ceiling:
+                    implied.push(new.obstacle, new.ceiling)
+                growth = max(old.weights.growth, new.weights.growth)
+                implied.grow(
+                    later - time, growth, max(old.weights.largest_source, new.weights.largest_source)
+                )
                 if is_bounded:
                     self.still_since[was_free != (march.multiplier == 0)] = time
             if self.keep_history:

@@ -31,6 +31,9 @@ class Weights(NamedTuple):
     coupling: Floats | None = None
     is_convective: bool = False  # whether many nodes are upwinded
     needs_limiter: bool = False
+    growth: float = 0.0  # the fastest rate at which the largest |u| can grow, without a source
+    largest_source: float = 0.0
+    is_steady: bool = False  # whether they hold throughout the interval
 
     @classmethod
     def of(cls, matrix: Tridiagonal) -> "Weights":

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from boundary.bounds import ABSENT, CEILING, OBSTACLE, require_room
+from boundary.bounds import CEILING, OBSTACLE, require_room
 from boundary.conditions import ROUNDING, Dirichlet, Linear, Neumann
 from boundary.piecewise import Piece
 from boundary.plane import Axes, PlaneSampler, SampledPlane
@@ -18,6 +18,7 @@ from grids.cell_means import cell_means, cubic_weights
 from grids.five_point import CENTRE, central, one_sided
 from grids.support.columns import Bools, Floats
 from pde.engines.edges import Edges, Side, edges_of, on_mesh
+from pde.engines.maximum_principle import ImpliedSize
 from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
 from pde.engines.two_factor.schemes import Steps
 from pde.engines.two_factor.solver import FixedNodes, LowerBound, Run, advance
@@ -29,9 +30,7 @@ from pde.meshing.dates import TICK
 from pde.meshing.outline import Outline
 
 WATCHED_NODES = 24  # each way: a coefficient that never changes on so many is tried on the whole mesh
-# How many times as large as its data imply a solution may be. A Linear edge implies no strict bound.
-OVERSHOOT = 1.5
-LINEAR_OVERSHOOT = 100.0
+OVERSHOOT = 1.5  # how many times as large as its data imply a solution may be
 
 
 class PlaneMesh:
@@ -59,7 +58,6 @@ class PlaneMesh:
         self.solver = solver_for(grid.exercise_method) or advance
         self._steps = steps
         self._sampler = PlaneSampler(axes, grid.smoothing, not self.layer.bounds)
-        self._implied_size = 0.0
         self.given = {side: edge.value for side, edge in edges_of(self.layer) if isinstance(edge, Dirichlet)}
         self.fixed: Bools = np.zeros(self.shape, bool)
         for side in self.given:
@@ -83,7 +81,7 @@ class PlaneMesh:
         on_edges = self.fixed_values(times)
         values[:] = within(values, bounds)
         values[self.fixed] = on_edges[0]
-        self._implied_size = max(np.abs(values).max(), np.abs(on_edges).max(initial=1 / ABSENT))
+        self._implied = ImpliedSize(values, on_edges)
         edges = Edges(self.layer, self.function, self.axes, values, (times[0], times[-1]), life)
         return self._runs(crossing.steps, times, edges, bounds, on_edges[1:])
 
@@ -107,14 +105,15 @@ class PlaneMesh:
                 bounds = self.bounds(times[start + 1])
             given = within(on_edges[some], {side: each[self.fixed] for side, each in bounds.items()})
             floor = LowerBound(bounds[OBSTACLE]) if OBSTACLE in bounds else None
-            self._implied_size = _implied_size(self._implied_size, coefficients, bounds, lengths[some].sum())
+            self._implied.push(bounds.get(OBSTACLE), bounds.get(CEILING))
+            rate, source = -np.min(coefficients.decay), np.abs(coefficients.source).max()
+            self._implied.grow(float(lengths[some].sum()), float(rate), float(source))
             run = Run(operator, lengths[some], steps.splittings[some], floor, FixedNodes(self.fixed, given))
             yield run._replace(ceiling=bounds.get(CEILING))
 
     def has_strayed(self, values: Floats) -> bool:
         """Whether the latest interval ended beyond what its data imply, as only an unstable solve does."""
-        is_linear = any(isinstance(edge, Linear) for _, edge in edges_of(self.layer))
-        return not np.abs(values).max() <= (LINEAR_OVERSHOOT if is_linear else OVERSHOOT) * self._implied_size
+        return self._implied.is_exceeded(values, self.outline.problem, OVERSHOOT)
 
     def fixed_values(self, times: Floats) -> Floats:
         """[time, fixed node]. At a corner, the bottom or the top prevails."""
@@ -181,10 +180,3 @@ class PlaneMesh:
 
 def within(values: Floats, bounds: dict[int, Floats]) -> Floats:
     return np.clip(values, bounds.get(OBSTACLE, -np.inf), bounds.get(CEILING, np.inf))
-
-
-def _implied_size(size: float, coefficients: Coefficients, bounds: dict[int, Floats], years: float) -> float:
-    """The most that |u| can be after so many years, by the maximum principle."""
-    pushed = max(((side * height).max() for side, height in bounds.items()), default=0.0)
-    growth = np.exp(min(years * max(-np.min(coefficients.decay), 0.0), np.log(ABSENT)))
-    return float(growth * (max(size, pushed) + years * np.abs(coefficients.source).max()))
