@@ -8,7 +8,7 @@ There the step is also held to Gershgorin's bound, which is the Courant-Friedric
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,8 @@ from scipy.sparse import csr_array, tril, triu
 from grids.support.answers import Answers
 from grids.support.columns import Floats
 from grids.support.errors import count, require, single
+from pde.grid import Grid
+from pde.schemes import IMPLICIT_EULER
 
 MAX_DENSE = 3000  # unknowns; the eigenvalues of so many take some seconds
 MAX_TRIDIAGONAL = 20_000
@@ -46,9 +48,10 @@ class Operator:
 
     nodes: Any
     expiry: float
-    # The mean of L between two times, under each control; and the ends of so many steps, rising.
+    # An engine gives the mean of L between two times, under each control; and the times of a grid's stages.
     _matrices: Callable[[float, float], list[csr_array]] = field(repr=False)
-    _step_ends: Callable[[int], Floats] = field(repr=False)
+    _stage_times: Callable[[Grid], Floats] = field(repr=False)
+    _grid: Grid = field(repr=False)
     _answers: Answers = field(default_factory=Answers, repr=False)  # of users' functions
 
     def matrix(self, t: float = 0.0, control: int = 0) -> csr_array:
@@ -91,6 +94,10 @@ class Operator:
         chosen = np.union1d(longest, _spread_out(np.arange(len(lengths))))
         changes = (lengths[n] * each for n in chosen for each in self._matrices(ends[n], ends[n + 1]))
         return 1 / stable_step(max(changes, key=gershgorin))
+
+    def _step_ends(self, steps: int) -> Floats:
+        """Of so many steps, rising. Implicit Euler has one stage in each."""
+        return np.unique(self._stage_times(replace(self._grid, steps=steps, scheme=IMPLICIT_EULER)))
 
 
 def gershgorin(matrix: csr_array) -> float:

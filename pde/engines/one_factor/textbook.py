@@ -4,7 +4,6 @@ It takes the same `LaneSystem` as the compiled march, but three-point difference
 stencil, and no free boundary between nodes.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ from pde.grid import Grid
 from pde.kernels.layout import LaneSystem, Schedule
 from pde.matrices.discretized import Operator
 from pde.matrices.tridiagonal import Tridiagonal
-from pde.schemes import IMPLICIT_EULER
 
 INSTANT = 1e-7  # of the life: the span whose mean coefficients stand for those at one time
 
@@ -86,11 +84,10 @@ def operator_of(dynamics: Dynamics, family: GridFamily, grid: Grid) -> Operator:
         lower, upper = _three_point(nodes, variance * nodes**2 / 2, (carry + drift) * nodes)
         return [_matrix(lower, upper, decay).to_sparse()]
 
-    def step_ends(count: int) -> Floats:
-        _, left = family.time_left(replace(grid, steps=count, scheme=IMPLICIT_EULER), dynamics)
-        return np.maximum(expiry - left[::-1, 0], 0.0)
+    def stage_times(grid: Grid) -> Floats:
+        return np.maximum(expiry - family.time_left(grid, dynamics)[1], 0.0)
 
-    return Operator(nodes, expiry, matrices, step_ends)
+    return Operator(nodes, expiry, matrices, stage_times, grid)
 
 
 def _three_point(nodes: Floats, diffusion: Floats, convection: Floats) -> Floats:

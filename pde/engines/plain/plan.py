@@ -209,10 +209,7 @@ class PlainPlan(EquationPlan):
             weights = next(equation.weights(time, np.zeros(equation.shape)))
             return [weights.under(control)[0].to_sparse() for control in range(len(weights.centre))]
 
-        def step_ends(steps: int) -> Floats:
-            return self._stages(replace(grid, steps=steps, scheme=IMPLICIT_EULER))[1][::-1]
-
-        return Operator(equation.nodes, expiry, matrices, step_ends)
+        return Operator(equation.nodes, expiry, matrices, lambda grid: self._stages(grid)[1], grid)
 
     def _march(self, grid: Grid, keep_history: bool) -> tuple[PlainStepper, Snapshot]:
         work = grid.nodes * grid.steps * len(self.problem.layers)

@@ -1,6 +1,6 @@
 """The nested grids on which an equation in two variables is solved for its values at some points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -38,7 +38,7 @@ from pde.refinement import (
     PointValues,
 )
 from pde.rollback import roll_back
-from pde.schemes import IMPLICIT_EULER, MODIFIED_CRAIG_SNEYD, scheme_named
+from pde.schemes import MODIFIED_CRAIG_SNEYD, scheme_named
 from pde.timeline import timelines
 
 MAX_BYTES = 120e6  # for the steps; the tables of coefficients take about as much again
@@ -188,11 +188,10 @@ class PlanePlan(EquationPlan):
         def matrices(start: float, end: float) -> list[Any]:
             return [at(0.0 if self.dynamics.terms[0].is_steady else float(start + end) / 2)]
 
-        def step_ends(steps: int) -> Floats:
-            intervals = self._steps(replace(grid, steps=steps, scheme=IMPLICIT_EULER))
-            return np.unique(np.concatenate([each.times for each in intervals]))
+        def stage_times(grid: Grid) -> Floats:
+            return np.concatenate([each.times for each in self._steps(grid)])
 
-        return Operator(mesh.axes, expiry, matrices, step_ends)
+        return Operator(mesh.axes, expiry, matrices, stage_times, grid)
 
     def _march(self, grid: Grid, time: float) -> tuple[Plane, bool]:
         """As far as that time, just after any date there."""

@@ -41,9 +41,9 @@ def operator_of(outline: Outline, dynamics: Dynamics, layout: Layout, grid: Grid
             time = times[interval : interval + 2].mean()
         return [matrix_at(time, rates[interval])]
 
-    def step_ends(steps: int) -> Floats:
-        stepped = layout.discretize(outline, dynamics, replace(grid, steps=steps, scheme="implicit-euler"))
-        return np.unique(np.concatenate([stepped.steps(interval).times for interval in range(len(rates))]))
+    def stage_times(grid: Grid) -> Floats:
+        stepped = layout.discretize(outline, dynamics, grid)
+        return np.concatenate([stepped.steps(interval).times for interval in range(len(rates))])
 
     nodes = (spots[:, 0] if spots.shape[1] == 1 else spots, mesh.u + mesh.frame.shift(0.0))
-    return Operator(nodes, outline.expiry, matrices, step_ends)
+    return Operator(nodes, outline.expiry, matrices, stage_times, grid)
