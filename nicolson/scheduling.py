@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from grids.support.columns import Ints
+from grids.support.compilation import expect_much_work
 from grids.support.errors import InputError, count
 from pde.models import Model, VarianceModel
 
@@ -20,7 +21,8 @@ POLL_SECONDS = 0.2  # a wait with no end cannot be interrupted on every platform
 PIECE_SECONDS = 1.0
 PIECE_ROWS = 5000
 SHORTEST_SECONDS = 0.01  # below this, starting a piece costs more than sharing it out gains
-# What a plain row takes, roughly. Only the pieces' lengths depend on these.
+MUCH_WORK_SECONDS = 1.0  # with more to do, trying a kernel in Python only puts off compiling it
+# What a plain row takes, roughly. Only the pieces' lengths depend on these, and when kernels are compiled.
 LOGNORMAL_SECONDS = 40e-6
 ONE_FACTOR_SECONDS = 2e-3  # with jumps or a local volatility
 TWO_FACTOR_SECONDS = 0.3
@@ -42,6 +44,8 @@ def cut(
     Each worker gets about `turns` pieces. Several even out a poor estimate, but each must be planned.
     """
     total = float(np.dot(sizes, seconds))
+    if total > MUCH_WORK_SECONDS:
+        expect_much_work()
     fair_share = total if workers == 1 else total / (turns * workers)
     length = min(max(fair_share, SHORTEST_SECONDS), PIECE_SECONDS)
     # Slow rows go first, so that no worker is left with one at the end while the others idle.

@@ -5,13 +5,15 @@ that has no machine code yet runs as plain Python, until its work has used up an
 the same bits, so nothing else need know which one ran.
 """
 
+import gc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-from numba import config, njit, typeof
-from numba.extending import typeof_impl
+from numba import config, njit, types
+from numba.extending import models, register_model, typeof_impl
 
 from grids.support import interpreting
 from grids.support.machine_code import MachineCode, NotCompiledError
@@ -33,12 +35,43 @@ def expect_much_work() -> None:
     _expects_much_work = True
 
 
-class Kernel:
-    """A loop that Python calls, with arguments by position."""
+class Subroutine:
+    """A function that compiled code calls. If Python does, it runs as plain Python."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         update_wrapper(self, function)
         self._function = function
+        self._options = options
+        interpreting.plain_form(self)(function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return interpreting.run(self._function, arguments, math.inf).result
+
+    @cached_property
+    def for_compiled_callers(self) -> Any:
+        return njit(no_cpython_wrapper=True, **self._options, **_OPTIONS)(self._function)
+
+
+class _SubroutineType(types.Dispatcher):
+    """Numba's own type would compile the function anew for each constant that a caller passes."""
+
+    def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
+        return super().get_call_type(context, tuple(map(types.unliteral, arguments)), keywords)
+
+
+register_model(_SubroutineType)(models.OpaqueModel)
+
+
+@typeof_impl.register(Subroutine)
+def _type_of_subroutine(function: Subroutine, _: Any) -> Any:
+    return _SubroutineType(function.for_compiled_callers)
+
+
+class Kernel(Subroutine):
+    """A loop that Python calls too, with arguments by position."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
         self._turns_taken: dict[Any, float] = {}  # for each signature
         self._machine_code = MachineCode(function)
         self.dispatcher = njit(nogil=True, **_OPTIONS)(function)
@@ -55,20 +88,25 @@ class Kernel:
                 self._turns_taken[signature] = taken + attempt.turns
                 return attempt.result
         self._machine_code.wanted.add(signature)
+        with _collector_paused():
+            self.dispatcher.compile(signature)
         return self.dispatcher(*arguments)
 
     def _allowance(self) -> int:
         turns = TURNS_PER_BYTE * interpreting.code_size(self._function)
         return min(turns, LATER_TURNS) if MachineCode.is_in_use else turns
 
-    @cached_property
-    def for_compiled_callers(self) -> Any:
-        return njit(no_cpython_wrapper=True, **_OPTIONS)(self._function)
 
-
-@typeof_impl.register(Kernel)
-def _type_of_kernel(kernel: Kernel, _: Any) -> Any:
-    return typeof(kernel.for_compiled_callers)
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes so many objects that searching them for garbage takes a twentieth of its time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def compiled(function: F) -> F:
@@ -76,20 +114,14 @@ def compiled(function: F) -> F:
 
     Where calls are many and short, the caller allocates: returning an array costs a microsecond.
     """
-
-    def never_compiled(*arguments: Any) -> Any:
-        return interpreting.run(function, arguments, math.inf).result
-
-    kernel = update_wrapper(never_compiled, function) if config.DISABLE_JIT else Kernel(function)
-    interpreting.plain_form(kernel)(function)
-    return cast(F, kernel)
+    if config.DISABLE_JIT:
+        return cast(F, Subroutine(function))
+    return cast(F, Kernel(function))
 
 
 def subroutine(function: F, inline: bool = False) -> F:
     """Compile for compiled callers only. It may not allocate, and so need not count references."""
-    dispatcher = njit(forceinline=inline, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
-    interpreting.plain_form(dispatcher)(function)
-    return cast(F, dispatcher)
+    return cast(F, Subroutine(function, forceinline=inline, _nrt=False))
 
 
 def inlined(function: F) -> F:

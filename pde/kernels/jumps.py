@@ -47,11 +47,10 @@ class JumpTerm(NamedTuple):
 
 
 @overload(add_source, strict=False, jit_options={"_nrt": False, "error_model": "numpy"})
-def _add_source(source: Any, system: Any, f: Any, first: Any, stage: Any) -> Any:
-    return lambda source, system, f, first, stage: _add_jumps(source, system, f, first, stage)
+def _add_source(jumps: Any, system: Any, f: Any, first: Any, stage: Any) -> Any:
+    return _add_jumps
 
 
-@subroutine
 @plain_form(add_source)
 def _add_jumps(jumps: JumpTerm, system: LaneSystem, f: Fields, first: int, stage: int) -> float:
     size, flipped = f.size, f.flipped
