@@ -40,6 +40,7 @@ def system_of(region, drifts, compact):
         compact,
         recorded_nodes,
         trace,
+        frees_in_order=compact,
     )
 
 

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from grids.interpolation import cell_of, polynomial, spread
-from grids.support.columns import Floats, Number
+from grids.support.columns import Floats, Number, stack
 from grids.support.compilation import compiled, inlined, power
 
 
@@ -31,10 +31,10 @@ def smoothed_step(cells: float) -> float:
 
 
 @compiled
-def _step_weights(
-    nodes: Floats, levels: Floats, blurs: Floats, knots: Floats, indices: Floats, weights: Floats
-) -> None:
+def _step_weights(nodes: Floats, steps: Floats, weights: Floats) -> None:
     count, rows = nodes.shape
+    levels, blurs = steps[0], steps[1]
+    knots, indices = np.empty(4), np.empty(4)
     for i in range(count):
         for row in range(rows):
             weights[i, row] = 1.0 if nodes[i, row] > levels[row] else 0.0
@@ -62,11 +62,9 @@ def step_above(spots: Floats, level: Number, smooth: bool = True, blur: Number =
     """
     if not smooth:
         return np.where(np.abs(spots - level) <= 1e-13 * spots, 0.5, spots > level)
-    levels, blurs = np.empty((2, max(getattr(level, "size", 1), getattr(blur, "size", 1), spots.shape[1])))
-    levels[:] = level
-    blurs[:] = blur
-    weights = np.empty((len(spots), len(levels)))
-    _step_weights(spread(spots, len(levels)), levels, blurs, np.empty(4), np.empty(4), weights)
+    rows = max(getattr(level, "size", 1), getattr(blur, "size", 1), spots.shape[1])
+    weights = np.empty((len(spots), rows))
+    _step_weights(spread(spots, rows), stack(rows, level, blur), weights)
     return weights
 
 
@@ -103,7 +101,9 @@ def larger(first: Floats, second: Floats, smooth: bool = True, straight: bool = 
 
     If both are `straight` lines, their gap shows the cells' lengths, and the smoothing allows for those.
     """
-    result = np.maximum(first, second, order="C")
-    if smooth and np.ndim(result) == 2 and len(result) > 1:  # a reset reads the value at one spot
-        _smooth_kinks(spread(first, result.shape[1]), spread(second, result.shape[1]), straight, result)
+    result = np.maximum(first, second)
+    if smooth and result.ndim == 2 and len(result) > 1:  # a reset reads the value at one spot
+        rows = result.shape[1]
+        result = np.ascontiguousarray(result)
+        _smooth_kinks(spread(first, rows), spread(second, rows), straight, result)
     return result

@@ -57,7 +57,7 @@ class SpaceMesh:
             coarse_cells //= 2
         count, rows = self.required_nodes.shape
         nodes, indices = np.empty((cells + 1, rows)), np.empty((count, rows), np.int64)
-        _place(self.required_nodes, self.concentration_points, coarse_cells, np.empty(count), nodes, indices)
+        _place(self.required_nodes, self.concentration_points, coarse_cells, nodes, indices)
         return nodes, indices
 
 
@@ -102,10 +102,9 @@ def _measure(ends: Floats, terms: Floats, lengths: Floats) -> None:
 
 
 @compiled
-def _place(
-    required: Floats, terms: Floats, coarse_cells: int, positions: Floats, nodes: Floats, indices: Ints
-) -> None:
+def _place(required: Floats, terms: Floats, coarse_cells: int, nodes: Floats, indices: Ints) -> None:
     (count, rows), cells = required.shape, len(nodes) - 1
+    positions = np.empty(count)
     for row in range(rows):
         for k in range(count):
             positions[k] = _stretched(terms, row, required[k, row])[0]

@@ -125,8 +125,10 @@ class Rates:
 
     def kinks(self) -> tuple[float, ...]:
         """The times at which a forward rate jumps."""
+        if self.is_flat:
+            return ()
         curves = [rate for rate in (self.rate, self.dividend_yield) if isinstance(rate, Curve)]
-        return tuple(time for curve in curves for time in curve.times) if curves else ()
+        return tuple(time for curve in curves for time in curve.times)
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -43,7 +43,7 @@ def barriers_at(problem: Problem, places: tuple[Place, ...]) -> list[tuple[int, 
     return [(layer, problem.layers[layer].barriers[index]) for layer, index in places]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Timeline:
     """What happens on each date. It is the same for all rows of a plan, though their times differ.
 
@@ -55,7 +55,7 @@ class Timeline:
     sources: tuple[int, ...] = (0, 1)  # for each date, which of `_times` it is
     kinks: tuple[int, ...] = ()  # the dates on which only the coefficients change
 
-    @property
+    @cached_property
     def eventful(self) -> list[int]:
         """The eventful dates strictly between expiry and today."""
         return [index for index in range(1, len(self.dates) - 1) if self.dates[index].eventful]

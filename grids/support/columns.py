@@ -5,7 +5,7 @@ object stands for many options. Rows are always the last axis, where columns bro
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any, TypeAlias, TypeVar
@@ -130,6 +130,16 @@ def alike(keys: NDArray[Any], ranks: Floats | None = None) -> Iterator[Rows]:
     order = np.lexsort(keys if ranks is None else np.vstack((ranks, keys)))
     ordered = keys[:, order]
     yield from np.split(order, 1 + np.flatnonzero((ordered[:, 1:] != ordered[:, :-1]).any(axis=0)))
+
+
+def distinct(size: int, *numbers: Number | Flag) -> Iterator[tuple[Rows, Sequence[Any]]]:
+    """The groups of rows in which each of these numbers has one value, with those values."""
+    if np.ndarray not in map(type, numbers):
+        yield ALL, numbers
+        return
+    table = stack(size, *numbers)
+    for rows in alike(table):
+        yield rows, table[:, rows][:, 0].tolist()
 
 
 def within(outer: Rows, inner: Rows) -> Rows:

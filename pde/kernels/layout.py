@@ -72,3 +72,4 @@ class LaneSystem(NamedTuple):
     compact: bool  # Numerov's stencil, for an equation without drift
     recorded_nodes: Ints  # [k, row]: nodes whose values are recorded at every point ...
     trace: Floats  # ... in [point, k, row]
+    frees_in_order: bool = False  # no node comes free unless the boundary passes it, so the rest are skipped

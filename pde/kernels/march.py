@@ -90,8 +90,6 @@ def _march(
     high_edge = lane_array(schedule, Schedule.LOW_EDGE.value if flipped else Schedule.HIGH_EDGE.value, width)
     constant = lane_array(schedule, Schedule.CONSTANT.value, width)
     slope = lane_array(schedule, Schedule.SLOPE.value, width)
-    # Without barriers or jumps, no node comes free unless the boundary passes it.
-    skips_stopped_nodes = system.compact and source is None
 
     for row in range(0, values.shape[1], len(width)):
         packing.load(f, system.nodes, values, span, row, width)
@@ -123,7 +121,7 @@ def _march(
 
             obstacle = (constant[n], slope[n])
             growth = (implicit * _change(constant, n) - gain, implicit * _change(slope, n))
-            bottom = max(smallest(f.places[FIRST_FREE]) - MARGIN, 1) if skips_stopped_nodes else 1
+            bottom = max(smallest(f.places[FIRST_FREE]) - MARGIN, 1) if system.frees_in_order else 1
             if region == ANYWHERE:
                 eliminate_by_policy(f, k, m, obstacle)
             else:

@@ -30,9 +30,8 @@ def random_system(region=ExerciseRegion.NONE, drifts=True, compact=False, explic
         np.empty((0, ROWS), np.int64),
         np.empty((POINTS, 0, ROWS)),
     )
-    return layout.LaneSystem(
-        nodes, shares, schedule, layout.NO_COEFFICIENTS, nodes, region, drifts, compact, recorded_nodes, trace
-    )
+    equation = nodes, shares, schedule, layout.NO_COEFFICIENTS, nodes, region, drifts, compact
+    return layout.LaneSystem(*equation, recorded_nodes, trace, frees_in_order=compact)
 
 
 def marched(system, width=ALL_LANES):

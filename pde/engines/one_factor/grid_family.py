@@ -34,7 +34,7 @@ from grids.support.columns import (
 from grids.support.errors import require
 from grids.time import Interval, TimeMesh
 from pde.engines.one_factor.domain import NEXT_TO_ZERO
-from pde.engines.one_factor.motion import Needs, motion_of
+from pde.engines.one_factor.motion import Motion, Needs, motion_of
 from pde.engines.one_factor.scales import STRONG_DRIFT, Method, Scales
 from pde.engines.one_factor.space_mesh import MeshDesign
 from pde.engines.one_factor.time_steps import FEW_RESTARTS, TimeSteps, final_damping, time_steps_of
@@ -120,12 +120,12 @@ class GridFamily:
             indices = np.clip(indices - self.dropped[0], 0, len(logs) - 1)
         return np.exp(logs), indices
 
-    def time_left(self, grid: Grid, dynamics: Dynamics) -> tuple[TimeMesh, Floats]:
+    def time_left(self, grid: Grid, motion: Motion) -> tuple[TimeMesh, Floats]:
         """[point, row], in years. Counting from expiry keeps the first, tiny steps from rounding away."""
         mesh, steps = grid.time_mesh(self.intervals), self.steps
         if not grid.grading:
             return mesh, mesh.times(steps.dates, np.ones_like(steps.powers), steps.leads)
-        return mesh, motion_of(dynamics).on_clock(mesh, mesh.times(steps.dates, steps.powers, steps.leads))
+        return mesh, motion.on_clock(mesh, mesh.times(steps.dates, steps.powers, steps.leads))
 
     def part(self, rows: Rows) -> "GridFamily":
         if rows is ALL:

@@ -17,6 +17,7 @@ from pde.engines.states.stepper import roll_back_states
 from pde.engines.surface import Surface
 from pde.equation import Dynamics
 from pde.grid import Grid
+from pde.kernels.packing import LANES
 from pde.problem import Problem
 from pde.refinement import Estimate, PointValues
 
@@ -57,7 +58,7 @@ class OneFactorPlan:
         return self.family.grid(level)
 
     def solve(self, grid: Grid) -> PointValues:
-        if self.problem.size > chunk_rows(grid):
+        if self.problem.size > LANES and self.problem.size > chunk_rows(grid):
             return solve_in_chunks(self, grid)
         stepper = OneFactorStepper(self.problem, self.dynamics, self.family, grid)
         roll_back_states(self.problem, self.family.timeline, stepper, grid)
@@ -88,7 +89,7 @@ class OneFactorPlan:
 
 
 def chunk_rows(grid: Grid) -> int:
-    return max(8, CHUNK_FLOATS // (grid.nodes + grid.steps) // 8 * 8)
+    return LANES * max(1, CHUNK_FLOATS // (grid.nodes + grid.steps) // LANES)
 
 
 def solve_in_chunks(plan: PricingPlan, grid: Grid) -> PointValues:

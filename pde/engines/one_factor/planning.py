@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from grids.regions import ExerciseRegion
-from grids.support.columns import Number, Rows, alike, amend, stack, take, within
+from grids.support.columns import Number, Rows, amend, distinct, take, within
 from pde.engines.early_exercise import exercise_region
 from pde.engines.one_factor.grid_family import grid_families
 from pde.engines.one_factor.motion import motion_of
@@ -69,10 +69,10 @@ def plans_to_scale(
     needs = motion_of(dynamics).needs
     feels_drift = problem.depends_on_path or not needs.is_uniform
     strong_drift = feels_drift and scales.travel > STRONG_DRIFT * scales.deviation
-    methods = stack(problem.size, follows_forward(problem, needs, scales, region), region, strong_drift)
-    for same_method in alike(methods):
-        forward, code, strong = methods[:, same_method][:, 0].tolist()
-        has_free_boundary, shares_mesh = code != 0 or problem.has_rights, not scales.is_strike_exact
+    drifts = follows_forward(problem, needs, scales, region)
+    shares_mesh = not scales.is_strike_exact
+    for same_method, (forward, code, strong) in distinct(problem.size, drifts, region, strong_drift):
+        has_free_boundary = bool(code) or problem.has_rights
         method = Method(
             bool(forward), ExerciseRegion(int(code)), has_free_boundary, bool(strong), shares_mesh
         )

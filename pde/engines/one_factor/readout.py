@@ -59,24 +59,17 @@ def read_today(stepper: OneFactorStepper) -> PointValues:
 def read_solved(solved: Solved, spot: Number, shifts: Floats, growths: Floats, gauges: Floats) -> PointValues:
     rows = solved.nodes.shape[1]
     spots, result = np.empty(rows), blank_point_values(rows)
-    spots[:] = spot
-    knots, heights = np.empty(STENCIL), np.empty(STENCIL)
-    _read(solved, spots, shifts, growths, gauges, knots, heights, result)
+    spots[...] = spot
+    _read(solved, spots, shifts, growths, gauges, result)
     return result
 
 
 @compiled
 def _read(
-    today: Solved,
-    spots: Floats,
-    shifts: Floats,
-    growths: Floats,
-    gauges: Floats,
-    knots: Floats,
-    heights: Floats,
-    result: PointValues,
+    today: Solved, spots: Floats, shifts: Floats, growths: Floats, gauges: Floats, result: PointValues
 ) -> None:
     nodes = today.nodes
+    knots, heights = np.empty(STENCIL), np.empty(STENCIL)
     for row in range(nodes.shape[1]):
         spot, shift, growth = spots[row], shifts[-1, row], growths[-1, row]
         width, deviation, least_error = gauges[0, row], gauges[1, row], gauges[2, row]

@@ -62,8 +62,9 @@ def _ones(shape: tuple[int, ...]) -> Floats:
 
 
 def time_coefficients(dynamics: Dynamics, family: GridFamily, grid: Grid, nodes: Floats) -> TimeCoefficients:
-    mesh, left = family.time_left(grid, dynamics)
-    variance, table = motion_of(dynamics).weights(mesh, left, nodes)
+    motion = motion_of(dynamics)
+    mesh, left = family.time_left(grid, motion)
+    variance, table = motion.weights(mesh, left, nodes)
     interest, carry = dynamics.rates.last_years(left, dynamics.expiry)
     shift = np.exp(-carry) if family.method.forward else _ones(carry.shape)
     return TimeCoefficients(mesh, left, variance, carry, np.exp(interest), shift, table)
@@ -307,8 +308,10 @@ class OneFactorStepper:
 
         drifts = not method.forward and not len(times.table)
         compact = method.forward and abs(region) == 1
-        trace = np.empty((len(times.growth), len(recorded), nodes.shape[1]))
-        explicit = times.mesh.explicit
-        return LaneSystem(
-            nodes, explicit, schedule, times.table, shape, region, drifts, compact, recorded, trace
+        # Each of these can free a node that is far from the boundary; a strong drift by its ripples.
+        frees_in_order = abs(region) == 1 and not (
+            layer.barriers or self.problem.has_rights or self.jumps or (method.strong_drift and not compact)
         )
+        trace = np.empty((len(times.growth), len(recorded), nodes.shape[1]))
+        equation = nodes, times.mesh.explicit, schedule, times.table, shape, region, drifts, compact
+        return LaneSystem(*equation, recorded, trace, frees_in_order)

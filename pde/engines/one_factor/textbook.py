@@ -12,6 +12,7 @@ from grids.regions import ExerciseRegion
 from grids.stencils import three_point_weights
 from grids.support.columns import Floats, Ints, Number
 from pde.engines.one_factor.grid_family import GridFamily
+from pde.engines.one_factor.motion import motion_of
 from pde.engines.plain.stage import March, Moment
 from pde.engines.plain.weights import Weights
 from pde.equation import Dynamics
@@ -85,7 +86,7 @@ def operator_of(dynamics: Dynamics, family: GridFamily, grid: Grid) -> Operator:
         return [_matrix(lower, upper, decay).to_sparse()]
 
     def stage_times(grid: Grid) -> Floats:
-        return np.maximum(expiry - family.time_left(grid, dynamics)[1], 0.0)
+        return np.maximum(expiry - family.time_left(grid, motion_of(dynamics))[1], 0.0)
 
     return Operator(nodes, expiry, matrices, stage_times, grid)
 
