@@ -1,4 +1,4 @@
-"""Hunt among what users bring: payoffs and events under every model, equations, and thousands of dates.
+"""Hunt among what users bring: payoffs and events under every model, pulses, equations, many dates.
 
 python benchmarks/hunt_own_inputs.py [--count N] [--seed N] [FAMILY ...]
 
@@ -64,13 +64,115 @@ def payoff(random):
     model, twin, market, life, deviation = setting(random)
     legs, strike = [], 100 * np.exp(random.normal() * deviation)
     for _ in range(random.integers(2, 5)):
-        digital = {"payoff": "cash-or-nothing"} if random.random() < 0.3 else {}
-        leg = (nc.Call, nc.Put)[random.integers(2)](strike, life, **digital)
+        kind = {"payoff": "cash-or-nothing"} if random.random() < 0.3 else {}
+        leg = (nc.Call, nc.Put)[random.integers(2)](strike, life, **kind)
         legs.append((random.choice([-2, -1, 1, 3]), leg))
         strike *= np.exp(between(random, 1e-3, 1.5) * deviation)
     option = nc.Option(lambda spot: sum(weight * leg.pays(spot) for weight, leg in legs), life)
     right = sum(weight * nc.closed_form(leg, twin, market).value for weight, leg in legs)
     return lambda tol: nc.price(option, model, market, tol=tol), right, DOUBT, (legs, model)
+
+
+def digital(strikes, life, twin, market):
+    return nc.closed_form(nc.Call(strikes, life, payoff="cash-or-nothing"), twin, market).value
+
+
+def table(random):
+    """Up to 400 kinks or steps. Each is a call or a digital."""
+    model, twin, market, life, deviation = setting(random)
+    count = round(between(random, 5, 400))
+    places = [np.linspace(-1, 1, count), np.sort(random.uniform(-1, 1, count))][random.integers(2)]
+    spots = 100 * np.exp(deviation * (random.normal() + between(random, 0.1, 3) * places))
+    heights = np.append(0.0, np.cumsum(random.normal(0.3, 1, count - 1))) * 10 / count**0.7
+    if random.random() < 0.5:
+        option = nc.Option(lambda spot: np.interp(spot, spots, heights), life)
+        kinks = np.diff(np.diff(heights) / np.diff(spots), prepend=0.0, append=0.0)
+        right = kinks @ nc.closed_form(nc.Call(spots, life), twin, market).value
+    else:
+        option = nc.Option(lambda spot: np.append(0.0, heights)[np.searchsorted(spots, spot)], life)
+        right = np.diff(heights, prepend=0.0) @ digital(spots, life, twin, market)
+    return lambda tol: nc.price(option, model, market, tol=tol), right, 10 * DOUBT, (count, life, model)
+
+
+@dataclass(frozen=True)
+class Coupon:
+    time: float
+    low: float
+    high: float
+    amount: float
+
+    def pays(self, spots, *_):
+        return self.amount * ((self.low < spots) & (spots < self.high))
+
+    def apply(self, spots, values):
+        return values + self.pays(spots)
+
+
+def band(random):
+    """A coupon in a narrow range of spots, paid by an event or by a rule."""
+    model, twin, market, life, deviation = setting(random)
+    low, width = 100 * np.exp(random.normal() * deviation / 2), between(random, 3e-3, 0.3)
+    coupon = Coupon(random.uniform(0.2, 0.95) * life, low, low * np.exp(width * deviation), 1 / width)
+    option = nc.Call(100, life, events=[coupon])
+    if random.random() < 0.5:
+        rule = nc.Rule([coupon.time], pays=coupon.pays)
+        option = nc.PathOption(lambda spot, _: np.maximum(spot - 100, 0), life, [0, 1], 0, rules=[rule])
+    if isinstance(twin, nc.OUNoise):  # its variance until the date depends on the expiry
+        model = twin = nc.BlackScholes(twin.vol)
+    below, above = digital(np.array([coupon.low, coupon.high]), coupon.time, twin, market)
+    right = nc.closed_form(nc.Call(100, life), twin, market).value + coupon.amount * (below - above)
+    return lambda tol: nc.price(option, model, market, tol=tol), right, 100 * DOUBT, (option, model)
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A function of time whose integral is 1."""
+
+    shape: str
+    start: float
+    span: float
+
+    def __call__(self, t):
+        if self.shape == "bell":
+            return np.exp(-(((t - self.start) / self.span) ** 2) * np.pi) / self.span
+        if self.shape == "tent":
+            return np.interp(t, self.start + self.span * np.arange(3), [0, 1 / self.span, 0])
+        return 1 / self.span if self.start <= t < self.start + self.span else 0.0
+
+
+@dataclass(frozen=True)
+class PulsedPlane(nc.Diffusion2D):
+    vol: object
+    y: float = 0.0
+    factor, factor_vol = "y", 0.2
+
+    def spot_vol(self, spot, y, t):
+        return self.vol(spot, t)
+
+
+def pulse(random):
+    """It lasts from 35 minutes to a week, in a volatility, or in an equation's diffusion, decay or source."""
+    vol, life, size = between(random, 0.1, 0.5), between(random, 0.2, 3), between(random, 1e-4, 0.02)
+    shape = ("box", "bell", "tent")[random.integers(3)]
+    brief = Pulse(shape, random.uniform(0.25, 0.7) * life, between(random, 0.6, 168) / 24 / 365)
+    where = ("local", "local", "plane", "diffusion", "decay", "source")[random.integers(6)]
+    inputs, market = (where, vol, life, size, brief), nc.Market(100, 0.03)
+
+    def volatility(spot, t):
+        return np.sqrt(vol**2 + size * brief(t))
+
+    if where in ("local", "plane"):
+        model = {"local": nc.LocalVolatility, "plane": PulsedPlane}[where](volatility)
+        call = nc.Call(100, life)
+        right = nc.closed_form(call, nc.BlackScholes((vol**2 + size / life) ** 0.5), market).value
+        return lambda tol: nc.price(call, model, market, tol=tol), right, DOUBT, inputs
+    terms = {"diffusion": vol, "decay": 0.0, "source": 0.0}
+    steady = terms[where]
+    terms[where] = lambda x, t: steady + size * brief(t)
+    edges = {"left": nc.Neumann(0), "right": nc.Neumann(0)}
+    stated = nc.Equation(**terms, **edges, terminal=lambda x: 100 * np.cos(x), domain=(0, np.pi), expiry=life)
+    right = 100 * np.cos(1) * np.exp(-vol * life - size * (where != "source")) + size * (where == "source")
+    return lambda tol: nc.solve(stated, 1.0, tol / 10), right, DOUBT, inputs
 
 
 @dataclass(frozen=True)
@@ -138,7 +240,7 @@ def equation(random):
     )
 
 
-FAMILIES = {"payoff": payoff, "event": event, "equation": equation, "dates": dates}
+FAMILIES = {each.__name__: each for each in (payoff, table, event, band, pulse, equation, dates)}
 
 
 def hunt(name, count, seed, tol=1e-3):

@@ -24,6 +24,7 @@ MISFIT = 1e-5
 DEGREE = 6
 MAX_PIECES = 128
 MAX_JUMPS = 2000
+NEAREST_KINKS = 0.01  # of the time between two looks: any closer are taken for one
 BOUND_WEIGHT = 0.1  # an obstacle's moving kink ripples its means, so they are judged more loosely
 
 
@@ -47,12 +48,13 @@ def find_dates(
             return np.hstack([watcher(times) for watcher in watchers])
 
         seen = signals(looks)
-        sizes = np.abs(seen).max(axis=0) + 1e-300
-        found = profile(signals, looks, seen, 1 / (sizes * expiry), np.array(restarts))
+        integrals = np.gradient(looks) @ np.abs(seen) + 1e-300
+        found = profile(signals, looks, seen, 1 / integrals, np.array(restarts))
         restarts = distinct([*restarts, *found.jumps.tolist()], gap)
-        ends = distinct([*restarts, *found.kinks[:MAX_PIECES].tolist()], expiry / count / 8)
+        ends = distinct([*restarts, *found.kinks[:MAX_PIECES].tolist()], NEAREST_KINKS * expiry / count)
         ends = sorted({*restarts, *ends})
-        cuts = [*ends, *_halvings(looks, seen / sizes, ends)]
+        sizes = np.abs(found.values).max(axis=0) + 1e-300
+        cuts = [*ends, *_halvings(found.times, found.values / sizes, ends)]
         message = "the functions of time jump at over {} times. Smooth them."
         require(len(restarts) <= MAX_JUMPS, message, MAX_JUMPS)
     dates = sorted({*restarts, *cuts}, reverse=True)

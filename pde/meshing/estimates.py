@@ -41,10 +41,12 @@ class SmoothEstimator(NamedTuple):
     The errors in the three directions fall at slightly different rates, and may cancel at one level.
     A `safety` above 1 is for a singular value, whose extrapolants settle slowly. A Greek's error is never
     less than `greek_share` of that one level down, lest its last two extrapolants agree by accident.
+    `value_share` does the same for the value.
     """
 
     safety: float = 1.0
     greek_share: float = 0.0
+    value_share: float = 0.0
     first_level: int = 2
     doubling: int = 1
 
@@ -53,6 +55,8 @@ class SmoothEstimator(NamedTuple):
         if estimate and self.greek_share and (before := ErrorEstimator().estimate(levels[:-1])):
             greeks = estimate.errors[Figure.DELTA :]
             np.maximum(greeks, self.greek_share * before.errors[Figure.DELTA :], out=greeks)
+            value = estimate.errors[Figure.VALUE]
+            np.maximum(value, self.value_share * before.errors[Figure.VALUE], out=value)
         return estimate and Estimate(estimate.figures, self.safety * estimate.errors)
 
 

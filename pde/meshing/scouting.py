@@ -31,6 +31,7 @@ PADDING = 0.3  # of the range, so that a factor without noise has nodes on both 
 END_WIDTH = 0.5
 SINGULAR_END_WIDTH = 0.1  # where a barrier, a reset or an exercise boundary meets a vanishing volatility
 SEAM_WIDTH = 0.1  # in standard deviations
+NUDGE = 1e-3  # a share by which the lines of the search for seams are moved
 SEAM_SAFETY = 3.0  # a seam lies elsewhere in its cell on each level, so the error falls less regularly
 MAX_WILDNESS = 1e4
 RARELY = 4.0  # standard deviations
@@ -232,6 +233,15 @@ class ScoutedHints(DiffusionHints):
     def _own_seams(self) -> Seams:
         return find_seams(self.dynamics, self.looks[0], *self._marks)
 
+    def _has_slanted_seam(self) -> bool:
+        """Such a one lies elsewhere on other lines, or at other times."""
+        spots, factors = (marks + NUDGE * (marks.mean() - marks) for marks in self._marks)
+        nearby = find_seams(self.dynamics, self.looks[0] * (1 - NUDGE), spots, factors)
+        return not all(
+            len(own) == len(other) and np.allclose(own, other, rtol=1e-8, atol=1e-10)
+            for own, other in zip(self._own_seams, nearby, strict=True)
+        )
+
     @cached_property
     def _marks(self) -> tuple[Floats, Floats]:
         """A few rising spots and factors. Each set runs across all that paths are likely to reach."""
@@ -353,6 +363,8 @@ class ScoutedHints(DiffusionHints):
 
     def _estimator(self, spots_last: bool) -> Estimator:
         if any(self._own_seams) and not self.outline.stops_often:
+            if self._has_slanted_seam():  # no mean helps there, and three levels may agree by accident
+                return SmoothEstimator(SEAM_SAFETY, greek_share=1 / 2, value_share=1 / 2, first_level=3)
             return SmoothEstimator(SEAM_SAFETY, greek_share=1 / 16)
         return super()._estimator(spots_last)
 

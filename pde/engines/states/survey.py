@@ -26,8 +26,8 @@ REACH = 10.0  # standard deviations
 FAT_REACH = 3.0  # in the log spot, where the tails are not normal
 NARROWEST = 0.01  # in the log spot
 
-SAMPLES = 2001
-FEWER_SAMPLES = 801  # for each of many states
+SAMPLES = 32_001  # for all the states together
+FEWEST_SAMPLES = 801  # for each
 CHUNK = 64  # states that are searched at once
 PLANNING_NODES = 17  # of the spot, on the grid whose states are searched to plan the mesh
 MAX_LEVELS = 4  # that get nodes of their own; the others cost no accuracy, only finer grids
@@ -149,7 +149,7 @@ class StateSurvey:
             self._growth = max(self._growth, growth(values, spots, self._problem))
             return values
 
-        samples = SAMPLES if len(states) <= CHUNK // 4 else FEWER_SAMPLES
+        samples = max(SAMPLES // len(states), FEWEST_SAMPLES)
         chunks = np.split(states, range(CHUNK, len(states), CHUNK))
         found = [self._search(partial(at, each), len(each), self.reach, samples) for each in chunks]
         most = max(map(len, found))
@@ -193,7 +193,7 @@ class StateSurvey:
         def at(states: Floats, numbers: Ints) -> Floats:
             return function(spots[numbers], states)
 
-        found = self._search(at, len(spots), (low, high), FEWER_SAMPLES)
+        found = self._search(at, len(spots), (low, high), FEWEST_SAMPLES)
         first, second = np.hsplit(found[: 4 * MAX_STATE_BREAKS], 2)
         stays = (np.abs(first[:, None] - second) < 1e-8 * (high - low)).any(axis=1)
         return first[stays].tolist()
