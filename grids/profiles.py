@@ -100,11 +100,24 @@ def profile(
         cell = run[0] + sizes[run[0] : run[-1] + 2].argmax()
         jump = _jump_between(table, times[cell], times[cell + 1]) if sizes[cell] > SMALLEST_JUMP else None
         if jump is None:
-            kinks.append(times[1 + run[misses[run].argmax()]])
+            kinks.append(_corner(times, slopes, 1 + run[misses[run].argmax()]))
         else:
             jumps.append(jump)
         curvatures[max(run[0] - 1, 0) : run[-1] + 2] = 0.0
     return Profile(times, values, np.pad(curvatures, 1, mode="edge"), np.array(jumps), np.array(kinks))
+
+
+def _corner(times: Floats, slopes: Floats, nearest: int) -> float:
+    """Where the lines on each side of that look meet. A long step would magnify any miss of a steep kink."""
+    if not 2 <= nearest < len(times) - 2:
+        return float(times[nearest])
+    near = slopes[nearest - 2 : nearest + 2]
+    before, first, second, after = near[:, np.abs(near[-1] - near[0]).argmax()]
+    start, middle, end = times[nearest - 1 : nearest + 2]
+    chord = (first * (middle - start) + second * (end - middle)) / (end - start)
+    if not min(before, after) < chord < max(before, after):
+        return float(middle)
+    return float(start + (end - start) * (after - chord) / (after - before))
 
 
 def _jump_between(table: Callable[[Floats], Floats], start: float, end: float) -> float | None:

@@ -77,6 +77,7 @@ MANY_DATES = 20  # with more, the dates cost more than the steps of a coarse lev
 MIN_SCALE = 0.25
 MAX_SCALE = 3.0  # of level 0, under a strong drift
 SLOW_START_PROBES = 0.25  # of their usual distance; too small a value costs accuracy
+CLOSE_BREAKS = 0.1  # in standard deviations
 MAX_REGULAR_DATES = 6  # with more kinks, a free boundary settles unevenly; too high a value costs accuracy
 
 
@@ -166,7 +167,9 @@ def grid_families(
         # With no diffusion today the value has a kink at the exercise boundary, whose error does not
         # spread. Probes at the usual distance would see it, and refine for nothing.
         gauges[:2] *= 1 - (1 - SLOW_START_PROBES) * slow
-    irregular = not is_plain or slow is not None or _is_irregular(problem, needs, timeline, method, steps)
+    bumpy = needs.is_bumpy or _has_crowded_breaks(problem, scales)
+    irregular: Flag = bumpy or not is_plain or slow is not None
+    irregular = irregular or _is_irregular(problem, needs, timeline, method, steps)
     is_hasty = len(timeline.eventful) > MANY_DATES and not method.has_free_boundary
     scale: Number = 1.0
     if method.strong_drift:
@@ -192,7 +195,7 @@ def grid_families(
             scales,
             anywhere(take(irregular, rows)),
             anywhere(take(outruns, rows)),
-            needs.is_bumpy,
+            bumpy,
         )
         if is_hasty:
             estimator = estimator._replace(is_hasty=True)
@@ -224,11 +227,24 @@ def _scale_for_drift(scales: Scales) -> Number:
     return np.ceil(2 * needed) / 2
 
 
+def _has_crowded_breaks(problem: Problem, scales: Scales) -> bool:
+    """Whether a user's are several, or two lie within a cell of level 0. They make the mesh uneven."""
+    if len(scales.payoff_breaks) > 2:
+        return True
+    if not (scales.payoff_breaks or problem.needs_mesh or problem.states):
+        return False
+    for spots in (scales.payoff_breaks, problem.dated_levels()):
+        gaps = np.diff(np.log(np.unique([np.max(spot) for spot in spots])))
+        if gaps.min(initial=np.inf) < CLOSE_BREAKS * np.min(scales.deviation):
+            return True
+    return False
+
+
 def _is_irregular(
     problem: Problem, needs: Needs, timeline: Timeline, method: Method, steps: TimeSteps
 ) -> Flag:
     """Whether the coarse levels are too irregular for three to judge the error by."""
-    if method.strong_drift or needs.is_bumpy or (needs.starts_steeply and len(timeline.live) > 1):
+    if method.strong_drift or (needs.starts_steeply and len(timeline.live) > 1):
         return True
     if not method.has_free_boundary:
         return False
@@ -283,7 +299,7 @@ def _estimator(
         return ErrorEstimator(smooth=False, irregular=True, wobbles=True, kink_between_nodes=True)
     if method.region == ExerciseRegion.ANYWHERE or problem.has_rights:
         return ErrorEstimator(smooth=False, irregular=True, wobbles=True)
-    if bumpy:  # each level's steps fall differently on the bumps, so extrapolation may gain little
+    if bumpy:  # each level falls differently on the bumps or breaks, so extrapolation may gain little
         return ErrorEstimator(safety=ROUGH_SAFETY, irregular=True, wobbles=True)
     if irregular:
         wobbles = method.has_free_boundary or problem.layers[0].exercise is not None or problem.needs_mesh
