@@ -5,8 +5,11 @@ import re
 from inspect import isfunction
 from pathlib import Path
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
 from sphinx.ext.napoleon import Config, GoogleDocstring
+from sphinx.writers.html5 import HTML5Translator
 
 import nicolson
 
@@ -38,6 +41,9 @@ SECTIONS = Config(napoleon_use_param=False, napoleon_use_ivar=True)
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = False
+html_math_renderer = "mathml"
+html_static_path = ["math.css"]
+html_css_files = ["math.css"]
 
 DOCS = Path(__file__).resolve().parent
 # These files stand where a code host shows them. Each takes the place of the page here that points to it.
@@ -102,7 +108,17 @@ def hide_constructor(app: Sphinx, kind: str, name: str, *details: object) -> tup
     return None
 
 
+def write_mathml(page: HTML5Translator, formula: nodes.Element) -> None:
+    """Browsers typeset MathML themselves, whereas MathJax would have to be fetched by each reader."""
+    is_block = isinstance(formula, nodes.math_block)
+    tex = re.sub(r"frac(\d)(\d)", r"frac{\1}{\2}", formula.astext().strip())  # docutils would read twelve
+    mathml = tex2mathml(tex, as_block=is_block)
+    page.body.append(f'<div class="math">{mathml}</div>' if is_block else mathml)
+    raise nodes.SkipNode
+
+
 def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", read_page)
     app.connect("autodoc-process-docstring", read_docstring)
     app.connect("autodoc-process-signature", hide_constructor)
