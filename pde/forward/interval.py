@@ -33,6 +33,7 @@ from pde.problem import Problem
 from pde.timeline import Timeline
 
 ON_OBSTACLE = 1e-13  # of the obstacle and the money at stake: a value this near it is on it
+AT_ONCE = 1e-3  # of a stage
 LONGEST_LEAP = 8.0  # times the last stage; a line that is continued further magnifies its errors
 
 
@@ -56,6 +57,10 @@ OnStage: TypeAlias = Callable[[Stage, Floats], None]
 def is_exercised(excess: Floats, obstacle: Floats, scale: Number) -> Bools:
     """Nobody exercises for nothing, though far out of the money the value rounds to that."""
     return np.asarray(excess < ON_OBSTACLE * (np.abs(obstacle) + scale)) & (obstacle != 0)
+
+
+def _exercised_mass(stage: Stage, mass: Floats) -> float:
+    return 0.0 if stage.exercised is None else float(np.sum(mass * stage.exercised))
 
 
 class TransposedStepper(ABC):
@@ -115,7 +120,12 @@ class TransposedStepper(ABC):
         times, alive = [], [sum(mass.sum() for mass in masses)]
         earlier, earlier_years = masses, 0.0
         for stages in zip(*(self.stages(interval, layer) for layer in layers), strict=True):
-            years = stages[0].end - stages[0].start
+            begun, years = stages[0].start, stages[0].end - stages[0].start
+            if not times and self.problem.has_obstacle:
+                # A dividend may have dropped mass into the exercise region. That stops at once.
+                times.append(begun)
+                alive.append(alive[0] - sum(map(_exercised_mass, stages, masses)))
+                begun += AT_ONCE * years
             sources: list[Floats | None] = [None for _ in layers]
             if self.dynamics.jumps is not None:
                 # Adams and Bashforth: the masses midway are on the line through the last two.
@@ -129,7 +139,7 @@ class TransposedStepper(ABC):
                 if hit is not None:
                     source = hit if source is None else source + hit
                 masses[layer], hit = self._step(stages[layer], masses[layer], source, *exits[layer])
-            times.append(stages[0].start)
+            times.append(begun)
             alive.append(sum([mass.sum() for mass in masses]))
         if interval == 0 and not self.timeline.dates[0].eventful:
             for layer, stage in enumerate(stages):

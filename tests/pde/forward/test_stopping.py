@@ -101,6 +101,14 @@ def test_a_call_is_exercised_just_before_a_dividend():
     assert_covered(result.stopping, chance, 1 - chance / 2, 2e-4)
 
 
+def test_a_put_is_exercised_just_after_a_dividend():
+    critical_spot = 80.875  # with a year left, from the integral equation of the boundary
+    chance = norm.cdf((np.log(critical_spot / 90) - 0.03 * 0.5) / (0.2 * 0.5**0.5))
+    market = nc.Market(100, 0.05, proportional_dividends=[(0.5, 0.1)])
+    stopping = nc.price(nc.Put(100, 1.5, nc.American()), nc.BlackScholes(0.2), market).stopping
+    assert stopping.cdf([0.5, 0.50001]) == pytest.approx([0, chance], abs=3e-3)
+
+
 def test_a_knock_in_is_exercised_only_once_it_has_knocked_in():
     """Once in at 70, the put is exercised at once, and its holder never waits."""
     option = nc.Put(100, 1.0, nc.American(), barrier=nc.Barrier("down-in", 70))
