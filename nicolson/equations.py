@@ -192,7 +192,9 @@ class Solution2D:
         from nicolson.plots.axes import axes_or_new
 
         ax, plane = axes_or_new(ax), self._at_time(t)
-        ax.figure.colorbar(ax.contourf(plane.x, plane.y, plane.values.T, levels=20), ax=ax, label="u")
+        # Ripples about zero, far too small to see, would get a colour of their own.
+        values = np.where(np.abs(plane.values) < 1e-4 * np.ptp(plane.values), 0.0, plane.values)
+        ax.figure.colorbar(ax.contourf(plane.x, plane.y, values.T, levels=20), ax=ax, label="u")
         if plane.on_obstacle.any():
             rests = 1.0 * plane.on_obstacle.T
             ax.contourf(plane.x, plane.y, rests, levels=[0.5, 1.5], colors="none", hatches=["//"])

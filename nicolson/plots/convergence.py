@@ -13,6 +13,8 @@ from grids.support.errors import one_of, require
 from nicolson.plots.axes import as_text, axes_or_new, label_of, show_legend
 from validation.convergence import FIGURES, Convergence
 
+NEARLY_WHOLE = 0.2  # a line that is further from a whole order gets no guide, which would mislead
+
 _ACROSS = {
     "nodes": "nodes in space",
     "steps": "time steps",
@@ -62,7 +64,8 @@ def plot_errors(studies: Mapping[str, Convergence], against: str, ax: Axes | Non
             errors = np.where(series.errors > 0, series.errors, np.nan)
         legend = f"{as_text(label)}: {remark}"
         ax.plot(_across(study, against), errors, marker=marker, fillstyle="none", label=legend)
-        if (whole := round(order)) > 0 and whole not in orders_drawn:
+        whole = round(order)
+        if whole > 0 and abs(order - whole) < NEARLY_WHOLE and whole not in orders_drawn:
             orders_drawn.add(whole)
             _reference_slope(ax, study, against, errors, whole)
     counts = {tuple(_across(study, against).tolist()) for study in studies.values()}

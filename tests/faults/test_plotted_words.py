@@ -53,6 +53,13 @@ def test_refining_time_draws_the_error_in_time_alone(ax):
     assert study.value.errors[-1] > 2 * drawn[-1]
 
 
+def test_refining_time_draws_the_error_at_the_point_and_not_beside_it(ax):
+    options = {"scheme": "implicit-euler", "grading": False, "steps": 64, "levels": 4}
+    study = nc.convergence(HEAT, at=1.2, refine="time", **options)
+    steps, drawn = study.plot(ax=ax).lines[0].get_xydata().T
+    assert drawn == pytest.approx(np.cos(1.2) * ((1 + 0.5 / steps) ** -steps - np.exp(-0.5)), rel=0.05)
+
+
 def test_the_front_door_hands_out_surfaces_that_tabulate():
     for surface in (nc.price(CALL, FLAT, MARKET).surface, nc.solve(HEAT, 0.0, 1e-3).surface):
         assert isinstance(surface, nc.Surface)

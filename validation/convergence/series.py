@@ -83,7 +83,7 @@ def series_of(
     gain = ratio**trusted if trusted > SLOWEST_ORDER else math.nan
     own_errors = np.where(errors > rounding, errors, np.nan)
     if not refines_all:
-        own_errors = np.where(steady_changes > rounding, steady_changes, np.nan)
+        own_errors = np.where(changes > rounding, changes, np.nan)
         if trusted > SLOWEST_ORDER:
             own_errors /= gain - 1  # the sum of the changes still to come
             own_errors[0] = gain * own_errors[1]

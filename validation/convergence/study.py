@@ -161,9 +161,11 @@ def run_study(
 
 
 def _instability(subject: Subject, grids: list[Grid]) -> str:
-    """Of the coarsest grid that is unstable."""
-    for grid in grids:
+    """Of the level that is least stable, so that the steps which mend it mend them all."""
+    for grid in sorted(grids, key=lambda grid: grid.steps / grid.nodes**2):
         if subject.instability is not None and (note := subject.instability(grid)):
+            if (multiple := grid.steps // grids[0].steps) > 1:
+                note += f". That level takes {multiple} times the `steps` that you give"
             return f"with {grid.nodes} nodes and {grid.steps} steps, {note}"
     return ""
 

@@ -1,5 +1,8 @@
 """Norms, the boundary, a user's reference, exercise methods and LaTeX."""
 
+import re
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.stats import norm as normal
@@ -106,9 +109,13 @@ def test_under_controls_the_steps_are_quartered_and_the_limit_is_right():
     assert study.value.reference == pytest.approx(np.sin(1) / np.e, abs=1e-5)
 
 
-def test_an_unstable_study_warns():
-    with pytest.warns(nc.InexactWarning, match="steps would do"):
-        nc.convergence(HEAT, at=1, scheme="explicit-euler", levels=3)
+def test_an_unstable_study_warns_and_the_steps_that_it_names_do():
+    study = partial(nc.convergence, HEAT, at=1, scheme="explicit-euler", levels=3, nodes=11)
+    with pytest.warns(nc.InexactWarning) as caught:
+        study()
+    advice = re.search(r"(\d+) steps would do. That level takes (\d+) times", str(caught[0].message))
+    stable = study(steps=int(advice[1]) // int(advice[2]) + 1)
+    assert stable.value.values[-1] == pytest.approx(np.sin(1) / np.e, abs=1e-3)
 
 
 def test_latex_has_the_printed_numbers_and_escapes_labels():
