@@ -117,7 +117,8 @@ class TransposedStepper(ABC):
     def carry(self, interval: int, masses: list[Floats]) -> Carried:
         masses, layers = list(masses), range(len(masses))
         exits = [self._exits(interval, layer) for layer in layers]
-        times, alive = [], [sum(mass.sum() for mass in masses)]
+        times: list[float] = []
+        alive = [sum(mass.sum() for mass in masses)]
         earlier, earlier_years = masses, 0.0
         for stages in zip(*(self.stages(interval, layer) for layer in layers), strict=True):
             begun, years = stages[0].start, stages[0].end - stages[0].start
