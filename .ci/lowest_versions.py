@@ -24,6 +24,7 @@ TESTS = (
     "test_implied_chain.py",
     "test_chain_layouts.py",
     "test_history_layouts.py",
+    "test_times_of_day.py",
     "../grids/test_interpreting.py",
 )
 

@@ -22,6 +22,8 @@ _MONTHS = {
     r"^(\d{4})[- ]([^\d ]{3,9})$": r"\1 \2 1",
     r"^([^\d ]{3,9})[- ](\d{4}|\d\d)$": r"1 \1 \2",
 }
+# In any pattern for `fullmatch` the alternatives stand in brackets, or pandas 2.2 would not anchor them all.
+_CLOCK = r"(\d\d?:.*|\d{1,4})"
 _THREE_PAIRS = r"^(\d\d)[-/.]?(\d\d)[-/.]?(\d\d)( .*|)$"
 _TAIWANESE = r"^([0-9]{2,3})(/\d\d/\d\d)$"
 
@@ -38,7 +40,7 @@ def block_of(table: Table, prices: int, dated: list[int]) -> range:
     """The columns that go with the prices, where series stand side by side with dates of their own."""
     whole = range(len(table.names))
     filled = [at for at in whole if _sample(table, at).size] or [prices]
-    dated = [at for at in dated if not _sample(table, at).str.fullmatch(r"\d\d?:.*|\d{1,4}").all()]
+    dated = [at for at in dated if not _sample(table, at).str.fullmatch(_CLOCK).all()]
     # Each run of date columns starts a block, unless the dates come last and so end one.
     if filled[-1] in dated and filled[0] not in dated:
         cuts = sorted(at + 1 for at in dated if at + 1 not in dated)
@@ -90,7 +92,6 @@ def _looks_like_dates(table: Table, position: int) -> bool:
     # Far to the right, a date that seldom changes is an expiry or the day of the download.
     if len(table.names) == 1 or (position > 1 and 2 * cells.nunique() <= len(cells)):
         return False
-    # Alternatives stand in brackets, since pandas 2.2 anchors only the first and the last.
     compact = cells.str.fullmatch(r"\d{8}" if position else r"(\d{6}|\d{8})")
     spelt_out = cells.str.contains(r"\d") & ~cells.str.fullmatch(r"(\W?[\d,]*\.?\d*|[\d.]*,\d*)")
     return _is_unix_time(cells) or bool(2 * (compact | spelt_out).sum() > len(cells))

@@ -167,4 +167,4 @@ def test_a_history_keeps_its_order_when_the_clocks_go_back():
     frame = pd.DataFrame({"date": moments.tz_convert("America/New_York").astype(str), "close": closes})
     history = read_history(frame, None, Reading())
     assert history.closes.tolist() == closes.tolist()
-    assert set(np.diff(history.dates)) == {np.timedelta64(10, "m")}
+    assert (np.diff(history.dates) == np.timedelta64(10, "m")).all()
