@@ -20,7 +20,7 @@ from nicolson.books.output import PricedChunk, assemble
 from nicolson.books.parsing import parse_book
 from nicolson.books.pieces import Outcome, Piece, Request, cut_into_pieces
 from nicolson.books.rules import apply_rules
-from nicolson.books.unread import names_a_term
+from nicolson.books.unread import names_a_term, terms_in_names
 from nicolson.books.workers import workers_for
 from nicolson.pricing import warn_of_percentages
 from nicolson.scheduling import Threads
@@ -199,6 +199,9 @@ class Remarks:
         for position in chunk.book.header.unread:
             cells = table.column(position).array[:SAMPLE_ROWS]
             is_bookkeeping = _BOOKKEEPING.search(" ".join(words_of(table.names[position])))
+            terms = terms_in_names(table, [position], COLUMNS, {*chunk.book.numbers, *chunk.book.lists})
+            if any(refused.any() for refused, _ in terms):  # the rows' own message says more
+                continue
             if not is_bookkeeping and any(_NUMBER.fullmatch(str(cell)) for cell in cells):
                 self._numbers[table.names[position]] = None
         notes = [*table.notes, *chunk.book.header.notes]

@@ -52,6 +52,11 @@ def test_a_carried_cell_that_names_another_option_refuses_its_row(cell, mend):
     assert row["status"] == "refused" and "'label'" in row["message"] and mend in row["message"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_column_that_refuses_its_row_is_not_also_said_to_be_carried():
+    assert "'borrow' is not read" in priced({"borrow": 0.01})["message"]
+
+
 def test_the_type_has_no_default_and_a_given_one_must_fit_the_other_cells():
     with pytest.raises(nc.InputError, match=r"missing: type.*--type.*'side'.*--rename NAME=type"):
         priced({"side": "Put"}, without=["type"])
