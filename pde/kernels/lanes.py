@@ -174,6 +174,19 @@ def any_nonzero(_: Any, values: Any) -> Any:
 
 
 @intrinsic
+def all_greater(_: Any, left: Any, right: Any) -> Any:
+    """Whether `left > right` in every lane. The compiler is told to expect so, and then keeps the branch."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        bits, flag = ir.IntType(x.type.count), ir.IntType(1)
+        holds = builder.icmp_unsigned("==", builder.bitcast(builder.fcmp_ordered(">", x, y), bits), bits(-1))
+        expect = get_or_insert_function(builder.module, ir.FunctionType(flag, [flag, flag]), "llvm.expect.i1")
+        return builder.call(expect, [holds, flag(1)])
+
+    return _on_lanes((left, right), emit, types.boolean)
+
+
+@intrinsic
 def lane_array(_: Any, array: Any, line: Any, width: Any) -> Any:
     """A view of `array[line]`, which is a contiguous [i, lane]. It does not keep the array alive."""
     view = _LaneArray(len(width))
@@ -251,5 +264,6 @@ plain_form(if_equal)(lambda left, right, then, otherwise: plain_lanes.choose(lef
 plain_form(smallest)(lambda places: int(places.min()))
 plain_form(lane_sum)(lambda values: _in_pairs(operator.add, list(values)))
 plain_form(any_nonzero)(lambda values: bool(np.count_nonzero(abs(values) > 0)))
+plain_form(all_greater)(lambda left, right: bool(np.all(left > right)))
 plain_form(lane_array)(lambda array, line, width: plain_lanes.view(array[line], 0, len(width)))
 plain_form(lanes_from)(lambda array, start, width: plain_lanes.view(array, start, len(width)))

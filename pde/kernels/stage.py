@@ -7,7 +7,7 @@ Mathematics 3, 2012).
 """
 
 from grids.support.compilation import inlined, subroutine
-from pde.kernels.lanes import Lanes, any_nonzero, fused, if_greater
+from pde.kernels.lanes import Lanes, all_greater, any_nonzero, fused, if_greater
 from pde.kernels.packing import Fields
 
 
@@ -88,11 +88,12 @@ def brennan_schwartz_substitute(
         f.value[i], f.start[i] = height(obstacle, f.shape[i]), height(ahead, f.shape[i])
     value = f.value[bottom - 1]
     for i in range(bottom, f.size + 1):
-        held = fused(f.ratio[i], value, f.value[i])
-        floor = height(obstacle, f.shape[i])
-        value = if_greater(floor, held, floor, held)  # this way round, a NaN is not taken for a stop
-        f.value[i] = value
-        f.start[i] = if_greater(held, floor, fused(carry, held - f.start[i], held), height(ahead, f.shape[i]))
+        value = fused(f.ratio[i], value, f.value[i])
+        floor, start = height(obstacle, f.shape[i]), fused(carry, value - f.start[i], value)
+        if not all_greater(value, floor):  # most nodes are free, and the next then need not wait for this
+            start = if_greater(value, floor, start, height(ahead, f.shape[i]))
+            value = if_greater(floor, value, floor, value)  # this way round, a NaN is not taken for a stop
+        f.value[i], f.start[i] = value, start
     inner = f.size - 1  # a NaN has reached the last value, and must live on into the next stage
     f.start[inner] = fused(0.0, value, f.start[inner])
 
