@@ -6,6 +6,7 @@ lane counts and loop shapes, and gives up in silence, so the vectors are spelled
 intrinsic also has a plain form, for kernels that are not compiled yet.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -16,12 +17,23 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from grids.support.columns import Floats
 from grids.support.interpreting import plain_form
 from pde.kernels import plain_lanes
 
 Lanes: TypeAlias = Any  # inside compiled code: one float for each lane
 LaneArray: TypeAlias = Any  # inside compiled code: `array[i]` holds Lanes, and `array[i, lane]` a float
 Width: TypeAlias = tuple[float, ...]  # a tuple's length is part of its type, so this fixes the lane count
+
+CACHE_LINE = 8  # floats
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Lanes that straddle two cache lines would cost twice as much to load."""
+    size = math.prod(shape)
+    room = np.zeros(size + CACHE_LINE)
+    skip = -room.ctypes.data // room.itemsize % CACHE_LINE
+    return room[skip : skip + size].reshape(shape)
 
 
 class _Lanes(types.Type):

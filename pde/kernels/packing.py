@@ -11,7 +11,7 @@ import numpy as np
 from grids.support.columns import Floats, Ints
 from grids.support.compilation import inlined, subroutine
 from pde.kernels import plain_lanes
-from pde.kernels.lanes import LaneArray, Lanes, Width, if_greater, lane_array, lanes_from
+from pde.kernels.lanes import LaneArray, Lanes, Width, aligned_zeros, if_greater, lane_array, lanes_from
 from pde.kernels.layout import FIRST_FREE, HIGH, LOW, Field, Table
 
 LANES = 8
@@ -65,14 +65,10 @@ def width_for(rows: int, node_steps: int) -> Width:
 
 
 def workspace(lines: int, entries: int, width: Width) -> Floats:
-    """Zeros [line, entry + 1, lane], with a blank at each end. No vector straddles two cache lines."""
-    shape = (lines, entries + 2, len(width))
+    """Zeros [line, entry + 1, lane], with a blank at each end."""
     if len(width) == 1:
-        return np.zeros(shape)
-    size = lines * (entries + 2) * LANES
-    room = np.zeros(size + LANES)
-    skip = -room.ctypes.data // 8 % LANES
-    return room[skip : skip + size].reshape(shape)
+        return np.zeros((lines, entries + 2, 1))
+    return aligned_zeros(lines, entries + 2, LANES)
 
 
 @inlined

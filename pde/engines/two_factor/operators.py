@@ -113,16 +113,16 @@ def split_operator(
     along_columns = _terms(second, diffusion[1], convection[1], axis=1)
     # Growth goes with the factor's terms: split from them, it would let stiff modes grow.
     gain = first.growth * convection[0] - coefficients.decay
-    if np.any(gain):
+    if np.count_nonzero(gain):
         along_columns.append(Term(identity(len(second.slope)), compact(gain)))
     if held is not None:
         merged = _merged(along_columns)
         along_columns = [Term(stencil, np.where(held, 0.0, coefficient)) for stencil, coefficient in merged]
 
     mixed = None
-    if np.any(coefficients.mixed):
+    if np.count_nonzero(coefficients.mixed):
         mixed = Mixed(first.cross, second.cross, compact(coefficients.mixed))
-    source = np.atleast_2d(coefficients.source) if np.any(coefficients.source) else None
+    source = np.atleast_2d(coefficients.source) if np.count_nonzero(coefficients.source) else None
     return SplitOperator(tuple(along_nodes), tuple(along_columns), mixed, source)
 
 
@@ -135,7 +135,7 @@ def _terms(differences: Differences, diffusion: Floats, convection: Floats, axis
         terms.append(Term(differences.slope, convection))
     if differences.cells is not None:
         terms.append(_leaning(np.expand_dims(differences.cells, 1 - axis), diffusion, convection))
-    return [term for term in terms if np.any(term.coefficient)] or terms[:1]
+    return [term for term in terms if np.count_nonzero(term.coefficient)] or terms[:1]
 
 
 def _leaning(cells: Floats, diffusion: Floats, convection: Floats) -> Term:

@@ -11,9 +11,9 @@ from grids.support.columns import Bools, Floats, Ints, Number
 from pde.engines.two_factor.operators import SplitOperator, Term, Terms
 from pde.kernels.adi.layout import LANES, REACH, Band
 from pde.kernels.adi.step import Column, Field, System, take_steps
+from pde.kernels.lanes import aligned_zeros
 
 _NO_NODES = np.empty(0, np.int64)
-_CACHE_LINE = 64  # bytes
 LONGEST_CALL = 2_000_000  # node-steps: Ctrl-C is not heard during a compiled call
 
 # From the number of a step and the values at its start, a term to add to u_τ during that step.
@@ -205,11 +205,7 @@ class _Workspace:
         self.shape = (_padded(nodes), _padded(columns))
         self.margin = REACH * max(self.shape) // LANES
         self.blocks = self.shape[0] * self.shape[1] // LANES
-        size = len(Field) * (self.blocks + 2 * self.margin) * LANES
-        memory = np.zeros(size + LANES)
-        # A block that straddles two cache lines costs twice as much to load.
-        start = -memory.ctypes.data % _CACHE_LINE // 8
-        self.array = memory[start : start + size].reshape(len(Field), -1, LANES)
+        self.array = aligned_zeros(len(Field), self.blocks + 2 * self.margin, LANES)
 
     def field(self, name: Field) -> Floats:
         stored = self.array[name, self.margin : self.margin + self.blocks].reshape(self.shape)
@@ -262,7 +258,7 @@ class _Workspace:
 
         rows = max(len(factor) for _, factor in kept)
         stencils = np.empty((len(terms[0].stencil), len(kept), 2 * REACH + 1))
-        coefficients = np.zeros((rows, len(kept), blocks * LANES))
+        coefficients = aligned_zeros(rows, len(kept), blocks * LANES)
         for index, (stencil, factor) in enumerate(kept):
             stencils[:, index] = stencil
             coefficients[:, index, :lines] = factor

@@ -70,8 +70,8 @@ def _product(row: tuple[Lanes, ...], values: LaneArray, at: int, blocks: int) ->
 
 
 @subroutine
-def multiply_add(band: Band, values: LaneArray, added: LaneArray, result: LaneArray) -> None:
-    """result = A·values + added."""
+def multiply(band: Band, values: LaneArray, result: LaneArray) -> None:
+    """result = A·values."""
     blocks = band.blocks
     for node in range(len(band.stencils)):
         row = _weights(band, node, 0)
@@ -79,7 +79,7 @@ def multiply_add(band: Band, values: LaneArray, added: LaneArray, result: LaneAr
             if not band.same_on_all_lines:
                 row = _weights(band, node, block)
             at = node * blocks + block
-            result[at] = _product(row, values, at, blocks) + added[at]
+            result[at] = _product(row, values, at, blocks)
 
 
 @inlined

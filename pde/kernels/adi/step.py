@@ -15,18 +15,18 @@ from typing import NamedTuple
 
 from grids.regions import ExerciseRegion
 from grids.support.columns import Floats, Ints
-from grids.support.compilation import compiled, subroutine
+from grids.support.compilation import compiled, inlined, subroutine
 from pde.kernels.adi.layout import LANES, WIDTH, Band, transpose
 from pde.kernels.adi.lines import (
     Factors,
     Floor,
     brennan_schwartz_substitute,
     eliminate,
-    multiply_add,
+    multiply,
     solve_by_policy,
     substitute,
 )
-from pde.kernels.lanes import LaneArray, fused, lanes_from
+from pde.kernels.lanes import LaneArray, Lanes, fused, lanes_from
 
 # Values that decay across the grid would otherwise reach subnormal numbers, which are very slow.
 TINY = 1e-150
@@ -98,17 +98,17 @@ class _Fields(NamedTuple):
     source: LaneArray
 
 
-@subroutine
+@inlined
 def _field(system: System, work: Floats, row: int) -> LaneArray:
     return lanes_from(work[row, system.margin :], 0, WIDTH)
 
 
-@subroutine
+@inlined
 def _read(system: System, work: Floats, row: int, place: int) -> float:
     return work[row, system.margin + place // LANES, place % LANES]
 
 
-@subroutine
+@inlined
 def _write(system: System, work: Floats, row: int, place: int, value: float) -> None:
     work[row, system.margin + place // LANES, place % LANES] = value
 
@@ -152,17 +152,21 @@ def _step(system: System, work: Floats, f: _Fields, now: _State, step: Floats, f
         from_latest = done > 0 and step[Column.FROM_LATEST.value] > 0
         base = latest if from_latest else now
         if done == 0:
-            _evaluate(system, f, now, mixed, f.known)
-            for at in range(f.size if corrections > 0 else 0):
-                rate[at] = f.known[at]
+            _multiply(system, f, now, mixed)
+            for at in range(f.size):
+                f.known[at] = _rate(system, f, now, mixed, at)
+                if corrections > 0:
+                    rate[at] = f.known[at]
         else:
-            _evaluate(system, f, latest, latest_mixed, f.known)
+            _multiply(system, f, latest, latest_mixed)
             rate_weight = step[Column.RATE_WEIGHT.value]
             mixed_weight = step[Column.MIXED_WEIGHT.value]
             for at in range(f.size):
-                blend = fused(rate_weight, f.known[at] - rate[at], rate[at])
+                blend = fused(rate_weight, _rate(system, f, latest, latest_mixed, at) - rate[at], rate[at])
                 blend = fused(mixed_weight, latest_mixed[at] - mixed[at], blend)
-                f.known[at] = fused(1 / length, now.values[at] - base.values[at], blend)
+                if from_latest:
+                    blend = fused(1 / length, now.values[at] - base.values[at], blend)
+                f.known[at] = blend
 
         base_row = Field.LATEST.value if from_latest else Field.VALUES.value
         for node in range(len(system.fixed)):
@@ -181,24 +185,31 @@ def _step(system: System, work: Floats, f: _Fields, now: _State, step: Floats, f
 @subroutine
 def _add_second(system: System, f: _Fields, sign: float, added: LaneArray, result: LaneArray) -> None:
     """result = added ± A₂u, at the values of the last solve."""
-    multiply_add(system.second, f.turned_values, f.zero, f.turned_known)
+    multiply(system.second, f.turned_values, f.turned_known)
     transpose(f.turned_known, f.known, system.second.blocks, system.first.blocks)
     for at in range(f.size):
         result[at] = fused(sign, f.known[at], added[at])
 
 
 @subroutine
-def _evaluate(system: System, f: _Fields, state: _State, mixed: LaneArray, rate: LaneArray) -> None:
-    """A₀u and F(u), at the values of the last solve."""
+def _multiply(system: System, f: _Fields, state: _State, mixed: LaneArray) -> None:
+    """A₀u into `mixed` and A₁u into KNOWN, at the values of the last solve."""
     if system.has_mixed:
-        multiply_add(system.mixed_second, f.turned_values, f.zero, f.turned_known)
-        transpose(f.turned_known, rate, system.second.blocks, system.first.blocks)
-        multiply_add(system.mixed_first, rate, f.zero, mixed)
-    multiply_add(system.first, state.values, state.q, rate)
-    for at in range(f.size if system.has_mixed else 0):
-        rate[at] = rate[at] + mixed[at]
-    for at in range(f.size if system.has_source else 0):
-        rate[at] = rate[at] + f.source[at]
+        multiply(system.mixed_second, f.turned_values, f.turned_known)
+        transpose(f.turned_known, f.known, system.second.blocks, system.first.blocks)
+        multiply(system.mixed_first, f.known, mixed)
+    multiply(system.first, state.values, f.known)
+
+
+@inlined
+def _rate(system: System, f: _Fields, state: _State, mixed: LaneArray, at: int) -> Lanes:
+    """F(u), from what `_multiply` has left. A pass over the fields costs more than its arithmetic."""
+    rate = f.known[at] + state.q[at]
+    if system.has_mixed:
+        rate = rate + mixed[at]
+    if system.has_source:
+        rate = rate + f.source[at]
+    return rate
 
 
 @subroutine
