@@ -119,4 +119,6 @@ def spread(lines: Floats, columns: int) -> Floats:
     """`lines[line, 1 or column]` in the one layout that the loops are compiled for."""
     if lines.shape[1] == columns and lines.flags.carray:
         return lines
-    return np.broadcast_to(lines, (len(lines), columns)).copy()
+    copy = np.empty((len(lines), columns), lines.dtype)
+    copy[...] = lines
+    return copy

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from grids.interpolation import cell_of, polynomial, spread
-from grids.support.columns import Floats, Number, stack
+from grids.support.columns import Floats, Number
 from grids.support.compilation import compiled, inlined, power
 
 
@@ -63,8 +63,9 @@ def step_above(spots: Floats, level: Number, smooth: bool = True, blur: Number =
     if not smooth:
         return np.where(np.abs(spots - level) <= 1e-13 * spots, 0.5, spots > level)
     rows = max(getattr(level, "size", 1), getattr(blur, "size", 1), spots.shape[1])
-    weights = np.empty((len(spots), rows))
-    _step_weights(spread(spots, rows), stack(rows, level, blur), weights)
+    weights, steps = np.empty((len(spots), rows)), np.empty((2, rows))
+    steps[0], steps[1] = level, blur
+    _step_weights(spread(spots, rows), steps, weights)
     return weights
 
 

@@ -160,7 +160,7 @@ class Paths(Protocol):
         """Where that path turns round, besides the kinks."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Dynamics:
     """How the spot moves until `expiry`: all that an engine knows of a model, or of a user's equation.
 

@@ -31,7 +31,7 @@ PERPETUAL_HORIZON = 10.0  # years
 SAME_DATE = 1e-11  # dates closer than this share of the life are one date, told apart by rounding only
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Layer:
     payoff: Payoff
     strike: Number | None = None  # where the value bends most, if that is known
@@ -67,7 +67,7 @@ class Layer:
         return [barrier.level for barrier in self.barriers] + self.dated_levels()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Problem:
     """The value of the last of the `layers` is wanted at `spot`. `scale` is the money at stake."""
 
@@ -151,7 +151,11 @@ class Problem:
 
     @property
     def needs_mesh(self) -> bool:
-        return any(condition.needs_mesh for condition in self.conditions())
+        for layer in self.layers:
+            for condition in layer.conditions:
+                if condition.needs_mesh:
+                    return True
+        return False
 
     def is_ahead(self, time: Number) -> Flag:
         """Whether a date comes after today's, and within the life."""

@@ -11,7 +11,7 @@ from pde.models import Model
 from pde.problem import Problem
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Batch:
     """Each number in the three descriptions is a float, or a column of `size` rows."""
 
