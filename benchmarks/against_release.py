@@ -64,10 +64,13 @@ def family_names():
 
 def seconds(work):
     """The processor time of each call in one run of a piece of work, such as "American put, book"."""
+    import brought
     import timing
 
     product, how = work.rsplit(", ", 1)
-    if product in timing.OTHER_MODELS:
+    if product in brought.WORKS:
+        calls = [brought.WORKS[product]()]
+    elif product in timing.OTHER_MODELS:
         calls = timing.under_other_model(product, how)
     elif how == "single":
         calls = timing.singly(product, timing.book(product, 100), 1e-4)
@@ -155,14 +158,17 @@ def compare_numbers(folder, earlier, now, names, count):
 
 
 def compare_speed(earlier, now, names, rounds):
+    from brought import WORKS
+
     products = ("American put", "European put", "Up-and-out call")
     works = [f"{product}, {how}" for product in products for how in ("single", "book")]
     works += ["American put, Greeks", "Heston, single", "(S, V), single"]
     works += [f"{model}, {how}" for model in ("CEV", "Smile in time") for how in ("single", "200 strikes")]
+    works += [f"{name}, single" for name in WORKS]
     for work in names or works:
         times = np.array([[side(seconds, work) for side in (earlier, now)] for _ in range(rounds + 1)])
         old, new = times[1:].min(axis=0).sum(axis=1)  # the first round compiles
-        print(f"{work:24} {1e3 * old:7.1f} ms then, {1e3 * new:7.1f} ms now: {new / old:.2f}×", flush=True)
+        print(f"{work:30} {1e3 * old:7.1f} ms then, {1e3 * new:7.1f} ms now: {new / old:.2f}×", flush=True)
 
 
 FIRST_RUNS = {
