@@ -1,6 +1,6 @@
 """Hunt among what users bring: payoffs and events under every model, pulses, equations, many dates.
 
-python benchmarks/hunt_own_inputs.py [--count N] [--seed N] [FAMILY ...]
+python benchmarks/hunt_own_inputs.py [--count N] [--seed N] [--tol X] [FAMILY ...]
 
 Each truth is a formula. The exit status is 1 if a case fails, or silently misses by three times its `tol`.
 """
@@ -172,7 +172,7 @@ def pulse(random):
     edges = {"left": nc.Neumann(0), "right": nc.Neumann(0)}
     stated = nc.Equation(**terms, **edges, terminal=lambda x: 100 * np.cos(x), domain=(0, np.pi), expiry=life)
     right = 100 * np.cos(1) * np.exp(-vol * life - size * (where != "source")) + size * (where == "source")
-    return lambda tol: nc.solve(stated, 1.0, tol / 10), right, DOUBT, inputs
+    return lambda tol: nc.solve(stated, 1.0, tol), right, DOUBT, inputs
 
 
 @dataclass(frozen=True)
@@ -210,7 +210,7 @@ def dates(random):
     shifted = nc.Barrier(kind, level * np.exp(side * 0.5826 * vol * (life / count) ** 0.5))
     right = nc.closed_form(replace(plain, barrier=shifted), nc.BlackScholes(vol), market).value
     doubt = 50 * vol * life**0.5 / count
-    return lambda tol: nc.price(option, model, market, tol=30 * tol), right, doubt, (option, model)
+    return lambda tol: nc.price(option, model, market, tol=tol), right, doubt, (option, model)
 
 
 def equation(random):
@@ -233,7 +233,7 @@ def equation(random):
         expiry=life,
     )
     return (
-        lambda tol: nc.solve(stated, start, tol / 10),
+        lambda tol: nc.solve(stated, start, tol),
         right,
         DOUBT,
         (speed, noise, life, start, mean, strike, stated.domain),
@@ -243,9 +243,13 @@ def equation(random):
 FAMILIES = {each.__name__: each for each in (payoff, table, event, band, pulse, equation, dates)}
 
 
-def hunt(name, count, seed, tol=1e-3):
+TOLERANCES = {"equation": 1e-4, "pulse": 1e-4, "dates": 3e-2}
+
+
+def hunt(name, count, seed, tol=None):
     """Returns how many cases were faults."""
-    covered = inexact = faults = 0
+    tol = tol or TOLERANCES.get(name, 1e-3)
+    covered = inexact = faults = worst = 0
     start = time.process_time()
     for case in range(count):
         solve, right, doubt, inputs = FAMILIES[name](np.random.default_rng([seed, case]))
@@ -260,13 +264,13 @@ def hunt(name, count, seed, tol=1e-3):
         miss = abs(result.value - right) - doubt
         covered += miss <= result.error
         inexact += bool(warned)
+        worst = max(worst, 0 if warned else miss / tol)
         faults += not warned and miss > 3 * max(tol, result.error)
         if miss > result.error or (warned and name != "equation"):
             print(f"  {case}: miss {miss:.1e}, error {result.error:.1e}", inputs, flush=True)
     seconds = time.process_time() - start
-    print(
-        f"{name:9} covered {covered}/{count}, inexact {inexact}, faults {faults}; {seconds:.0f} s", flush=True
-    )
+    counts = f"covered {covered}/{count}, inexact {inexact}, faults {faults}"
+    print(f"{name:9} {counts}, worst silent miss {worst:.2f} tol; {seconds:.0f} s", flush=True)
     return faults
 
 
@@ -275,5 +279,6 @@ if __name__ == "__main__":
     parser.add_argument("families", nargs="*", default=list(FAMILIES))
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--tol", type=float)
     given = parser.parse_args()
-    sys.exit(bool(sum(hunt(name, given.count, given.seed) for name in given.families)))
+    sys.exit(bool(sum(hunt(name, given.count, given.seed, given.tol) for name in given.families)))
