@@ -129,3 +129,11 @@ def test_a_narrow_source_between_declared_breaks_gives_the_greens_function():
 def test_a_diffusion_may_jump_at_a_declared_break():
     equation = nc.Equation(diffusion=lambda x, t: np.where(x < 0.5, 1, 3), source=1, breaks=[0.5], **HEAT)
     assert nc.solve(equation, at=0.5, tol=1e-6).value == pytest.approx((1 + 1 / 3) / 16, abs=1e-6)
+
+
+def test_cash_dividends_where_the_spot_can_reach_zero():
+    """The right value is extrapolated from Crank-Nicolson on even meshes of 25,000 and 50,000 cells."""
+    market = nc.Market(100, 0.01, 0.03, dividends=[(0.7, 1.2), (1.397, 4.0)])
+    result = nc.price(nc.Put(80, 1.4), nc.LocalVolatility(lambda spot, t: 4 / spot**0.5), market)
+    assert result.value == pytest.approx(12.14605, abs=2e-5)
+    assert result.error <= 8e-5

@@ -73,7 +73,8 @@ def time_coefficients(dynamics: Dynamics, family: GridFamily, grid: Grid, nodes:
 def _starts_from_zero(problem: Problem, dynamics: Dynamics, family: GridFamily) -> bool:
     """Whether the first node must stand for zero, and so have no drift.
 
-    A cash dividend can throw the spot there. It then stays, where the model's drift would lead it away.
+    A cash dividend can throw the spot there. It then stays, where the model's drift would lead it away. And
+    the lowest cells can be so narrow that the slope across them is rounding alone.
     """
     if dynamics.scales_with_spot:
         return False
@@ -114,7 +115,7 @@ class OneFactorStepper:
             dynamics = dynamics.between_jumps()
         self.times = time_coefficients(dynamics, family, grid, self.nodes)
         self.sampled = Sampled
-        if not self.is_martingale and _starts_from_zero(problem, dynamics, family):
+        if _starts_from_zero(problem, dynamics, family):
             self.sampled = SampledFromZero
             self.times.table[:, Table.UPPER.value, 0] = 0.0
         self.blurs = None
