@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grids.sampling import if_quick
+from grids.sampling import if_quick, named_in
 from grids.support.columns import Bools, Floats
 
-# A pulse that falls between two looks is missed, unless it is declared.
+# A pulse that falls between two looks is missed, unless it is declared or the function names its time.
 LOOKS_A_YEAR = 1461  # every six hours, which no trading session fits between
 CLOSER_LOOKS = 12  # times as many, if the function takes them all in one call: every half hour
 MIN_LOOKS = 512
 MAX_LOOKS = 12_000
 MAX_TIMES = 50_000  # with the closer looks
+MAX_NAMED = 20_000  # with repeats
+BESIDE = 1e-8  # of the life: how far from a named time the function shows its value on that side
+SMALLEST_PULSE = 1e-4  # of the function's size there
 UNSEEN_AREA = 1e-8  # of a function's integral over time: what may hide between two samples
 # These decide what is searched further, and which jumps end a time step. A wrong one costs time.
 STANDS_OUT = 8
@@ -26,6 +29,41 @@ SMALLEST_JUMP = 1e-3  # of the function's mean
 def look_count(life: float) -> int:
     """How many evenly spaced looks a life of so many years gets."""
     return int(np.clip(LOOKS_A_YEAR * life + 1, MIN_LOOKS, MAX_LOOKS))
+
+
+def named_times(table: Callable[[Floats], Floats], life: float) -> Floats:
+    """Those within the life that the functions behind `table` name, rising. A branch may name more."""
+    ends, asked, count = np.array([0.0, life]), np.empty(0), 0
+    while count < MAX_NAMED and len(fresh := np.setdiff1d(ends[:-1] + 0.618 * np.diff(ends), asked)):
+        fresh = fresh[: 1 + len(asked)]  # a few at first, since each call may name very many
+        named = named_in(table, fresh)
+        asked, count = np.append(asked, fresh), count + len(named)
+        if not (is_inside := (named > BESIDE * life) & (named < (1 - 2 * BESIDE) * life)).any():
+            break
+        ends = np.union1d(ends, named[is_inside])
+    return ends[1:-1]
+
+
+def instants(table: Callable[[Floats], Floats], named: Floats, life: float) -> Floats:
+    """The `named` times at which `table` differs from both sides, as an obstacle on a single date does."""
+    if len(named) == 0:
+        return named
+    before, there, after = (table(named + side * BESIDE * life) for side in (-1, 0, 1))
+    outside = np.maximum(np.minimum(before, after) - there, there - np.maximum(before, after))
+    return named[(outside > SMALLEST_PULSE * np.abs(there) + np.abs(after - before)).any(axis=1)]
+
+
+def with_named(table: Callable[[Floats], Floats], times: Floats, named: Floats, life: float) -> Floats:
+    """The rising `times`, and one just after each `named` time at which `table` is off their chord."""
+    if len(named) == 0:
+        return times
+    further = named + BESIDE * life
+    after = np.searchsorted(times[:-1], further).clip(1)
+    starts, ends = times[after - 1], times[after]
+    first, values, last = np.split(table(np.concatenate((starts, further, ends))), 3)
+    chord = first + (last - first) * ((further - starts) / (ends - starts))[:, None]
+    is_unseen = np.abs(values - chord) > SMALLEST_PULSE * np.abs(chord)
+    return np.union1d(times, further[is_unseen.any(axis=1)])
 
 
 def with_pulses(table: Callable[[Floats], Floats], times: Floats, life: float) -> Floats:

@@ -13,11 +13,13 @@ from grids.many_times import Unsupported, at_once, refuse
 from grids.support.answers import remember
 from grids.support.columns import Bools, Floats, Number
 from grids.support.errors import InputError, require
+from grids.thresholds import named_by
 
 _FLOAT = np.dtype(np.float64)
 _FINITE = "It must be finite on the whole mesh."
 _ONE_AT_A_TIME = ("truth value of an array", "arrays can be converted to Python scalars")  # NumPy's words
 _must_be_quick = ContextVar("must_be_quick", default=False)
+_named: ContextVar[list[float] | None] = ContextVar("named", default=None)
 
 
 def sample(name: str, function: Callable[..., Any], **points: Number) -> Floats:
@@ -57,6 +59,8 @@ def _checked(name: str, answer: NDArray[Any], points: dict[str, Number]) -> Floa
 
 def sample_in_time(name: str, function: Callable[..., Any], times: Floats, **place: Floats) -> Floats:
     """`function(*place, time)` on [time, point]. The coordinates of the points are flat, if there are any."""
+    if (named := _named.get()) is not None:
+        named += named_by(function, list(place.values()), times)
     table = at_once(function, list(place.values()), times)
     if table is None or not _is_confirmed(table, name, function, times, place):
         if _must_be_quick.get() and len(times) > 1:
@@ -75,6 +79,17 @@ def if_quick(table: Callable[[Floats], Floats], times: Floats) -> Floats | None:
         return None
     finally:
         _must_be_quick.reset(token)
+
+
+def named_in(table: Callable[[Floats], Floats], times: Floats) -> Floats:
+    """The times that the users' functions behind `table` name, when it is asked about these."""
+    named: list[float] = []
+    token = _named.set(named)
+    try:
+        table(times)
+    finally:
+        _named.reset(token)
+    return np.array(named)
 
 
 def _is_confirmed(

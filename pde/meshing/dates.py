@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from grids.profiles import look_count, profile, with_pulses
+from grids.profiles import instants, look_count, named_times, profile, with_named, with_pulses
 from grids.support.columns import Floats
 from grids.support.errors import require
 
@@ -47,6 +47,9 @@ def find_dates(
         def signals(times: Floats) -> Floats:
             return np.hstack([watcher(times) for watcher in watchers])
 
+        named = named_times(signals, expiry)
+        restarts = distinct([*restarts, *instants(signals, named, expiry).tolist()], gap)
+        looks = with_named(signals, looks, named, expiry)
         seen = signals(looks)
         integrals = np.gradient(looks) @ np.abs(seen) + 1e-300
         found = profile(signals, looks, seen, 1 / integrals, np.array(restarts))

@@ -19,7 +19,7 @@ from typing import TypeVar
 import numpy as np
 
 from grids.breaks import find_jumps
-from grids.profiles import UNSEEN_AREA, Profile, look_count, profile, with_pulses
+from grids.profiles import UNSEEN_AREA, Profile, look_count, named_times, profile, with_named, with_pulses
 from grids.support.columns import Floats
 from grids.support.errors import InputError
 from pde.equation import Dynamics, Knots
@@ -178,6 +178,7 @@ class Survey:
 
         if search and not self._dynamics.is_steady:
             times = with_pulses(near_the_path, times, self._life)
+            times = with_named(signals, times, named_times(signals, self._life), self._life)
         near = matters**8 / np.sum(matters**8)
         values = signals(times)
         totals = np.diff(_edges(times, self._life)) @ np.abs(values)

@@ -30,7 +30,8 @@ class LocalVolatility(Model):
     Args:
         function: σ(spot, t) a year, as a decimal. It is called with an array of spots and one time, in years
             from today.
-        breaks: Times of sudden changes. Those that last six hours or more are found without this.
+        breaks: Times of sudden changes. Those that last six hours, or that the function compares t with,
+            are found without this.
         vol_shift: Added to every volatility.
 
     Example:

@@ -124,7 +124,7 @@ def test_an_obstacle_of_zero_has_a_free_boundary():
 @pytest.mark.parametrize("elsewhere", [0.0, -np.inf])
 def test_an_obstacle_that_is_never_seen_to_act_is_refused(elsewhere):
     with pytest.raises(nc.InputError, match=r"obstacle reads t.*time_breaks"):
-        nc.solve(lognormal(obstacle=lambda x, t: put(x) if t == 0.37 else elsewhere), 100)
+        nc.solve(lognormal(obstacle=lambda x, t: put(x) if round(t, 9) == 0.37 else elsewhere), 100)
 
 
 def test_a_kink_that_is_carried_a_few_deviations():
