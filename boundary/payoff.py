@@ -149,10 +149,11 @@ class _Split:
 
     @cached_property
     def parabolas(self) -> Floats:
-        """[side, break, power, …]: in the distance from each break, of the pieces below it and above it."""
+        """[power, side, break, …]: in the distance from each break, of the pieces below it and above it."""
         breaks = np.array(self.breaks)
-        gaps = np.diff(breaks, prepend=-np.inf, append=np.inf)
-        steps = np.array([[-1.0], [1.0]]) * np.minimum(NEAR * breaks, np.stack((gaps[:-1], gaps[1:])) / 4)
+        ends = np.array((-np.inf, *self.breaks, np.inf))
+        gaps = np.array((breaks - ends[:-2], ends[2:] - breaks))
+        steps = np.array([[-1.0], [1.0]]) * np.minimum(NEAR * breaks, gaps / 4)
         spots = breaks + np.multiply.outer([1e-7, 1.0, 2.0, 3.0], steps)
         values = self.function(spots.ravel())
         edge, first, second, third = values.reshape(*spots.shape, *values.shape[1:])
@@ -162,7 +163,7 @@ class _Split:
         parabola = np.array([at_break, (second - first - 1.5 * bend) / steps, bend / (2 * steps**2)])
         # A piece that starts like a root has no continuation.
         is_root = np.abs(at_break - edge) > 0.02 * np.abs(third - edge) + 1e-12 * np.abs(edge)
-        return np.moveaxis(np.where(is_root, [edge, 0 * edge, 0 * edge], parabola), 0, 2)
+        return np.where(is_root, [edge, 0 * edge, 0 * edge], parabola)
 
 
 @dataclass(frozen=True, slots=True)
@@ -180,7 +181,7 @@ class _Continued:
         for inward, number in ((1, self.index - 1), (-1, self.index)):
             if 0 <= number < len(whole.breaks):
                 spot = whole.breaks[number]
-                constant, slope, bend = whole.parabolas[int(inward > 0), number]
+                constant, slope, bend = whole.parabolas[:, int(inward > 0), number]
                 distances = spots - spot
                 is_inside = inward * distances > BESIDE * spot
                 values = np.where(is_inside, values, constant + distances * (slope + distances * bend))

@@ -38,12 +38,14 @@ class Field:
 
     def __call__(self, times: Floats, *coordinates: Floats) -> Floats:
         """On [time, *the shape to which the coordinates broadcast]. If it is steady, one time serves all."""
-        shape = np.broadcast_shapes(*(each.shape for each in coordinates))
+        if len(coordinates) > 1:
+            coordinates = tuple(np.broadcast_arrays(*coordinates))
+        shape = coordinates[0].shape if coordinates else ()
         if not callable(self.given):
             return np.full((1, *shape), self.given)
         if self.is_steady:
             times = times[:1]
-        points = zip(AXES, np.broadcast_arrays(*coordinates), strict=False)
+        points = zip(AXES, coordinates, strict=False)
         table = sample_in_time(self.name, self.given, times, **{axis: each.ravel() for axis, each in points})
         return table.reshape(len(times), *shape)
 

@@ -107,7 +107,7 @@ def _time_by_time(name: str, function: Callable[..., Any], times: Floats, place:
     shape = np.shape(next(iter(place.values()), 0.0))
     table = np.empty((len(times), *(shape or (1,))))
     # Each call gets lines of its own, which it may spoil.
-    lines = [np.tile(points, (len(times), 1)) for points in place.values()]
+    lines = [points[None].repeat(len(times), axis=0) for points in place.values()]
     for index, arguments in enumerate(zip(*lines, times.tolist(), strict=True)):
         try:
             answer = function(*arguments)

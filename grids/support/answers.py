@@ -121,11 +121,11 @@ class _Kept:
         """The solver may reuse its arrays. Many calls are on one mesh, and share one copy of it."""
         if not isinstance(value, np.ndarray):
             return value
-        own = value.copy()
-        known = self._arrays.setdefault((own.shape, zlib.crc32(own.data)), own)
-        if known is own or np.array_equal(known, own):
-            return known
-        return own
+        key = value.shape, value.flat[:: value.size // 2 or 1].tobytes()
+        known = self._arrays.get(key)
+        if known is None or np.count_nonzero(known != value):
+            known = self._arrays[key] = value.copy()
+        return known
 
 
 def _answer(ask: Callable[..., Any], arguments: dict[str, Any]) -> Any:

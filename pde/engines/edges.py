@@ -128,7 +128,7 @@ class Edges:
     @property
     def have_steady_slopes(self) -> bool:
         """Whether the lines beyond the open edges keep their slopes, as far as `imposed` has needed them."""
-        return all(np.allclose(slopes, slopes[0], rtol=1e-9, atol=0) for slopes in self._slopes.values())
+        return all((abs(each - each[0]) <= 1e-9 * abs(each[0])).all() for each in self._slopes.values())
 
     def imposed(self, found: Coefficients, times: Floats) -> Coefficients:
         """The coefficients that were `found` at these times, each as a new array on [time, x, y]."""

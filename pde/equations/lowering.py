@@ -112,7 +112,7 @@ def _payoff(function: Callable[..., Floats], domain: Domain, breaks: tuple[Break
     (ends,) = domain
 
     def of_spots(spots: Floats) -> Floats:
-        return function(np.clip(x_of(spots, ends), *ends).ravel()).reshape(spots.shape)
+        return function(x_of(spots, ends).clip(*ends).ravel()).reshape(spots.shape)
 
     return FunctionPayoff(of_spots, tuple(x + shift_of(ends) for x in breaks[0].places))
 

@@ -75,7 +75,7 @@ class MeshEquation:
     def steady_bounds(self) -> tuple[Any, Any] | None:
         """None if they change with time."""
         if all(bound.height.is_steady for layer in self.problem.layers for bound in layer.bounds):
-            return next(self._bounds(np.nan_to_num([self.problem.expiry], posinf=0.0)))
+            return next(self._bounds(np.array([0.0 if self.problem.is_perpetual else self.problem.expiry])))
         return None
 
     def bounds(self, times: Floats) -> Iterator[tuple[Any, Any]]:
@@ -146,7 +146,8 @@ class MeshEquation:
         beside = self.nodes[self.on_breaks] + BESIDE * np.ptp(self.nodes) * np.array([[-1], [1]])
         tables = np.full((len(times), *self.shape), -ABSENT)
         for number, height in heights.items():
-            table, sides = np.split(side * height(times, np.append(self.nodes, beside)), [len(self.nodes)], 1)
+            both = side * height(times, np.append(self.nodes, beside))
+            table, sides = both[:, : len(self.nodes)], both[:, len(self.nodes) :]
             tighter = sides.reshape(len(sides), 2, -1).max(axis=1)
             own = table[:, self.on_breaks]
             jumps = tighter - own > 1e-6 * np.minimum(np.abs(table).max(), 1 + np.abs(tighter))

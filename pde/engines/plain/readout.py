@@ -24,11 +24,12 @@ def read_points(equation: MeshEquation, today: Snapshot, points: Floats) -> Poin
         size = np.abs(values).max()
         held = np.minimum(values - obstacle, ceiling - values) <= ON_BOUND * size
         # No polynomial may straddle a jump in a coefficient, or a corner of a bound on which u lies.
-        corners = on_breaks[held[on_breaks] | np.isin(breaks.places, breaks.jumps)]
-        ends = np.unique([0, *corners, len(nodes) - 1])
+        places = zip(on_breaks.tolist(), breaks.places, strict=True)
+        corners = (node for node, place in places if held[node] or place in breaks.jumps)
+        ends = sorted({0, *corners, len(nodes) - 1})
         parts = np.searchsorted(nodes[ends[1:-1]], points, side="right")
         result = blank_point_values(points.shape[1])
-        for part in np.unique(parts).tolist():
+        for part in set(parts.ravel().tolist()):
             span = slice(ends[part], ends[part + 1] + 1)
             inside = parts == part
             figures = interpolate(
@@ -44,7 +45,7 @@ def read_points(equation: MeshEquation, today: Snapshot, points: Floats) -> Poin
 
 def _noise(nodes: Floats, values: Floats, held: Floats, point: float) -> Floats:
     """In u, u_x and u_xx: rounding, and the jump in u_xx if the polynomial straddles a free boundary."""
-    cell = int(np.clip(np.searchsorted(nodes, point), 1, len(nodes) - 1))
+    cell = min(max(int(nodes.searchsorted(point)), 1), len(nodes) - 1)
     near = slice(max(cell - NEARBY, 0), cell + NEARBY)
     noise = 2e-16 * len(nodes) * np.abs(values[near]).max()
     width = nodes[cell] - nodes[cell - 1]
@@ -66,7 +67,8 @@ def resting_error(stepper: PlainStepper, today: Snapshot, points: Floats, spread
     rests = stepper.still_since.reshape(today.values.shape) / stepper.times[0]
     errors = np.zeros((len(rests), len(points)))
     for error, values, held, rest in zip(errors, today.values, np.sign(today.multiplier), rests, strict=True):
-        curvatures = np.pad(2 * np.diff(np.diff(values) / cells) / (cells[1:] + cells[:-1]), 1)
+        curvatures = np.zeros(len(nodes))
+        curvatures[1:-1] = 2 * np.diff(np.diff(values) / cells) / (cells[1:] + cells[:-1])
         for cell in 2 + np.flatnonzero(np.diff(held[2:-2])):
             if (cell if held[cell] else cell + 1) not in stepper.equation.on_breaks:  # there it is exact
                 size = abs(curvatures[cell + 2] - curvatures[cell - 1]) * cells[cell] ** 2 / 8
