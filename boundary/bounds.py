@@ -25,6 +25,7 @@ CROSSING = 1e-7  # of the largest value: a bound that moves the values by less o
 class Bound(NamedTuple):
     side: int
     height: Field
+    is_dated: bool = False  # it was seen to be absent between dates, as a Bermudan's is
 
     def tightest(self, times: Floats, *coordinates: Floats) -> Floats:
         return np.asarray(self.side * (self.side * self.height(times, *coordinates)).max(axis=0))

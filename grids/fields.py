@@ -28,6 +28,7 @@ class Field:
     name: str
     given: float | Callable[..., Any]
     is_steady: bool = True
+    single_dates: tuple[float, ...] = ()  # on which alone it takes another value
 
     @classmethod
     def of(cls, name: str, given: float | Callable[..., Any], domain: Domain) -> "Field":
@@ -45,9 +46,24 @@ class Field:
             return np.full((1, *shape), self.given)
         if self.is_steady:
             times = times[:1]
+        elif self.single_dates:
+            times = _on_or_clear_of(np.array(self.single_dates), times)
         points = zip(AXES, coordinates, strict=False)
         table = sample_in_time(self.name, self.given, times, **{axis: each.ravel() for axis, each in points})
         return table.reshape(len(times), *shape)
+
+
+def clearance(dates: Floats) -> Floats:
+    """From each date, so that `np.isclose` tells a time apart from it: five minutes in a year."""
+    return 1.01 * (1e-8 + 1e-5 * dates)
+
+
+def _on_or_clear_of(dates: Floats, times: Floats) -> Floats:
+    """A time that is only close to a date is moved just clear of it."""
+    nearest = dates[np.abs(times[:, None] - dates).argmin(axis=1)]
+    offsets = times - nearest
+    is_close = (np.abs(offsets) > ON_EDGE * nearest) & (np.abs(offsets) < clearance(nearest))
+    return np.where(is_close, nearest + np.sign(offsets) * clearance(nearest), times)
 
 
 def _ignores(given: float | Callable[..., Any], domain: Domain, position: int) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grids.sampling import if_quick, named_in
-from grids.support.columns import Bools, Floats
+from grids.support.columns import Bools, Floats, Number
 
 # A pulse that falls between two looks is missed, unless it is declared or the function names its time.
 LOOKS_A_YEAR = 1461  # every six hours, which no trading session fits between
@@ -44,11 +44,11 @@ def named_times(table: Callable[[Floats], Floats], life: float) -> Floats:
     return ends[1:-1]
 
 
-def instants(table: Callable[[Floats], Floats], named: Floats, life: float) -> Floats:
+def instants(table: Callable[[Floats], Floats], named: Floats, beside: Number) -> Floats:
     """The `named` times at which `table` differs from both sides, as an obstacle on a single date does."""
     if len(named) == 0:
         return named
-    before, there, after = (table(named + side * BESIDE * life) for side in (-1, 0, 1))
+    before, there, after = (table(named + side * beside) for side in (-1, 0, 1))
     outside = np.maximum(np.minimum(before, after) - there, there - np.maximum(before, after))
     return named[(outside > SMALLEST_PULSE * np.abs(there) + np.abs(after - before)).any(axis=1)]
 

@@ -1,7 +1,7 @@
 """From a user's equation to a `Problem` and its `Dynamics`, in one dimension or two."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from grids.support.columns import Floats, field_names
 from grids.support.errors import numbers, positive, require, settle
 from pde.equation import Breaks, Coefficients, Dynamics, Terms
 from pde.market import NO_RATES
-from pde.meshing.dates import TICK, find_dates
+from pde.meshing.dates import TICK, find_dates, single_dates
 from pde.meshing.features import glance, lasting_breaks, merged, search_times, watched_places, watcher
 from pde.problem import Layer, Problem
 
@@ -76,6 +76,7 @@ def lowered(
     expiry: float,
     points: Floats,
 ) -> tuple[Problem, Dynamics]:
+    statements = [_with_single_dates(each, watched_places(domain, points), expiry) for each in statements]
     restarts, kinks = _dates(statements, domain, expiry, points)
     times = [0.0] if np.isinf(expiry) else search_times([*restarts, 0.0])
     breaks = tuple(_breaks(statements, domain, expiry, points, axis, times) for axis in range(len(domain)))
@@ -86,6 +87,18 @@ def lowered(
     )
     dynamics = Dynamics(NO_RATES, expiry, breaks=kinks, terms=terms, domain=domain, places=breaks)
     return Problem(layers, points, expiry, scale=1.0, may_be_negative=True), dynamics
+
+
+def _with_single_dates(stated: Statement, places: list[Floats], expiry: float) -> Statement:
+    def exact(bound: Bound) -> Bound:
+        if bound.height.is_steady or np.isinf(expiry):
+            return bound
+        dates = single_dates(watcher(bound.height, places, 1.0), expiry, stated.time_breaks)
+        height = replace(bound.height, single_dates=dates)
+        between = height((np.arange(LOOKS) + 0.43) * (expiry / LOOKS), *places)
+        return Bound(bound.side, height, is_dated=bool(dates) and bool((np.abs(between) >= ABSENT).all()))
+
+    return stated._replace(bounds=tuple(map(exact, stated.bounds)))
 
 
 def _layer(
@@ -203,7 +216,7 @@ def _require_bounds_to_act(statement: Statement, places: list[Floats], times: Fl
         "{} reads t, but is {:g} wherever and whenever it was tried. If it acts on single dates, "
         "list them in time_breaks. If it is constant, give a number."
     )
-    for side, height in statement.bounds:
+    for side, height, _ in statement.bounds:
         if not height.is_steady and np.ptp(table := height(times, *places)) == 0:
             require(
                 False, message, height.name, table.flat[0] if abs(table.flat[0]) < ABSENT else -side * np.inf
@@ -229,7 +242,7 @@ def _breaks(
             others += found_in(each.terminal)
         else:
             jumps += each.breaks[axis]
-        for _, height in each.bounds:
+        for _, height, _ in each.bounds:
             others += found_in(height)
             if not height.is_steady and expiry < np.inf:
                 dates = (expiry, *each.time_breaks[:FEW_BREAKS])

@@ -5,13 +5,15 @@ functions on each piece, so that a pulse gets steps of its own.
 """
 
 import heapq
+from bisect import bisect
 from collections.abc import Callable
 from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from grids.profiles import instants, look_count, named_times, profile, with_named, with_pulses
+from grids.fields import clearance
+from grids.profiles import BESIDE, instants, look_count, named_times, profile, with_named, with_pulses
 from grids.support.columns import Floats
 from grids.support.errors import require
 
@@ -48,7 +50,7 @@ def find_dates(
             return np.hstack([watcher(times) for watcher in watchers])
 
         named = named_times(signals, expiry)
-        restarts = distinct([*restarts, *instants(signals, named, expiry).tolist()], gap)
+        restarts = distinct([*restarts, *instants(signals, named, BESIDE * expiry).tolist()], gap)
         looks = with_named(signals, looks, named, expiry)
         seen = signals(looks)
         integrals = np.gradient(looks) @ np.abs(seen) + 1e-300
@@ -64,6 +66,18 @@ def find_dates(
     return np.array(dates), tuple(date in restarts for date in dates)
 
 
+def single_dates(watcher: Watcher, expiry: float, declared: tuple[float, ...]) -> tuple[float, ...]:
+    """Those on which alone a bound acts. With `np.isclose(t, date)` it seems to act for minutes around."""
+
+    def mirrored(times: Floats) -> Floats:
+        return watcher(expiry - np.abs(expiry - times))
+
+    dates = np.array(distinct([expiry, *declared, *named_times(watcher, expiry).tolist()], TICK * expiry))
+    room = np.minimum(np.diff(dates, prepend=0.0), np.diff(dates, append=np.inf))
+    dates = dates[room > 2 * clearance(dates)]
+    return tuple(instants(mirrored, dates, clearance(dates)).tolist())
+
+
 def subdued(bound: Floats, typical: float) -> Floats:
     """An obstacle or a ceiling as it is watched, where `typical` is the size of the terminal values."""
     return np.asarray(1 + BOUND_WEIGHT * np.arcsinh(bound / typical))
@@ -73,9 +87,10 @@ def distinct(points: list[float], gap: float) -> list[float]:
     """Rising. Of those that all but coincide, the first listed is kept."""
     kept: list[float] = []
     for point in points:
-        if all(abs(point - other) > gap for other in kept):
-            kept.append(point)
-    return sorted(kept)
+        place = bisect(kept, point)
+        if all(abs(point - other) > gap for other in kept[max(place - 1, 0) : place + 1]):
+            kept.insert(place, point)
+    return kept
 
 
 def _misfits(looks: Floats, seen: Floats, ends: list[float]) -> list[tuple[float, float, float]]:

@@ -48,7 +48,13 @@ def test_five_minutes_of_a_source():
 
 
 @pytest.mark.parametrize(
-    "is_date", [lambda t: t == 0.5, lambda t: t in (0.5, 2), lambda t: np.isclose(t, 0.5)]
+    "is_date",
+    [
+        lambda t: t == 0.5,
+        lambda t: t in (0.5, 2),
+        lambda t: np.isclose(t, 0.5),
+        lambda t: abs(t - 0.5) < 1e-9,
+    ],
 )
 def test_an_obstacle_on_a_single_date(is_date):
     """The right value is by quadrature of max(payoff, Black-Scholes) on the date."""
@@ -61,4 +67,5 @@ def test_an_obstacle_on_a_single_date(is_date):
         domain=(0, 800),
         expiry=1.0,
     )
-    assert nc.solve(put, 100, 1e-4).value == pytest.approx(5.8387096, abs=1e-4)
+    solution = nc.solve(put, 100, 1e-5)
+    assert abs(solution.value - 5.8387096) <= solution.error <= 1e-5

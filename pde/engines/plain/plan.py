@@ -152,8 +152,12 @@ class PlainPlan(EquationPlan):
         return Grid((self.axes[0].cells << level) + 1, sum(self.steps) * self.step_growth**level)
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
-        is_smooth = not (self.needs_monotony or self.problem.has_events)
-        estimate = ErrorEstimator(is_smooth, irregular=True).estimate(levels)
+        has_free_boundary = any(not bound.is_dated for layer in self.problem.layers for bound in layer.bounds)
+        is_nonlinear = has_free_boundary or self.dynamics.has_controls or self.dynamics.has_reaction
+        is_smooth = not (is_nonlinear or self.is_convective or self.problem.has_events)
+        # A bound that acts on dates leaves kinks between the nodes, as a Bermudan's exercise does.
+        wobbles = is_smooth and self.has_bounds
+        estimate = ErrorEstimator(is_smooth, irregular=True, wobbles=wobbles).estimate(levels)
         if estimate is None:
             return None
         errors = estimate.errors
