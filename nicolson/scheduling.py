@@ -5,12 +5,15 @@ A piece is long enough to fill the solver's lanes, and short enough to share out
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from numba import config
 
+from grids.support.cancellation import cancel_with
 from grids.support.columns import Ints
 from grids.support.compilation import expect_much_work
 from grids.support.errors import InputError, count
@@ -69,6 +72,8 @@ def attempt(action: Callable[[Ints], T], rows: Ints, refusals: dict[int, str]) -
 
 
 def cores() -> int:
+    if config.DISABLE_JIT:  # plain Python gains nothing from threads, and hears Ctrl-C only on the main one
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -77,13 +82,15 @@ class Threads:
 
     def __init__(self, jobs: int | None) -> None:
         self.size = cores() if jobs is None else count("jobs", jobs, MAX_JOBS)
-        self.executor: Executor = ThreadPoolExecutor(self.size, "nicolson")
+        self._is_over = threading.Event()
+        self.executor: Executor = ThreadPoolExecutor(self.size, "nicolson", cancel_with, (self._is_over,))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: Any) -> None:
-        """After Ctrl-C or an error, pieces not yet begun are dropped and no one waits for the others."""
+        """After Ctrl-C or an error, pieces not yet begun are dropped, and the others are told to stop."""
+        self._is_over.set()
         self.executor.shutdown(wait=False, cancel_futures=True)
 
     def as_finished(self, futures: Iterable[Future[T]]) -> Iterator[T]:

@@ -12,6 +12,7 @@ from typing import Protocol
 from boundary.payoff import Terminal
 from boundary.piecewise import Piecewise
 from boundary.step import Sampler, apply_in_order
+from grids.support.cancellation import stop_if_cancelled
 from pde.problem import Problem
 from pde.timeline import Timeline, barriers_at
 
@@ -37,6 +38,7 @@ class Stepper(Protocol):
 
 def roll_back(problem: Problem, timeline: Timeline, stepper: Stepper) -> None:
     for index, date in enumerate(timeline.dates[:-1]):
+        stop_if_cancelled()
         if index == 0 or date.eventful:
             mesh = stepper.sampler(index)
             if index == 0:

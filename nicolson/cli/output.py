@@ -133,8 +133,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
             """A reset forgets the pace so far, from which the time left is guessed."""
             description = "Compiling" if is_compiling else label
             done = progress.tasks[0].completed
-            progress.reset(task, start=not is_compiling, description=description)
-            progress.tasks[0].completed = done
+            progress.reset(task, start=not is_compiling, completed=done, description=description)  # type: ignore[arg-type]
 
         with _watch_compiling(show):
             yield lambda share: progress.update(task, completed=share)

@@ -132,7 +132,7 @@ def _worth_showing(frame: "pd.DataFrame", headings: dict[str, str]) -> list[str]
     kinds = [name for name in map(headings.get, ("type", "exercise", "model", "spot")) if name in varying]
     memory = [name for name in map(headings.get, ("tau", "betas")) if name in varying]  # these imply a model
     greeks = [name for pair in zip(GREEKS, GREEK_ERRORS, strict=True) for name in pair]
-    wanted = ["price", *terms, *status, *kinds, "error", *memory, *greeks, *varying, *names]
+    wanted = ["price", *terms, *status, "error", *kinds, *memory, *greeks, *varying, *names]
     return [name for name in dict.fromkeys(wanted) if name in names]
 
 

@@ -1,6 +1,10 @@
 """What is solved once and shared, and what is cut up so that it can be interrupted."""
 
+import threading
+from concurrent.futures import CancelledError
+
 import nicolson as nc
+from nicolson.scheduling import Threads
 from pde.engines.one_factor.plan import OneFactorPlan
 from pde.engines.two_factor import solver
 
@@ -34,3 +38,19 @@ def test_a_long_march_in_two_factors_returns_to_python_where_ctrl_c_is_heard(mon
     monkeypatch.setattr(solver, "LONGEST_CALL", 5 * 64 * 32)
     assert abs(nc.price(AMERICAN, model, MARKET, grid=grid).value - whole) < 1e-11
     assert max(calls) == 5
+
+
+def test_a_thread_gives_up_its_march_once_nobody_waits_for_it(monkeypatch):
+    def held(*arguments):
+        calls.append(arguments)
+        begun.set()
+        left.wait()
+
+    calls, begun, left = [], threading.Event(), threading.Event()
+    monkeypatch.setattr(solver, "take_steps", held)
+    monkeypatch.setattr(solver, "LONGEST_CALL", 1)
+    with Threads(1) as threads:
+        future = threads.executor.submit(nc.price, AMERICAN, nc.Heston(0.04, 1.5, 0.04, 0.5, -0.7), MARKET)
+        assert begun.wait(60)
+    left.set()
+    assert isinstance(future.exception(), CancelledError) and len(calls) == 1

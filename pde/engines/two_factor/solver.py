@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from grids.regions import ExerciseRegion
+from grids.support.cancellation import stop_if_cancelled
 from grids.support.columns import Bools, Floats, Ints, Number
 from pde.engines.two_factor.operators import SplitOperator, Term, Terms
 from pde.kernels.adi.layout import LANES, REACH, Band
@@ -143,12 +144,14 @@ def advance(run: Run, values: Floats, multiplier: Floats | None = None) -> Advan
     if explicit is None:
         count = max(LONGEST_CALL // values.size, 1)
         for first in range(0, len(steps), count):
+            stop_if_cancelled()
             some = slice(first, first + count)
             take_steps(system, work.array, steps[some], fixed_values[some], trace[some])
     else:
         system = system._replace(has_source=True)
         latest, source = work.field(Field.VALUES), work.field(Field.SOURCE)
         for step in range(len(steps)):
+            stop_if_cancelled()
             source[:] = explicit(step, latest)
             one = slice(step, step + 1)
             take_steps(system, work.array, steps[one], fixed_values[one], trace[one])
