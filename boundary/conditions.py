@@ -51,12 +51,15 @@ class End(NamedTuple):
         self.convection[:, 0] = self.mixed[:, 0] = 0.0
         return np.asarray(weight)
 
-    def has_diffusion(self) -> bool:
-        return bool(self.diffusion[:, 0].max() > ROUNDING * self.diffusion.max())
 
-    def leads_out(self) -> bool:
-        inwards = np.sign(self.cell) * self.convection[:, 0]
-        return bool(inwards.min() < -ROUNDING * np.abs(self.convection).max())
+def diffuses(diffusion: Floats) -> bool:
+    """Whether anything does across the edge. The table is [time, node inwards, …]."""
+    return bool(diffusion[:, 0].max() > ROUNDING * diffusion.max())
+
+
+def leads_out(inwards: Floats) -> bool:
+    """Whether convection does anywhere on the edge. Its table is likewise, and is counted inwards."""
+    return bool(inwards[:, 0].min() < -ROUNDING * np.abs(inwards).max())
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,9 +152,9 @@ class Degenerate:
 
     def fill(self, end: End) -> None:
         message = "diffusion is {:g} at the Degenerate edge {}, not 0. Give that edge a condition."
-        require(not end.has_diffusion(), message, end.diffusion[:, 0].max(), end.name)
+        require(not diffuses(end.diffusion), message, end.diffusion[:, 0].max(), end.name)
         message = "convection leads out of the domain at the Degenerate edge {}. Give it a condition."
-        require(not end.leads_out(), message, end.name)
+        require(not leads_out(np.sign(end.cell) * end.convection), message, end.name)
 
 
 @dataclass(frozen=True, slots=True)

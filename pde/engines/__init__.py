@@ -11,6 +11,7 @@ plain            a user's equation in one dimension, and the textbook's ways to 
 plane            a user's equation in two, on the operator and the stepper of `two_factor`
 equation_plan    what those two share: dates, scales, and the error of the edges that are left to us
 edges            their coefficients on a mesh, with the conditions on its edges
+boundary_layers  where strong convection meets an edge, and the nodes concentrate
 cut_off          what it costs to cut a domain off
 beyond           the same for a user's equation whose functions bend beyond its domain
 maximum_principle  the size beyond which an equation's solve is unstable

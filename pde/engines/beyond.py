@@ -37,6 +37,7 @@ FURTHEST = 30  # times the domain's width
 ACROSS = np.linspace(-3, 3, 7)  # deviations from the points along the other axis
 RATES = np.geomspace(0.1, 100, 16)  # λ·life
 LONG = 1000  # times its settling time: the life of a stationary problem
+FAR_TOO_NEAR = 1e-3  # of the size of u, in an edge's error
 MARGIN = 100  # for what frozen coefficients miss. A larger one costs time.
 
 
@@ -57,7 +58,10 @@ def with_what_lies_beyond(
     """The `errors` of `plan.cut_off`, raised to what a wider domain shows."""
     # Whatever a user's function does beyond the domain is no fault of theirs, and is not asked again.
     with Answers(), np.errstate(all="ignore"):
-        ends = {side: _needed_end(plan, side, negligible / MARGIN) for side in errors}
+        ends = {
+            side: _needed_end(plan, side, negligible / MARGIN, float(error[Figure.VALUE].max()))
+            for side, error in errors.items()
+        }
         sides = [side for side in errors if ends[side] != plan.dynamics.domain[side.axis][side.end]]
         if not sides:
             return errors
@@ -101,8 +105,11 @@ def _changes(wider: EquationPlan, doublings: int, sides: list[Side], domain: Dom
     return changes
 
 
-def _needed_end(plan: EquationPlan, side: Side, negligible: float) -> float:
-    """How far out something that is not straight could matter. If nowhere, it is the edge itself."""
+def _needed_end(plan: EquationPlan, side: Side, negligible: float, measured: float) -> float:
+    """How far out something that is not straight could matter. If nowhere, it is the edge itself.
+
+    `measured` is the error that pulling the edge in has shown.
+    """
     edge = plan.dynamics.domain[side.axis][side.end]
     strip = _longest_strip(plan, side)
     if strip is None:
@@ -118,7 +125,8 @@ def _needed_end(plan: EquationPlan, side: Side, negligible: float) -> float:
     for each in strip.coefficients:
         for table in map(np.asarray, (*each.convection, each.decay)):
             at_stake.append(size * _bend(strip.places, table) / (np.abs(table).max() + 1e-300))
-    if plan.problem.has_events or plan.dynamics.has_reaction:
+    # So may an edge that matters this much, for its changes are then no geometric series.
+    if plan.problem.has_events or plan.dynamics.has_reaction or measured > FAR_TOO_NEAR * size:
         at_stake.append(np.full(len(strip.places), max(size, 1.0)))
 
     matters = np.max(at_stake, axis=0) * _chance(strip, side, life) > negligible

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from boundary.conditions import ROUNDING, Open
+from boundary.conditions import Open, diffuses, leads_out
 from grids.space import SpaceMesh, custom_nodes
 from grids.support.columns import Floats, Ints, Number, Rows, amend
 from grids.support.errors import require
@@ -92,6 +92,16 @@ class EquationPlan:
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
         raise NotImplementedError
 
+    def remainder(self, levels: list[PointValues], slowest_gain: float) -> Floats:
+        """[Figure, row]: below second order, extrapolation leaves the rest of a geometric series.
+
+        The gain is the ratio of the changes over the last two doublings. It is 4 at second order.
+        """
+        doubled = levels[-1 - 2 * self.doubling :: self.doubling]
+        earlier, later = np.abs(np.diff([level[:, SPOT] for level in doubled], axis=0))
+        gain = np.clip(earlier / (later + 1e-300), slowest_gain, 4.0)
+        return np.asarray(1.5 * later * (1 / (gain - 1) - 1 / 3))
+
     def part(self, rows: Rows) -> Self:
         return amend(self, rows=self.rows[rows])
 
@@ -164,9 +174,9 @@ class EquationPlan:
                 found = control(times, *np.ix_(*nodes))
                 for side, edge in edges_of(layer):
                     diffusion, convection = (side.facing(np.asarray(each[side.axis])) for each in found[:2])
-                    diffuses = diffusion[:, 0].max() > ROUNDING * diffusion.max()
-                    leads_out = (side.inwards * convection[:, 0]).min() < -ROUNDING * np.abs(convection).max()
-                    if isinstance(edge, Open) and (diffuses or leads_out):
+                    if isinstance(edge, Open) and (
+                        diffuses(diffusion) or leads_out(side.inwards * convection)
+                    ):
                         sides.add(side)
         return sorted(sides)
 

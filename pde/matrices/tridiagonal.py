@@ -51,9 +51,12 @@ class Tridiagonal(NamedTuple):
 
     def solve(self, known: Floats) -> Floats:
         """u, where A u = known."""
+        # Rows of like size lose no digits to pivoting. A row that holds a value may be 1e15 times smaller.
+        scale = 1 / np.maximum(np.abs(self.centre), 1.0)
         if self.coupling is not None:
-            return self._solve_coupled(self.coupling, known)
-        *_, solution, failure = dgtsv(self.lower[1:], self.centre, self.upper[:-1], known)
+            return self.scaled(scale)._solve_coupled(scale * known)
+        lower, centre, upper = (scale * diagonal for diagonal in self[:3])
+        *_, solution, failure = dgtsv(lower[1:], centre, upper[:-1], scale * known)
         require(failure == 0, "a time step's matrix is singular. Take more steps.")
         return np.asarray(solution)
 
@@ -65,8 +68,9 @@ class Tridiagonal(NamedTuple):
         blocks = [[diags_array(entry) for entry in row] for row in self.coupling]
         return csr_array(matrix + block_array(blocks))
 
-    def _solve_coupled(self, coupling: Floats, known: Floats) -> Floats:
-        count = len(coupling)
+    def _solve_coupled(self, known: Floats) -> Floats:
+        assert self.coupling is not None
+        count = len(self.coupling)
 
         def by_node(entries: Floats) -> Floats:
             return entries.reshape(count, -1).T.ravel()
@@ -76,6 +80,6 @@ class Tridiagonal(NamedTuple):
         bands[count] = by_node(self.centre)
         bands[-1, :-count] = by_node(self.lower)[count:]
         for row, column in np.ndindex(count, count):
-            bands[count + row - column, column::count] += coupling[row, column]
+            bands[count + row - column, column::count] += self.coupling[row, column]
         solution = solve_banded((count, count), bands, by_node(known), check_finite=False)
         return np.asarray(solution, dtype=np.float64).reshape(-1, count).T.ravel()

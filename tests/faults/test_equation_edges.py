@@ -230,3 +230,82 @@ def test_a_front_that_upwinding_smears_is_covered_on_coarse_levels(deviation, te
     for count in (4, 5):
         figures, errors = plan.estimate(levels[:count])
         assert abs(figures[0, 0] - right) <= errors[0, 0]
+
+
+def carried(diffusion, **more):
+    """Values leave by the left edge, within a layer whose width is the diffusion."""
+    terms = {"terminal": 1.0, "left": nc.Dirichlet(0), "right": nc.Dirichlet(1), "domain": (0, 1)}
+    return nc.Equation(diffusion=diffusion, convection=1.0, **terms | more)
+
+
+@pytest.mark.parametrize("width", [1e-2, 1e-3, 1e-5])
+def test_a_stationary_boundary_layer_is_resolved(width):
+    assert_meets(carried(width, terminal=0.0, expiry=np.inf), width, 1 - np.exp(-1), 1e-6)
+
+
+def test_a_point_within_a_thin_layer_meets_tol():
+    assert_meets(carried(1e-5, expiry=0.5), 1e-5, 1 - np.exp(-1), 1e-3)
+
+
+def test_the_layer_of_a_given_slope_shifts_the_values_that_arrive():
+    # u_x is a front that enters at speed 1. Behind it, u = x − τ − diffusion.
+    ends = {"left": nc.Neumann(1.0), "right": nc.Neumann(0.0)}
+    ramp = nc.Equation(diffusion=1e-5, convection=-1.0, terminal=0.0, domain=(0, 4), expiry=2.0, **ends)
+    assert_meets(ramp, 0.5, -1.5 - 1e-5, 1e-4)
+
+
+def test_a_given_value_outlasts_a_very_long_step():
+    ends = {"left": nc.Dirichlet(1.0), "right": nc.Dirichlet(3.0)}
+    rod = nc.Equation(diffusion=1.0, terminal=0.0, domain=(0, 1), expiry=1e9, **ends)
+    for equation in (rod, nc.System([rod, rod], [[-1, 1], [1, -1]])):
+        grid = nc.Grid(2001, 4, "implicit-euler", exercise_method="policy-iteration")
+        assert nc.solve(equation, 0.25, grid=grid).value == pytest.approx(1.5, abs=1e-8)
+
+
+def test_growth_between_two_bounds_takes_short_enough_steps():
+    def tents(x, t):
+        return np.maximum(0.4 - 2 * np.abs(np.abs(x - 1) - 0.5), 0)
+
+    growing = nc.Equation(
+        diffusion=0.09, decay=-3.0, terminal=0.1, domain=(0, 2), expiry=3.0,
+        left=nc.Neumann(0), right=nc.Neumann(0), obstacle=tents, ceiling=lambda x, t: tents(x, t) + 0.3,
+    )  # fmt: skip
+    assert_meets(growing, 1.0, 0.3, 1e-3)  # u rises until it meets the ceiling
+
+
+@pytest.mark.parametrize(
+    ("diffusion", "x", "right"), [(1e-3, 1e-3, 1 - np.exp(-1)), (1e-4, 0.5, 1), (0, 0.5, 1)]
+)
+def test_values_leave_a_plane_by_a_given_edge(diffusion, x, right):
+    plane = nc.Equation2D(
+        diffusion=(diffusion, 0.1), convection=(1.0, 0.0), terminal=1.0, domain=((0, 1), (0, 1)), expiry=2.0,
+        left=nc.Dirichlet(0), right=nc.Dirichlet(1), bottom=nc.Neumann(0), top=nc.Neumann(0),
+    )  # fmt: skip
+    assert_meets(plane, (x, 0.5), right, 1e-3)
+
+
+def test_a_line_may_enter_a_plane_by_a_linear_edge():
+    edges = dict.fromkeys(("left", "right", "bottom", "top"), nc.Linear())
+    terms = {"diffusion": (0.01, 0.01), "convection": (1.0, 0.0), "terminal": lambda x, y: x}
+    assert_meets(nc.Equation2D(**terms, domain=((0, 1), (0, 1)), expiry=200, **edges), (0.5, 0.5), 200.5, 0.1)
+
+
+def test_the_error_covers_a_domain_that_is_far_too_narrow():
+    product = nc.Equation2D(
+        diffusion=(1, 1), mixed=1.8, terminal=np.multiply, domain=((0, 1), (0, 1)), expiry=3
+    )
+    with pytest.warns(nc.InexactWarning, match="too narrow"):
+        solution = nc.solve(product, (0.5, 0.5), tol=1.0)
+    assert abs(solution.value - (0.25 + 1.8 * 3)) <= solution.error
+
+
+@pytest.mark.parametrize(("side", "mixed"), [(1, 0.9), (-1, 0.0)])
+def test_a_plane_that_rests_on_a_kink_meets_tol(side, mixed):
+    # The bound holds u only at its peak. So u is the chance that a Brownian motion gets there, plus what
+    # the terminal tent pays the paths that do not, whose density is by the method of images.
+    x = np.linspace(0, 0.25, 2001)
+    right = 2 * norm.cdf(-0.5) + np.trapezoid((1 - 4 * x) * (norm.pdf(x - 0.5) - norm.pdf(x + 0.5)), x)
+    bound = {"obstacle" if side > 0 else "ceiling": lambda x, y, t: side * (1 - 4 * np.abs(x))}
+    box = ((-6, 6), (-6, 6))
+    plane = nc.Equation2D(diffusion=(0.5, 0.5), mixed=mixed, terminal=0.0, domain=box, expiry=1.0, **bound)
+    assert_meets(plane, (0.5, 0.0), side * right, 3e-4)

@@ -52,6 +52,9 @@ class Recipe:
 
     def __post_init__(self) -> None:
         one_of("refine", self.refine, DIRECTIONS)
+        if self.nodes is not None:  # it may be a pair
+            counts = Grid(self.nodes, 1, velocities=self.velocities)
+            settle(self, nodes=counts.nodes, velocities=counts.velocities)
         for name in SWITCHES:
             switch = getattr(self, name)
             require(isinstance(switch, bool), "{} is {!r}. Give True or False.", name, switch)

@@ -103,7 +103,7 @@ class Subject:
 
 def _counting(grid: Grid, iterations: list[int]) -> Grid:
     """The same grid, whose exercise method lists how many iterations each of its solves took."""
-    if grid.exercise_method is None:
+    if grid.exercise_method is None or grid.velocities:  # in two dimensions it is part of the ADI step
         return grid
     from pde.engines.plain.exercise_methods import (  # scipy is slow to import
         ObstacleProblem,

@@ -5,10 +5,10 @@ import numpy as np
 from grids.support.columns import Floats
 from pde.engines.jumps.integral import JumpIntegral, Span
 from pde.engines.jumps.product import product
-from pde.engines.one_factor.stepper import OneFactorStepper
 from pde.jump_law import JumpLaw
 from pde.kernels.jumps import JumpTerm, Sums
-from pde.timeline import barriers_at
+from pde.problem import Problem
+from pde.timeline import Place, barriers_at
 
 
 class JumpTerms:
@@ -18,16 +18,20 @@ class JumpTerms:
         self.products: dict[Span, Sums] = {}
         self.histories: dict[int, Floats] = {}  # of each layer, in the period that is being marched
 
-    def term(self, stepper: OneFactorStepper, layer: int, interval: int) -> JumpTerm:
-        """The layers below must have been marched across the period that this interval begins."""
-        nodes, times = self.integral.nodes, stepper.times
-        first, last = times.mesh.periods[interval]
-        barriers = barriers_at(stepper.problem, stepper.family.timeline.live[interval])
+    def term(
+        self, problem: Problem, layer: int, live: tuple[Place, ...], left: Floats, growth: Floats
+    ) -> JumpTerm:
+        """For a period with these `live` barriers, across which the layers below have been marched.
+
+        At each of its points, `left` is the time left, and money is counted `growth`-fold.
+        """
+        nodes, stages = self.integral.nodes, len(left) - 1
+        barriers = barriers_at(problem, live)
         landings = self.integral.landings(barriers, layer)
         may_cross = any(holder == layer for holder, _ in barriers)
-        elsewhere = np.zeros((last - first if may_cross else 0, len(nodes)))
+        elsewhere = np.zeros((stages if may_cross else 0, len(nodes)))
         if landings.paid is not None:
-            elsewhere += times.growth[first:last] * landings.paid
+            elsewhere += growth[:-1] * landings.paid
         if landings.below:
             read = np.hstack([self.histories[holder][:, columns] for holder, columns in landings.below])
             elsewhere += read @ self.integral.into_below(landings).T
@@ -35,8 +39,8 @@ class JumpTerms:
         if own not in self.products:
             self.products[own] = product(self.law, nodes, own)
 
-        is_read = any(each.barriers for each in stepper.problem.layers[layer + 1 :])
-        history = self.histories[layer] = np.empty((last - first if is_read else 0, len(nodes)))
-        counts = self.law.intensity * times.left[first : last + 1, 0]
+        is_read = any(each.barriers for each in problem.layers[layer + 1 :])
+        history = self.histories[layer] = np.empty((stages if is_read else 0, len(nodes)))
+        counts = self.law.intensity * left[:, 0]
         room, latest = np.empty(3 * len(nodes)), np.zeros(len(nodes))
         return JumpTerm(self.products[own], room, counts, elsewhere, history, latest)

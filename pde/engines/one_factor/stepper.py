@@ -208,7 +208,10 @@ class OneFactorStepper:
             drift, term = system.schedule[DRIFT], None
             if self.jumps is not None:
                 drift = drift + self.jumps.law.compensator() * self.times.left  # they scale a line's slope
-                term = self.jumps.term(self, number, interval)
+                left, growth = self.times.left[first : last + 1], self.times.growth[first : last + 1]
+                term = self.jumps.term(
+                    self.problem, number, self.family.timeline.live[interval], left, growth
+                )
             if self.is_martingale:
                 explicit = system.explicit
                 far_field(

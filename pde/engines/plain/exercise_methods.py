@@ -188,9 +188,8 @@ def penalty(problem: ObstacleProblem) -> Solved:
     matrix, known, obstacle, values, multiplier, _ = problem
     below = multiplier > 0
     for iteration in range(1, len(known) + 2):
-        scale = 1 / (1 + PENALTY * below)  # rows of like size lose no digits to pivoting
-        before = values
-        values = matrix.scaled(scale, 1 - scale).solve(scale * known + (1 - scale) * obstacle)
+        before, weight = values, PENALTY * below
+        values = matrix.scaled(1.0, weight).solve(known + weight * obstacle)
         # On a penalised node g − u is lost in rounding, but A u − b is P times that.
         force = np.where(below, matrix @ values - known, 0.0)
         now_below = np.where(below, force > 0, values < obstacle)

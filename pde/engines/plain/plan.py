@@ -6,15 +6,18 @@ means implicit Euler, whose steps are quartered so that the error still falls as
 """
 
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from boundary.bounds import CEILING
 from grids.fields import shift_of
 from grids.space import SpaceMesh
 from grids.support.columns import Floats, amend
 from grids.support.errors import require
 from grids.time import TimeMesh
+from pde.engines.boundary_layers import boundary_layers, concentrated
 from pde.engines.equation_plan import Axis, EquationPlan, Sizes
 from pde.engines.plain.moments import MeshEquation
 from pde.engines.plain.readout import read_points, resting_error, surfaces_of
@@ -43,9 +46,10 @@ MAX_WORK = 4e7  # node-steps of the finest level: a few seconds. Beyond it the u
 MAX_OWN_WORK = 4e8
 MAX_SURFACE = 3e7
 MAX_STATIONARY_CELLS = 50_000
-MAX_REACTION_STEPS = 2000  # on level 0
+MAX_GROWTH_STEPS = 2000  # on level 0
 MIN_STEPS = 3  # in an interval, of which the first two are damped; fewer would cost accuracy
 GRADING = 2.0
+CELLS_PER_LENGTH = 4
 NARROWEST = 1 / 300  # of the domain: the least width over which the nodes concentrate
 CONVECTIVE = 4  # where the values travel so many times as far as they spread; a wrong value costs time
 MIXED_PECLET = (0.5, 32.0)  # of the finest level
@@ -60,6 +64,7 @@ class PlainPlan(EquationPlan):
 
     is_convective: bool
     peclet: float  # convection times the narrowest cell of level 0, over diffusion
+    grading: float  # the power by which the steps shorten towards a restart
 
     @classmethod
     def of(cls, problem: Problem, dynamics: Dynamics) -> "PlainPlan":
@@ -85,6 +90,15 @@ class PlainPlan(EquationPlan):
 
         narrowest = float(np.diff(axis.nodes(axis.cells + 1)).min())
         peclet = travel * narrowest / (diffusion.sum() + 1e-100)
+        # The scheme is monotone, so a layer harms only the points within it, or those that its values reach.
+        layers = [
+            layer
+            for layer in boundary_layers(problem, dynamics, dates, 0, axis.spread)
+            if layer.reaches(points, 4 * spread + 2 * travel if layer.is_entry else axis.spread)
+        ]
+        axis = concentrated(axis, layers, CELLS_PER_LENGTH)
+        # Steps that carry a front are best even. A layer that feeds it forms at once, and needs short ones.
+        grading = 1.0 if is_convective and not any(layer.is_entry for layer in layers) else GRADING
 
         shares = lengths / dates[0]
         for integrals in (
@@ -104,9 +118,12 @@ class PlainPlan(EquationPlan):
             steps = np.maximum(steps, shares * min(1.2 * travel / narrowest, 8 * axis.cells))
         if dynamics.has_reaction:  # nor let a reaction more than double them
             steps = np.maximum(steps, lengths * _fastest_reaction(problem, dynamics, axis, dates[0]))
+        if (bounds or dynamics.has_controls) and not problem.is_perpetual:
+            # Policy iteration converges only if no step is long beside a rate of growth.
+            steps = np.maximum(steps, lengths * _fastest_growth(problem, dynamics, axis, dates[0]))
         counts = (1,) if problem.is_perpetual else tuple(np.ceil(steps).astype(int).tolist())
         rows = np.arange(len(problem.layers) * len(points))
-        plan = cls(problem, dynamics, timeline, dates, (axis,), counts, rows, is_convective, peclet)
+        plan = cls(problem, dynamics, timeline, dates, (axis,), counts, rows, is_convective, peclet, grading)
         if dynamics.has_reaction and not problem.is_perpetual:
             return plan._with_solvable_steps()
         return plan
@@ -114,7 +131,7 @@ class PlainPlan(EquationPlan):
     def _with_solvable_steps(self) -> "PlainPlan":
         """A reaction may quicken as u grows. Long steps then blow up, though the equation does not."""
         plan = self
-        while 4 * sum(plan.steps) <= MAX_REACTION_STEPS:
+        while 4 * sum(plan.steps) <= MAX_GROWTH_STEPS:
             try:
                 plan.solve(plan.grid(0))
             except ReactionError:
@@ -156,16 +173,15 @@ class PlainPlan(EquationPlan):
         is_nonlinear = has_free_boundary or self.dynamics.has_controls or self.dynamics.has_reaction
         is_smooth = not (is_nonlinear or self.is_convective or self.problem.has_events)
         # A bound that acts on dates leaves kinks between the nodes, as a Bermudan's exercise does.
-        wobbles = is_smooth and self.has_bounds
+        # A region on a ceiling often closes between two dates, where `resting_error` does not see it.
+        has_ceiling = any(bound.side == CEILING for layer in self.problem.layers for bound in layer.bounds)
+        wobbles = has_ceiling or (is_smooth and self.has_bounds)
         estimate = ErrorEstimator(is_smooth, irregular=True, wobbles=wobbles).estimate(levels)
         if estimate is None:
             return None
         errors = estimate.errors
         if self.is_convective or self.dynamics.has_controls:
-            # Below second order, extrapolation leaves the rest of a geometric series.
-            earlier, later = np.abs(np.diff([level[:, SPOT] for level in levels[-3:]], axis=0))
-            gain = np.clip(earlier / (later + 1e-300), SLOWEST_GAIN, 4.0)
-            errors = np.maximum(errors, 1.5 * later * (1 / (gain - 1) - 1 / 3))
+            errors = np.maximum(errors, self.remainder(levels, SLOWEST_GAIN))
         if self.is_convective:
             errors = np.maximum(errors, self._upwinding_errors(levels))
         errors[Figure.DELTA :] *= DERIVATIVE_SAFETY
@@ -238,7 +254,7 @@ class PlainPlan(EquationPlan):
         if self.dynamics.has_controls and grid.scheme is None:
             grid = replace(grid, scheme=IMPLICIT_EULER)
         stages = grid.time_mesh(self.intervals())
-        return stages, self.times(stages, GRADING if grid.grading and not self.is_convective else 1.0)
+        return stages, self.times(stages, self.grading if grid.grading else 1.0)
 
 
 def _axis(points: Floats, dynamics: Dynamics, spread: float, travel: float) -> Axis:
@@ -252,7 +268,7 @@ def _axis(points: Floats, dynamics: Dynamics, spread: float, travel: float) -> A
     mesh = SpaceMesh(
         np.array([low, *breaks, high])[:, None].copy(), np.array(concentrations)[:, :, None].copy()
     )
-    cells = 8 * max(4 if travel else 2, round(mesh.length()[0] / 2), len(breaks) // 2)
+    cells = 8 * max(4 if travel else 2, round(CELLS_PER_LENGTH * mesh.length()[0] / 8), len(breaks) // 2)
     return Axis(mesh, cells, spread)
 
 
@@ -265,6 +281,14 @@ def _settling_time(centre: Floats, dynamics: Dynamics) -> float:
     return 1 / (sizes.decay.item() + diffusion / (high - low) ** 2 + convection / layer or 1.0)
 
 
+def _fastest_growth(problem: Problem, dynamics: Dynamics, axis: Axis, life: float) -> float:
+    """The largest rate at which a negative decay, a coupling or an edge makes u grow."""
+    equation = MeshEquation(problem, dynamics, axis.nodes(axis.cells + 1))
+    times = life * np.linspace(0.9, 0.1, 5)
+    weights = islice(equation.weights(times, np.zeros(equation.shape)), len(times))
+    return min(max(each.growth for each in weights), MAX_GROWTH_STEPS / life)
+
+
 def _fastest_reaction(problem: Problem, dynamics: Dynamics, axis: Axis, time: float) -> float:
     """The largest rate at which the reaction makes a change in the terminal values grow."""
     equation = MeshEquation(problem, dynamics, axis.nodes(4 * axis.cells + 1))
@@ -272,4 +296,4 @@ def _fastest_reaction(problem: Problem, dynamics: Dynamics, axis: Axis, time: fl
     values = np.concatenate([layer.payoff.obstacle().at(spots) for layer in problem.layers])
     nudge = 1e-6 * (np.abs(values).max() or 1.0)
     slopes = (equation.reaction(time, values + nudge) - equation.reaction(time, values)) / nudge
-    return float(np.clip(slopes.max(), 0.0, MAX_REACTION_STEPS / time))
+    return float(np.clip(slopes.max(), 0.0, MAX_GROWTH_STEPS / time))

@@ -60,19 +60,26 @@ def resting_error(stepper: PlainStepper, today: Snapshot, points: Floats, spread
 
     It lies on a node, up to half a cell from its true place, which costs up to h²/8 times the jump in u_xx.
     A moving boundary averages that out. One at rest may keep the same node, and the same error, level after
-    level. The error reaches a point as far as diffusion carries while it rests; `spread` is for the life.
+    level. The error reaches a point as far as diffusion carries; `spread` is for the life. That of a rest
+    which a date has ended thins out as it spreads.
     """
-    nodes = stepper.equation.nodes
+    nodes, shape = stepper.equation.nodes, stepper.equation.shape
     cells = np.diff(nodes)
-    rests = stepper.still_since.reshape(today.values.shape) / stepper.times[0]
-    errors = np.zeros((len(rests), len(points)))
-    for error, values, held, rest in zip(errors, today.values, np.sign(today.multiplier), rests, strict=True):
-        curvatures = np.zeros(len(nodes))
-        curvatures[1:-1] = 2 * np.diff(np.diff(values) / cells) / (cells[1:] + cells[:-1])
-        for cell in 2 + np.flatnonzero(np.diff(held[2:-2])):
-            if (cell if held[cell] else cell + 1) not in stepper.equation.on_breaks:  # there it is exact
+    variance_rate = spread**2 / stepper.times[0]
+    errors = np.zeros((shape[0], len(points)))
+    for snapshot, still_since in (*stepper.rests, (today, stepper.still_since)):
+        layers = zip(
+            errors, snapshot.values, np.sign(snapshot.multiplier), still_since.reshape(shape), strict=True
+        )
+        for error, values, held, since in layers:
+            curvatures = np.zeros(len(nodes))
+            curvatures[1:-1] = 2 * np.diff(np.diff(values) / cells) / (cells[1:] + cells[:-1])
+            for cell in 2 + np.flatnonzero(np.diff(held[2:-2])):
+                if (cell if held[cell] else cell + 1) in stepper.equation.on_breaks:  # there it is exact
+                    continue
                 size = abs(curvatures[cell + 2] - curvatures[cell - 1]) * cells[cell] ** 2 / 8
-                variance = spread**2 * rest[cell : cell + 2].min() + cells[cell] ** 2
+                variance = variance_rate * since[cell : cell + 2].min() + cells[cell] ** 2
+                size *= np.sqrt(max(1 - variance_rate * snapshot.time / variance, 0.0))
                 error[:] = np.maximum(error, size * np.exp(-((points - nodes[cell]) ** 2) / (2 * variance)))
     return errors
 

@@ -61,12 +61,11 @@ class PlainStepper:
         self.keep_history = keep_history
         self.history: list[Snapshot] = []
         self.has_strayed = False  # from the bounds that its data imply, as only an unstable solve does
-        self.on_dates: dict[
-            int, Snapshot
-        ] = {}  # the entries of `history` on dates, with the dates' own bounds
-        self.still_since = np.full(
-            equation.is_free.size, times[0]
-        )  # when each node last met a bound or left it
+        # The entries of `history` on dates, with the dates' own bounds.
+        self.on_dates: dict[int, Snapshot] = {}
+        # When each node last met a bound or left it; and the same as it stood just after each date.
+        self.still_since = np.full(equation.is_free.size, times[0])
+        self.rests: list[tuple[Snapshot, Floats]] = []
 
         dynamics, nodes = equation.dynamics, equation.nodes
         shift = shift_of(dynamics.domain[0])
@@ -88,6 +87,9 @@ class PlainStepper:
     def values(self, date: int, mesh: Sampler) -> list[Piecewise]:
         if self.keep_history:
             self.on_dates[len(self.history) - 1] = self._on_date(date, self.march.values)
+        if self.march.multiplier.any():
+            time = float(self.times[self.stages.ends[date]])
+            self.rests.append((self._snapshot(time, self.march.values, None, None), self.still_since.copy()))
         lines = self.march.values.reshape(*self.equation.shape, 1)
         return [Piecewise((Sampled(mesh.spots, line),)) for line in lines]
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from boundary.bounds import CEILING, OBSTACLE, require_room
-from boundary.conditions import ROUNDING, Dirichlet, Linear, Neumann
+from boundary.conditions import Dirichlet, Linear, Neumann, diffuses
 from boundary.piecewise import Piece
 from boundary.plane import Axes, PlaneSampler, SampledPlane
 from boundary.step import Sampler
@@ -21,7 +21,15 @@ from pde.engines.edges import Edges, Side, edges_of, on_mesh
 from pde.engines.maximum_principle import ImpliedSize
 from pde.engines.two_factor.operators import Differences, SplitOperator, split_operator
 from pde.engines.two_factor.schemes import Steps
-from pde.engines.two_factor.solver import FixedNodes, LowerBound, Run, advance
+from pde.engines.two_factor.solver import (
+    FixedNodes,
+    LowerBound,
+    Run,
+    Solver,
+    advance,
+    advance_negated,
+    advance_transposed,
+)
 from pde.engines.two_factor.splitting import solver_for
 from pde.engines.two_factor.stepper import Crossing, Span
 from pde.equation import Coefficients, Dynamics
@@ -55,13 +63,21 @@ class PlaneMesh:
         self.leans = leans
         self.shape = (len(axes[0]), len(axes[1]))
         self.level_nodes: dict[float, int] = {}
-        self.solver = solver_for(grid.exercise_method) or advance
+        self.sides = {bound.side for bound in self.layer.bounds}
+        self.solver = self._solver(grid)
         self._steps = steps
         self._sampler = PlaneSampler(axes, grid.smoothing, not self.layer.bounds)
         self.given = {side: edge.value for side, edge in edges_of(self.layer) if isinstance(edge, Dirichlet)}
         self.fixed: Bools = np.zeros(self.shape, bool)
         for side in self.given:
             side.facing(self.fixed[None])[:, 0] = True
+
+    def _solver(self, grid: Grid) -> Solver:
+        """Where u rests on a kink of a bound, second order needs the last solve to cross that kink."""
+        in_x, in_y = (bool(along.places) for along in self.dynamics.places)
+        own = advance_transposed if self.sides and in_x and not in_y else advance
+        solver = solver_for(grid.exercise_method) or own
+        return partial(advance_negated, solver) if self.sides == {CEILING} else solver
 
     def sampler(self, date: int) -> Sampler:
         return self._sampler
@@ -93,7 +109,7 @@ class PlaneMesh:
         middles = steps.times[1:] + lengths / 2
         is_steady = self.is_steady(middles)
         bounds_move = not all(bound.height.is_steady for bound in self.layer.bounds)
-        count = len(lengths) if is_steady and not bounds_move and CEILING not in bounds else 1
+        count = len(lengths) if is_steady and not bounds_move and len(bounds) < 2 else 1
         if is_steady:
             operator, coefficients = self.operator(edges, (times[0] + times[-1]) / 2, self._sampler.smooth)
 
@@ -104,12 +120,25 @@ class PlaneMesh:
             if bounds_move:
                 bounds = self.bounds(times[start + 1])
             given = within(on_edges[some], {side: each[self.fixed] for side, each in bounds.items()})
-            floor = LowerBound(bounds[OBSTACLE]) if OBSTACLE in bounds else None
+            floor = ceiling = None
+            if OBSTACLE in bounds:
+                floor, ceiling = LowerBound(bounds[OBSTACLE]), bounds.get(CEILING)
+            elif CEILING in bounds:  # the solver negates u
+                floor = LowerBound(-bounds[CEILING])
             self._implied.push(bounds.get(OBSTACLE), bounds.get(CEILING))
-            rate, source = -np.min(coefficients.decay), np.abs(coefficients.source).max()
-            self._implied.grow(float(lengths[some].sum()), float(rate), float(source))
+            rate, source = self._growth(coefficients), np.abs(coefficients.source).max()
+            self._implied.grow(float(lengths[some].sum()), rate, float(source))
             run = Run(operator, lengths[some], steps.splittings[some], floor, FixedNodes(self.fixed, given))
-            yield run._replace(ceiling=bounds.get(CEILING))
+            yield run._replace(ceiling=ceiling)
+
+    def _growth(self, coefficients: Coefficients) -> float:
+        """The fastest rate at which the largest |u| can grow, without a source."""
+        rate = -np.min(coefficients.decay)
+        for side, edge in edges_of(self.layer):
+            if isinstance(edge, Linear):  # it brings in the line beyond it, whose slope is up to 2·|u|/width
+                inwards = side.inwards * side.facing(np.asarray(coefficients.convection[side.axis])[None])
+                rate += 2 * max(-inwards[:, 0].min(), 0.0) / np.ptp(self.axes[side.axis])
+        return float(rate)
 
     def has_strayed(self, values: Floats) -> bool:
         """Whether the latest interval ended beyond what its data imply, as only an unstable solve does."""
@@ -156,10 +185,18 @@ class PlaneMesh:
             source = cell_means(partial(self._source, times), *self.axes, cubic_weights)
             stated = stated._replace(source=source[None])
         imposed = edges.imposed(stated, times)
+        for side in self.given:
+            self._upwind_beside(side, imposed)
         diffusion, convection = (tuple(np.asarray(table)[0] for table in each) for each in imposed[:2])
         coefficients = Coefficients(diffusion, convection, *(np.asarray(table)[0] for table in imposed[2:]))
         first, second = (self._differences(axis, np.asarray(stated.diffusion[axis])) for axis in range(2))
         return split_operator(coefficients, first, second), coefficients
+
+    def _upwind_beside(self, side: Side, imposed: Coefficients) -> None:
+        """Where values leave by an edge, the next node must not weigh its value below zero, or u ripples."""
+        diffusion, convection = (side.facing(np.asarray(each[side.axis]))[:, 1] for each in imposed[:2])
+        _, inner, next_inner = self.axes[side.axis][:: side.inwards][:3]
+        np.maximum(diffusion, convection * (next_inner - inner) / 2, out=diffusion)
 
     def _source(self, times: Floats, x: Floats, y: Floats) -> Floats:
         return np.asarray(self.function(times, x, y).source)[0]
@@ -167,13 +204,17 @@ class PlaneMesh:
     def _differences(self, axis: int, diffusion: Floats) -> Differences:
         nodes = self.axes[axis]
         slope, curvature = central(nodes, self.reach)
+        if self.reach > 1 and self.layer.bounds:
+            # u may rest on a kink of a bound, across which five points are of first order.
+            corners = np.abs(nodes[:, None] - self.dynamics.places[axis].places).argmin(axis=0)
+            beside = np.isin(np.arange(len(nodes)), [corners - 1, corners, corners + 1])
+            slope[beside], curvature[beside] = (stencil[beside] for stencil in central(nodes, 1))
         for side in (Side(axis, 0), Side(axis, 1)):
             end = -side.end
             mirror = 2 / (nodes[end + side.inwards] - nodes[end]) ** 2
             curvature[end, [CENTRE, CENTRE + side.inwards]] = -mirror, mirror
             # Two points are exact where u_xx = 0. Where the equation itself holds, it needs three.
-            holds = side.facing(diffusion)[:, 0].max() <= ROUNDING * diffusion.max()
-            if holds and not isinstance(self.layer.edges[axis][side.end], Linear):
+            if not (diffuses(side.facing(diffusion)) or isinstance(self.layer.edges[axis][side.end], Linear)):
                 slope[end] = one_sided(nodes, end)
         return Differences(slope, curvature, slope, cells=np.gradient(nodes) if self.leans else None)
 

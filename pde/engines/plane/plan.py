@@ -14,6 +14,7 @@ from grids.space import SpaceMesh
 from grids.support.columns import Bools, Floats, amend
 from grids.support.errors import require
 from grids.time import NO_DAMPING, time_mesh
+from pde.engines.boundary_layers import boundary_layers, concentrated
 from pde.engines.edges import Edges
 from pde.engines.equation_plan import Axis, EquationPlan, Sizes
 from pde.engines.plane.mesh import PlaneMesh, within
@@ -60,6 +61,8 @@ DEGENERATE_REACH = 2.0
 DEGENERATE_WIDTH = 0.1  # of a kink's
 DEGENERATE_WEIGHT = 0.5
 FREE_BOUNDARY_SAFETY = 1.6  # a smaller one costs accuracy, which benchmarks/hunt_equation_2d.py measures
+SLOWEST_GAIN = 2.0  # where u rests on a kink of a bound, the order may be one
+REMAINDER_SAFETY = 1.6  # and it may be approached from either side
 PROBE_OFFSETS_IN_Y = (0.0, 0.35, -0.35, -0.12, 0.12)
 ORDERS = ((0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1))  # of each figure's derivatives in x and in y
 
@@ -126,6 +129,7 @@ class PlanePlan(EquationPlan):
         restarts = [True, *(date.eventful for date in timeline.dates[1:-1])]
         steps = STEPS_PER_CELL * max(axis.cells for axis in axes) * np.where(restarts, shares**0.5, shares)
         counts = tuple(np.ceil(steps).astype(int).tolist())
+        axes = tuple(_with_layers(problem, dynamics, dates, number, axis) for number, axis in enumerate(axes))
         return cls(
             problem, dynamics, timeline, dates, axes, counts, np.arange(points.shape[1]), reach, is_convective
         )
@@ -151,8 +155,13 @@ class PlanePlan(EquationPlan):
 
     def estimate(self, levels: list[PointValues]) -> Estimate | None:
         if self.has_bounds:
-            return FreeBoundaryEstimator(safety=FREE_BOUNDARY_SAFETY).estimate(levels)
-        return ErrorEstimator(smooth=False, irregular=True).estimate(levels)
+            estimate = FreeBoundaryEstimator(safety=FREE_BOUNDARY_SAFETY).estimate(levels)
+        else:
+            estimate = ErrorEstimator(smooth=False, irregular=True).estimate(levels)
+        if estimate is None:
+            return None
+        slow = REMAINDER_SAFETY * self.remainder(levels, SLOWEST_GAIN)
+        return estimate._replace(errors=np.maximum(estimate.errors, slow))
 
     def solve(self, grid: Grid) -> PointValues:
         """The figures are those of `Plane.read`. A solve that has strayed has infinite noise."""
@@ -271,6 +280,13 @@ def _axis(problem: Problem, dynamics: Dynamics, axis: int, spread: float, dates:
     return Axis(
         mesh, max(round(CELLS_PER_LENGTH * mesh.length()[0]), 12, 2 * len(breaks) + 6), spread, degenerate
     )
+
+
+def _with_layers(problem: Problem, dynamics: Dynamics, dates: Floats, number: int, axis: Axis) -> Axis:
+    """The boundary layers in which a point lies get more nodes."""
+    points = np.asarray(problem.spot)[number]
+    layers = boundary_layers(problem, dynamics, dates, number, axis.spread)
+    return concentrated(axis, (each for each in layers if each.reaches(points, 0.0)), CELLS_PER_LENGTH)
 
 
 def _diffuses_across(edge: float, axis: int, points: Floats, dynamics: Dynamics, dates: Floats) -> bool:

@@ -60,7 +60,7 @@ class Run(NamedTuple):
         splittings: A `Splitting` for all the steps, or an array with one in each row.
         traced: Marks the nodes whose values are wanted after every step.
         explicit: Takes the place of the operator's source. The compiled loop then returns after each step.
-        ceiling: An upper bound, for a run of one step. Only `advance_in_runs` heeds it.
+        ceiling: An upper bound beside the lower, for a run of one step. Only `advance_in_runs` heeds it.
     """
 
     operator: SplitOperator
@@ -163,6 +163,17 @@ def advance_transposed(run: Run, values: Floats, multiplier: Floats | None = Non
     solved = advance(run.transposed(), values.T, None if multiplier is None else multiplier.T)
     trace = solved.trace if run.traced is None else solved.trace[:, _transposed_order(run.traced.T)]
     return Advanced(solved.values.T, solved.multiplier.T, trace)
+
+
+def advance_negated(solver: Solver, run: Run, values: Floats, multiplier: Floats | None = None) -> Advanced:
+    """As the `solver`, but with the run's bound under −u. That makes an obstacle of a ceiling."""
+    source, fixed = run.operator.source, run.fixed
+    negated = run._replace(
+        operator=run.operator if source is None else replace(run.operator, source=-source),
+        fixed=fixed and fixed._replace(values=-fixed.values),
+    )
+    solved = solver(negated, -values, multiplier)
+    return Advanced(-solved.values, solved.multiplier, -solved.trace)
 
 
 def advance_in_runs(solver: Solver, runs: Iterable[Run], values: Floats, traced: Bools | None) -> Advanced:

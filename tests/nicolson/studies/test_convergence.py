@@ -193,3 +193,13 @@ def test_a_study_that_cannot_be_made_is_refused_by_name(problem, options, cause)
 def test_a_comparison_never_overrides_an_option_in_silence():
     with pytest.raises(nc.InputError, match="scheme is set by the variants"):
         nc.compare(CALL, OU, MARKET, "schemes", scheme="tr-bdf2")
+
+
+def test_exercise_methods_are_compared_under_two_factors_from_a_pair_of_nodes():
+    heston = nc.Heston(v0=0.0625, kappa=5, theta_v=0.16, vol_of_vol=0.9, correlation=0.1)
+    put, market = nc.Put(10, 0.25, nc.American()), nc.Market(10, 0.1)
+    studies = nc.compare(put, heston, market, "exercise", nodes=(21, 11), levels=3, reference=0.52003)
+    assert list(studies) == ["policy-iteration", "splitting", "projection"]
+    for study in studies.values():
+        assert (study.grids[0].nodes, study.grids[0].velocities) == (21, 11)
+        assert study.value.values[-1] == pytest.approx(0.52003, abs=1e-3)  # Ikonen and Toivanen's
