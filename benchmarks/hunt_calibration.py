@@ -103,6 +103,9 @@ def try_case(seed):
     seconds = time.process_time() - began
 
     sensitive = quotes[(chain.table["vega"] > LEAST_VEGA).to_numpy()]
+    if style == "american" and start == "surface" and model.factors == 2:
+        # Models that agree on every European still differ on early exercise, which shows in the money.
+        sensitive = sensitive[np.where(sensitive["type"] == "call", sensitive["z"] > 0, sensitive["z"] < 0)]
     quotes["miss"] = misses_of(fit, sensitive, exercise)
     vega = chain.table["vega"].to_numpy()
     # Deep in the money a small miss in price is a large one in volatility, so it counts as if vega were 10.

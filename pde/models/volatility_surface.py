@@ -43,6 +43,7 @@ from pde.models.model import BEYOND_LAST_EXPIRY, Model
 from pde.models.pure_stock import floor_and_scale
 from pde.models.time_value import implied_deviations, log_time_value
 
+POINTS_AT_ONCE = 2**14  # this keeps the arrays in the cache
 SOONEST = 1e-9  # years; the formulas are 0/0 today
 # Of the spot. It cannot fall below the dividends to come, but a mesh reaches there and needs some diffusion.
 LEAST_PURE_SHARE = 1e-2
@@ -143,6 +144,10 @@ class VolatilitySurface(Model):
 
     def table(self, spots: Floats, times: Floats) -> Floats:
         """The local volatilities on [time, spot]."""
+        blocks = min(len(times), 1 + len(times) * len(spots) // POINTS_AT_ONCE)
+        return np.vstack([self._block(spots, each) for each in np.array_split(times, max(blocks, 1))])
+
+    def _block(self, spots: Floats, times: Floats) -> Floats:
         t = np.maximum(times + self.age, SOONEST)[:, None]
         floor, scale = floor_and_scale(self.market, t, self.times[-1])
         pure = np.maximum(spots - floor, LEAST_PURE_SHARE * spots)
