@@ -2,10 +2,12 @@
 
 python benchmarks/hunt_own_inputs.py [--count N] [--seed N] [--tol X] [FAMILY ...]
 
-Each truth is a formula. The exit status is 1 if a case fails, or silently misses by three times its `tol`.
+Each truth is a formula or a quadrature.
+The exit status is 1 if a case fails, or silently misses by three times its `tol`.
 """
 
 import argparse
+import math
 import sys
 import time
 import warnings
@@ -16,6 +18,7 @@ from random_diffusions import OwnHeston
 from scipy.stats import norm
 
 import nicolson as nc
+from validation.quadrature import quadrature_value
 
 DOUBT = 1e-7  # of the formulas
 
@@ -151,15 +154,17 @@ class PulsedPlane(nc.Diffusion2D):
 
 
 def pulse(random):
-    """It lasts from 35 minutes to a week, in a volatility, or in an equation's diffusion, decay or source."""
+    """It lasts from a minute to a week, in a volatility, or in an equation's diffusion, decay or source."""
     vol, life, size = between(random, 0.1, 0.5), between(random, 0.2, 3), between(random, 1e-4, 0.02)
     shape = ("box", "bell", "tent")[random.integers(3)]
-    brief = Pulse(shape, random.uniform(0.25, 0.7) * life, between(random, 0.6, 168) / 24 / 365)
+    brief = Pulse(shape, random.uniform(0.25, 0.7) * life, between(random, 1 / 60, 168) / 24 / 365)
     where = ("local", "local", "plane", "diffusion", "decay", "source")[random.integers(6)]
     inputs, market = (where, vol, life, size, brief), nc.Market(100, 0.03)
 
+    root = (np.sqrt, math.sqrt)[random.integers(2)]  # the second takes one time a call
+
     def volatility(spot, t):
-        return np.sqrt(vol**2 + size * brief(t))
+        return root(vol**2 + size * brief(t))
 
     if where in ("local", "plane"):
         model = {"local": nc.LocalVolatility, "plane": PulsedPlane}[where](volatility)
@@ -199,18 +204,20 @@ def event(random):
 
 
 def dates(random):
-    """By the shifted barrier of Broadie, Glasserman and Kou (1997), which errs by about 1/dates."""
-    vol, life, count = between(random, 0.1, 0.5), between(random, 0.1, 2), round(between(random, 1000, 4000))
-    model = [nc.BlackScholes(vol), Flat(vol), nc.Heston(vol**2, 1, vol**2, 0, 0)][random.integers(3)]
-    side, market = random.choice([-1, 1]), nc.Market(100, 0.03)
+    """A barrier that is checked on hundreds or thousands of dates, by a quadrature from each to the next."""
+    vol, life, count = between(random, 0.1, 0.5), between(random, 0.1, 2), round(between(random, 100, 3000))
+    flat, market = nc.BlackScholes(vol), nc.Market(100, random.uniform(0, 0.08), random.uniform(0, 0.04))
+    model = [flat, flat, Flat(vol), nc.Heston(vol**2, 1, vol**2, 0, 0)][random.integers(4)]
+    side, deviation = random.choice([-1, 1]), vol * life**0.5
     kind = ("down", "up")[int(side > 0)] + random.choice(["-out", "-in"])
-    level = 100 * np.exp(side * between(random, 0.3, 1.5) * vol * life**0.5)
-    plain = (nc.Call if side < 0 else nc.Put)(100, life)
-    option = replace(plain, barrier=nc.Barrier(kind, level, monitoring_count=count))
-    shifted = nc.Barrier(kind, level * np.exp(side * 0.5826 * vol * (life / count) ** 0.5))
-    right = nc.closed_form(replace(plain, barrier=shifted), nc.BlackScholes(vol), market).value
-    doubt = 50 * vol * life**0.5 / count
-    return lambda tol: nc.price(option, model, market, tol=tol), right, doubt, (option, model)
+    barrier = nc.Barrier(
+        kind, 100 * np.exp(side * between(random, 0.05, 1.5) * deviation), monitoring_count=count
+    )
+    option = (nc.Call, nc.Put)[random.integers(2)](
+        100 * np.exp(random.normal() * deviation / 2), life, barrier=barrier
+    )
+    right = quadrature_value(option, flat, market)
+    return lambda tol: nc.price(option, model, market, tol=tol), right, DOUBT, (option, model)
 
 
 def equation(random):
@@ -243,7 +250,7 @@ def equation(random):
 FAMILIES = {each.__name__: each for each in (payoff, table, event, band, pulse, equation, dates)}
 
 
-TOLERANCES = {"equation": 1e-4, "pulse": 1e-4, "dates": 3e-2}
+TOLERANCES = {"equation": 1e-4, "pulse": 1e-4}
 
 
 def hunt(name, count, seed, tol=None):

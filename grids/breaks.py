@@ -28,6 +28,7 @@ ROUNDING = 1e-11  # a break that shows less costs nothing
 SINGLE_PRECISION = 1e-6  # a formula may lose this much, also to cancellation
 LOUD = 1e-5  # this is rough even if its neighbours are too, as among many close breaks
 
+FOURTH_DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
 STANDS_OUT = 30  # times the roughness beside it
 # Samples that are so far from a break that the fourth difference no longer sees it. Each side gives two,
 # since that of a smooth function may vanish at one.
@@ -82,7 +83,9 @@ def find_breaks(
         >>> find_breaks(spread, 1, 10_000).places.round(6)
         array([107.  , 107.01])
     """
-    points = low * np.exp(np.arange(samples) * (np.log(high / low) / (samples - 1)))
+    points = np.linspace(0.0, np.log(high / low), samples)
+    np.exp(points, out=points)
+    points *= low
     return search(lambda at, _: function(at), points[None], most=most, noise=noise)
 
 
@@ -111,7 +114,7 @@ def search(
         array([[nan,  1.,  2.]])
     """
     count, samples = points.shape
-    owners = np.arange(count).repeat(samples)
+    owners = np.arange(count).repeat(samples) if count > 1 else np.zeros(samples, np.int64)
     if values is None:
         values = functions(points.ravel(), owners)
     values = values.reshape(-1, points.size)
@@ -144,7 +147,8 @@ class _Look(NamedTuple):
     owners: Ints  # of each stretch
 
     def rough(self, noise: float, most: int) -> _Stretches:
-        roughness = np.abs(np.diff(self.values, 4))
+        differences = np.correlate(self.values.ravel(), FOURTH_DIFFERENCE, "same")
+        roughness = np.abs(differences, out=differences).reshape(self.values.shape)[:, 2:-2]
         lines, at = np.divmod(np.flatnonzero(roughness > noise * self.sizes[:, None]), roughness.shape[1])
         if len(at) == 0:
             return _Stretches(at, at, np.empty(0), True)

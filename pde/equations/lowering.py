@@ -192,6 +192,7 @@ def _dates(
             watched.append((Field.of("reaction", on_terminal, domain), places, None))
         watchers += [(field.name, watcher(field, *rest)) for field, *rest in watched if not field.is_steady]
         glances += [glance(field, *rest) for field, *rest in watched if not field.is_steady]
+        declared += [date for bound in each.bounds for date in bound.height.single_dates]
         declared += [*each.time_breaks, *(float(time) for event in each.events for time in event.times)]
 
     if np.isinf(expiry):

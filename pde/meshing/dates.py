@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from grids.fields import clearance
-from grids.profiles import BESIDE, instants, look_count, named_times, profile, with_named, with_pulses
+from grids.profiles import instants, look_count, named_times, on_both_sides, profile, with_named, with_pulses
 from grids.support.columns import Floats
 from grids.support.errors import require
 
@@ -50,8 +50,7 @@ def find_dates(
             return np.hstack([watcher(times) for watcher in watchers])
 
         named = named_times(signals, expiry)
-        restarts = distinct([*restarts, *instants(signals, named, BESIDE * expiry).tolist()], gap)
-        looks = with_named(signals, looks, named, expiry)
+        looks = on_both_sides(with_named(signals, looks, named, expiry), np.array(restarts), expiry)
         seen = signals(looks)
         integrals = np.gradient(looks) @ np.abs(seen) + 1e-300
         found = profile(signals, looks, seen, 1 / integrals, np.array(restarts))

@@ -19,7 +19,17 @@ from typing import TypeVar
 import numpy as np
 
 from grids.breaks import find_jumps
-from grids.profiles import UNSEEN_AREA, Profile, look_count, named_times, profile, with_named, with_pulses
+from grids.profiles import (
+    BESIDE,
+    UNSEEN_AREA,
+    Profile,
+    look_count,
+    named_times,
+    on_both_sides,
+    profile,
+    with_named,
+    with_pulses,
+)
 from grids.support.columns import Floats
 from grids.support.errors import InputError
 from pde.equation import Dynamics, Knots
@@ -37,7 +47,6 @@ FARTHEST = 4.0  # in log spot
 TIMES_FOR_SPOTS = (np.arange(4) + 0.5) / 4  # shares of the clock, at which the fine places are looked at
 EARLY_LOOKS = 0.4 ** np.arange(15, 0, -1)  # shares of the first even look
 LOOKS_AFTER_A_BREAK = 0.45 ** np.arange(1, 13)  # shares of the time to the next
-BESIDE = 1e-9  # of the life
 
 # These shape the meshes only. A wrong one costs time, or makes the levels settle less regularly.
 CURVATURE_WEIGHT = 0.9  # α
@@ -260,17 +269,7 @@ def _looks(life: float, known: Floats, count: int) -> Floats:
     """Even times, more towards today, and one on each side of every `known` time."""
     even = np.arange(1, count + 1) * (life / count)
     even[-1] -= BESIDE * life
-    times: Floats = np.concatenate((even[0] * EARLY_LOOKS, even))
-    if len(known) == 0:
-        return times
-    # A look right on a known time would belong to neither side.
-    times = times[
-        np.abs(times - known[np.searchsorted(known[:-1], times - 2 * BESIDE * life)]) > 2 * BESIDE * life
-    ]
-    middles = (known[1:] + known[:-1]) / 2
-    times = np.concatenate((times, known - BESIDE * life, known + BESIDE * life, middles))
-    times = np.sort(times[(times > 0) & (times < life)])
-    return times[np.diff(times, prepend=0.0) > BESIDE * life / 2]
+    return on_both_sides(np.concatenate((even[0] * EARLY_LOOKS, even)), known, life)
 
 
 def _edges(times: Floats, life: float) -> Floats:

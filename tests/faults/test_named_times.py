@@ -22,6 +22,7 @@ PULSES = {
     "array": lambda t: np.sum((EDGES[1:2] <= t) & (t < EDGES[2:])),
     "searched": lambda t: np.searchsorted(EDGES, t) == 2,
     "bisected": lambda t: bisect(EDGES.tolist(), t) == 2,
+    "rise to a jump": lambda t: math.exp((t - START) / SPAN) if t < START else 0.0,
     "nested": lambda t: t < 0.5 and t > 0.3 and START <= t < START + SPAN,
 }
 
@@ -34,10 +35,13 @@ def test_five_minutes_of_volatility(pulse):
     assert abs(result.value - right) <= result.error <= 1e-4
 
 
-def test_five_minutes_of_a_source():
+@pytest.mark.parametrize("pulse", [PULSES["distance"], PULSES["bell"], lambda t: t < SPAN])
+@pytest.mark.parametrize("declared", [(), (START,)])
+def test_five_minutes_of_a_source(pulse, declared):
     heat = nc.Equation(
         diffusion=0.2,
-        source=lambda x, t: np.full_like(x, PULSES["distance"](t) / SPAN),
+        source=lambda x, t: np.full_like(x, pulse(t) / SPAN),
+        time_breaks=declared,
         terminal=np.cos,
         domain=(0, np.pi),
         expiry=1.0,
@@ -54,6 +58,7 @@ def test_five_minutes_of_a_source():
         lambda t: t in (0.5, 2),
         lambda t: np.isclose(t, 0.5),
         lambda t: abs(t - 0.5) < 1e-9,
+        lambda t: abs(t - 0.5) < 1e-8,
     ],
 )
 def test_an_obstacle_on_a_single_date(is_date):
