@@ -55,9 +55,9 @@ def main() -> None:
                     f"seed {seed}, tol {tol:g}: missed by {miss:.2g}, with error {result.error:.2g}",
                     flush=True,
                 )
-        tally = f"{np.mean(covered):.1%} covered, {beyond_tol} beyond tol, {warned} warned"
-        times = f"median {np.median(seconds):.2f} s, most {max(seconds):.1f} s"
-        print(f"to seed {seed}: {len(covered)} prices, {tally}; {times}", flush=True)
+    tally = f"{np.mean(covered):.1%} covered, {beyond_tol} beyond tol, {warned} warned"
+    times = f"median {np.median(seconds):.2f} s, most {max(seconds):.1f} s"
+    print(f"to seed {seed}: {len(covered)} prices, {tally}; {times}", flush=True)
 
 
 if __name__ == "__main__":
