@@ -248,7 +248,8 @@ class Dynamics:
         """The times at which a coefficient changes abruptly, which must end a time step; the rates' first."""
         if self.variance is None:
             return (*self.rates.kinks(), *self.breaks)
-        return (*self.rates.kinks(), *map(self._time_of, self.variance.kinks()))
+        spans = self.variance.kinks()
+        return (*self.rates.kinks(), *map(self._time_of, spans)) if spans else self.rates.kinks()
 
     def variance_jumps(self) -> Floats:
         """[jump, row]: the times at which variance arrives at once, but for any that moves with the dates."""

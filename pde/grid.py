@@ -122,10 +122,9 @@ class Grid:
         """The steps, in the intervals' own proportions. The scheme is by default Crank-Nicolson."""
         if (work := self.nodes * self.steps) > MAX_NODE_STEPS:
             raise InputError(f"the grid has {work:.2g} node-steps; the limit is {MAX_NODE_STEPS:.0g}.")
-        scheme = scheme_named(self.scheme or CRANK_NICOLSON)
-        require(
-            not isinstance(scheme, AdiScheme), "scheme is {!r}, which is for two dimensions.", scheme.name
-        )
+        scheme = scheme_named(self.scheme) if self.scheme else CRANK_NICOLSON
+        if isinstance(scheme, AdiScheme):
+            raise InputError(f"scheme is {scheme.name!r}, which is for two dimensions.")
         return time_mesh(intervals, self.steps, scheme.stages, scheme.damped_steps if self.damping else 0)
 
 

@@ -59,6 +59,8 @@ class Layer:
 
     def dated_levels(self) -> list[Number]:
         """The spots at which a date leaves a kink or a jump."""
+        if not self.conditions:
+            return []
         return [level for condition in self.conditions for level in condition.breakpoints()]
 
     def levels(self) -> list[Number]:

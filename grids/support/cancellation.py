@@ -2,17 +2,18 @@
 
 import threading
 from concurrent.futures import CancelledError
+from contextvars import ContextVar
 
-_this_thread = threading.local()
+_cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
 
 
 def cancel_with(event: threading.Event) -> None:
     """This thread's work is no longer wanted once the event is set."""
-    _this_thread.event = event
+    _cancelled.set(event)
 
 
 def stop_if_cancelled() -> None:
     """For long loops to call now and then."""
-    event = getattr(_this_thread, "event", None)
+    event = _cancelled.get()
     if event is not None and event.is_set():
         raise CancelledError

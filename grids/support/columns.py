@@ -150,7 +150,8 @@ def within(outer: Rows, inner: Rows) -> Rows:
 def first_column(record: Any) -> str | None:
     """The name of the first field inside `record` that holds a column, if any does."""
     for name in _field_names(record.__class__):
-        if (kind := type(part := getattr(record, name))) in _PLAIN or (kind is tuple and not part):
+        part = getattr(record, name)
+        if part is None or type(part) in _PLAIN or (type(part) is tuple and not part):
             continue
         if isinstance(part, (tuple, np.ndarray)):
             if _holds_column(part):
