@@ -108,24 +108,40 @@ def _from_formula(batch: Batch, quotes: Floats, low: Floats, high: Floats) -> St
 def _from_scan(batch: Batch, quotes: Floats, low: Floats, high: Floats) -> Start:
     """Price at many volatilities, and go on only where the price crosses the quote just once."""
     vols = low[:, None] + np.outer(high - low, np.append(0.0, np.geomspace(1e-3, 1.0, SCAN_POINTS - 1)))
-    scan = at_vols(batch, np.repeat(np.arange(batch.size), SCAN_POINTS), vols.ravel())
-    prices = price_batch(scan, tol=SCAN_LOOSENESS * scan.default_tol())
-    values, errors = prices.value.reshape(vols.shape), prices.error.reshape(vols.shape)
+    scans = _scanned(batch, np.arange(batch.size), vols)
     start = Start(low, high, np.ones(batch.size), np.ones(batch.size), {})
     for row, quote in enumerate(quotes):
-        excess = values[row] - quote
-        (sure,) = np.nonzero(np.abs(excess) > errors[row] + 1e-12 * abs(quote))
+        vols, values, errors = _closer_at_turns(batch, row, quote, scans[:, row])
+        excess = values - quote
+        (sure,) = np.nonzero(np.abs(excess) > errors + 1e-12 * abs(quote))
         crossings = [sure[flip : flip + 2] for flip in np.flatnonzero(np.diff(excess[sure] > 0))]
         if len(crossings) == 1:
-            (left, right), (before, after) = vols[row, crossings[0]], excess[crossings[0]]
+            (left, right), (before, after) = vols[crossings[0]], excess[crossings[0]]
             start.low[row], start.high[row] = left, right
             start.slope[row] = (after - before) / (right - left)
             start.guess[row] = left - before / start.slope[row]
         elif crossings:
-            start.refusals[row] = _SEVERAL.format(quote, *vols[row, np.concatenate(crossings[:2])])
+            start.refusals[row] = _SEVERAL.format(quote, *vols[np.concatenate(crossings[:2])])
         else:
-            message = _AT_THE_EDGE if len(sure) < SCAN_POINTS else _OUT_OF_REACH
-            start.refusals[row] = message.format(
-                quote, low[row], high[row], values[row].min(), values[row].max()
-            )
+            message = _AT_THE_EDGE if len(sure) < len(vols) else _OUT_OF_REACH
+            start.refusals[row] = message.format(quote, low[row], high[row], values.min(), values.max())
     return start
+
+
+def _scanned(batch: Batch, rows: Ints, vols: Floats) -> Floats:
+    """[volatility, price or error; row; point]."""
+    scan = at_vols(batch, np.repeat(rows, vols.shape[1]), vols.ravel())
+    prices = price_batch(scan, tol=SCAN_LOOSENESS * scan.default_tol())
+    return np.array([vols, prices.value.reshape(vols.shape), prices.error.reshape(vols.shape)])
+
+
+def _closer_at_turns(batch: Batch, row: int, quote: float, scan: Floats) -> Floats:
+    """Where the price turns back just short of the quote, it may cross it twice between two points."""
+    vols, excess = scan[0], scan[1] - quote
+    before, after = (np.sign(excess[1:-1]) * (side - excess[1:-1]) for side in (excess[:-2], excess[2:]))
+    (turns,) = np.nonzero((np.minimum(before, after) > 0) & (np.abs(excess[1:-1]) < before + after))
+    if len(turns) == 0:
+        return scan
+    closer = np.linspace(vols[turns], vols[turns + 2], SCAN_POINTS).reshape(1, -1)
+    scan = np.hstack((scan, _scanned(batch, np.array([row]), closer)[:, 0]))
+    return scan[:, np.unique(scan[0], return_index=True)[1]]

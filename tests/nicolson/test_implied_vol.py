@@ -134,3 +134,11 @@ def test_one_bad_quote_among_many_is_named_or_left_blank():
     assert sorted(refusal.value.rows) == [1, 2]
     vols = nc.implied_vol(prices, AMERICAN_PUT, MARKET, errors="nan")
     assert vols == pytest.approx([0.2, np.nan, np.nan], abs=1e-5, nan_ok=True)
+
+
+def test_two_volatilities_on_either_side_of_a_peak_are_told_apart():
+    """The formula's price peaks at a volatility of 0.093."""
+    call, market = nc.Call(100, 1.0, barrier=nc.Barrier("up-out", 130)), nc.Market(100, 0.05)
+    price = nc.closed_form(call, nc.BlackScholes(0.091), market).value
+    with pytest.raises(nc.InputError, match="more than one volatility"):
+        nc.implied_vol(price, call, market)
