@@ -166,6 +166,16 @@ def under_local_volatility(rng):
     return replace(contract, exercise=nc.American() if rng.random() < 0.7 else nc.European()), local, market
 
 
+def local_with_dividends(rng):
+    """The volatility rises as the spot falls, so paths reach zero, and so do dividends."""
+    contract, _, market = with_dividends(rng)
+    return (
+        contract,
+        nc.LocalVolatility(PowerVolatility(rng.uniform(0.2, 0.6), rng.uniform(-1, -0.2), 0.0)),
+        market,
+    )
+
+
 class Family(NamedTuple):
     draw: Callable  # from a random generator to (contract, model, market)
     title: str
@@ -190,4 +200,5 @@ FAMILIES = {
     "rights": Family(rights, "Reset rights and shouts"),
     "curves": Family(under_curves, "Volatility and rate curves"),
     "local-volatility": Family(under_local_volatility, "Local volatility"),
+    "local-dividends": Family(local_with_dividends, "Cash dividends where the spot can reach zero"),
 }

@@ -1,10 +1,11 @@
-"""The times that a user's function names, as in `start <= t < end`, `abs(t - date)` or `np.interp(t, …)`.
+"""The times that a user's function names, as in `start <= t < end`, `abs(t - date)` or `int(365 * t)`.
 
 No sampling can find a pulse of any length, but the function itself must say where the pulse is. So it is
 called with a float that notes when each straight line in t, which the function forms or compares, is zero.
 The answers are thrown away. The times are only places to look, so a needless one changes nothing.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,6 +22,8 @@ _ARITHMETIC: dict[np.ufunc, Callable[..., Any]] = {
     np.subtract: operator.sub,
     np.multiply: operator.mul,
     np.divide: operator.truediv,
+    np.remainder: operator.mod,
+    np.floor_divide: operator.floordiv,
 }
 
 
@@ -80,6 +83,28 @@ class _Line(float):
     def __rsub__(self, other: Any) -> Any:
         return -(self - other)
 
+    def __floor__(self) -> int:
+        whole = math.floor(float(self))
+        self.meet((whole, whole + 1))
+        return whole
+
+    def __ceil__(self) -> int:
+        return -math.floor(-self)
+
+    def __int__(self) -> int:
+        return math.floor(self) if float(self) >= 0 else math.ceil(self)
+
+    def __round__(self, digits: Any = None) -> Any:
+        if not digits:
+            math.floor(self + 0.5)
+        return round(float(self), digits)
+
+    def __floordiv__(self, other: Any) -> Any:
+        return float(math.floor(self / other))
+
+    def __mod__(self, other: Any) -> Any:
+        return self - other * (self // other)
+
     __radd__, __rmul__, __hash__ = __add__, __mul__, float.__hash__
     __lt__, __le__, __eq__ = map(_comparing, (operator.lt, operator.le, operator.eq))
     __gt__, __ge__, __ne__ = map(_comparing, (operator.gt, operator.ge, operator.ne))
@@ -92,6 +117,8 @@ class _Line(float):
         if ufunc in (*_COMPARISONS, np.subtract, np.minimum, np.maximum):
             for other in others:
                 self.meet(other)
+        if ufunc in (np.floor, np.ceil):
+            math.floor(self)
         plain = (float(each) if isinstance(each, _Line) else each for each in inputs)
         return getattr(ufunc, method)(*plain, **options)
 

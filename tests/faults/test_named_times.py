@@ -35,6 +35,15 @@ def test_five_minutes_of_volatility(pulse):
     assert abs(result.value - right) <= result.error <= 1e-4
 
 
+@pytest.mark.parametrize(
+    ("is_busy", "hours"), [(lambda t: int(t * 8760) == 3251, 1), (lambda t: t * 12 % 1 < 1 / 730, 12)]
+)
+def test_hours_that_are_counted(is_busy, hours):
+    model = nc.LocalVolatility(lambda spot, t: math.sqrt(0.04 + 0.002 * 8760 / hours * is_busy(t)))
+    right = nc.closed_form(CALL, nc.BlackScholes(0.042**0.5), MARKET).value
+    assert nc.price(CALL, model, MARKET).value == pytest.approx(right, abs=1e-4)
+
+
 @pytest.mark.parametrize("pulse", [PULSES["distance"], PULSES["bell"], lambda t: t < SPAN])
 @pytest.mark.parametrize("declared", [(), (START,)])
 def test_five_minutes_of_a_source(pulse, declared):
