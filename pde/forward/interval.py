@@ -48,15 +48,19 @@ class Stage(NamedTuple):
     implicit: float  # the share of a source that is added before the solve
     excess: Floats | None = None  # of the value over an obstacle
     exercised: Bools | None = None
+    loss: Floats | None = None  # from taking the obstacle at the end of the step, and not at its start
     values: Floats | None = None  # of the backward solve, if they are kept
 
 
 OnStage: TypeAlias = Callable[[Stage, Floats], None]
 
 
-def is_exercised(excess: Floats, obstacle: Floats, scale: Number) -> Bools:
-    """Nobody exercises for nothing, though far out of the money the value rounds to that."""
-    return np.asarray(excess < ON_OBSTACLE * (np.abs(obstacle) + scale)) & (obstacle != 0)
+def is_exercised(excess: Floats, obstacle: Floats, loss: Floats, scale: Number) -> Bools:
+    """Nobody exercises for nothing, though far out of the money the value rounds to that.
+
+    Nor where waiting brings no `loss`, though beside a kink the value ripples down to the obstacle.
+    """
+    return np.asarray(excess < ON_OBSTACLE * (np.abs(obstacle) + scale)) & (obstacle != 0) & (loss > 0)
 
 
 def _exercised_mass(stage: Stage, mass: Floats) -> float:
@@ -197,6 +201,10 @@ class TransposedStepper(ABC):
         landings[:, -1] += 1 - landings.sum(axis=1)
         return float(law.intensity) * (landings - np.eye(len(spots)))
 
+    def jump_gains(self, values: Floats, is_free: Bools) -> Floats | float:
+        """What jumps add to the values in a year. One that lands on a barrier is taken to leave nothing."""
+        return 0.0 if self.dynamics.jumps is None else self._jump_rates @ (values * is_free)
+
     def _exercised_at_last(self, layer: int, stage: Stage) -> Floats | float:
         """The share of each node over which the free boundary sweeps as expiry comes.
 
@@ -204,15 +212,11 @@ class TransposedStepper(ABC):
         loses money. Leaving this out would be an error of first order.
         """
         obstacle = self.problem.layers[layer].obstacle
-        if obstacle is None or stage.excess is None:
+        if obstacle is None or stage.loss is None:
             return 0.0
-        floor, blank = obstacle.floor(0.0, 1.0), np.zeros(stage.excess.shape)
-        sooner, later = (floor.at(self.spots(time)) + blank for time in (stage.start, stage.end))
-        interest = np.diff(self.dynamics.rates.interest(np.array([stage.start, stage.end])))
-        gain = sooner * np.exp(interest) - later - stage.length * stage.operator.times(later)
-        if self.dynamics.jumps is not None:
-            paid = self.problem.layers[layer].payoff.at_expiry().at(self.spots(stage.end)) + blank
-            gain -= (stage.end - stage.start) * (self._jump_rates @ paid)
+        floor = obstacle.floor(0.0, 1.0)
+        paid = floor.at(self.spots(stage.end)) + np.zeros(stage.loss.shape)
+        loss = stage.loss - ON_OBSTACLE * np.abs(paid)
         if isinstance(floor, Line):
-            return share_where(gain - ON_OBSTACLE * np.abs(later)) * share_where(later)
-        return 1.0 * (gain > ON_OBSTACLE * np.abs(later))
+            return share_where(loss) * share_where(paid)
+        return 1.0 * ((loss > 0) & (paid != 0))

@@ -76,10 +76,9 @@ class OneFactorTransposed(TransposedStepper):
 
         def ends(line: Floats) -> tuple[Floats, Floats]:
             """A running total, where the two parts of each point's step begin and end."""
-            towards_today = line[points] + system.explicit[following] * (line[following] - line[points])
-            return towards_today, line[points - 1] + system.explicit[points] * (
-                line[points] - line[points - 1]
-            )
+            explicit = system.explicit.reshape(-1, *[1] * (line.ndim - 1))
+            towards_today = line[points] + explicit[following] * (line[following] - line[points])
+            return towards_today, line[points - 1] + explicit[points] * (line[points] - line[points - 1])
 
         starts, finishes = ends(self.times)
         implicit = (finishes - self.times[points]) / (finishes - starts + 1e-300)
@@ -98,19 +97,33 @@ class OneFactorTransposed(TransposedStepper):
             bands[:, 1] -= weights[:, Table.DECAY, :, None] * is_free
 
         nothing: Any = [None] * len(points)
-        values = excess = exercised = nothing
+        values = excess = exercised = loss = nothing
         if layer in self.histories:
             values = self.histories[layer][points]
         if system.region != NO_REGION:
             constant, slope = system.schedule[Schedule.CONSTANT :, points, None]
             obstacle = constant + slope * system.shape
             excess = values - obstacle
-            exercised = is_exercised(excess, obstacle, self.problem.scale) & is_free
+            falls = [np.subtract(*ends(line))[:, None] for line in system.schedule[Schedule.CONSTANT :]]
+            loss = falls[0] + falls[1] * system.shape
+            loss -= (finishes - starts)[:, None, None] * self.jump_gains(values, is_free)
+            for offset in (-1, 0, 1):
+                loss -= bands[:, 1 + offset] * np.roll(obstacle, -offset, axis=1)
+            exercised = is_exercised(excess, obstacle, loss, self.problem.scale) & is_free
         spans = zip(starts.tolist(), finishes.tolist(), implicit.tolist(), strict=True)
         for n, (start, end, theta) in enumerate(spans):
             operator = Operator((Lines(bands[n], self.nodes),), None, decays)
             yield Stage(
-                start, end, operator, 1.0, Splitting(theta), theta, excess[n], exercised[n], values[n]
+                start,
+                end,
+                operator,
+                1.0,
+                Splitting(theta),
+                theta,
+                excess[n],
+                exercised[n],
+                loss[n],
+                values[n],
             )
 
     def _lognormal_weights(self) -> Floats:

@@ -101,13 +101,26 @@ class TwoFactorTransposed(TransposedStepper):
         assert self.stepper.histories is not None
         history, obstacle = self.stepper.histories[interval, layer], self.problem.layers[layer].obstacle
         assert obstacle is not None
-        excess, exercised = np.zeros(is_free.shape), np.zeros(is_free.shape, bool)
+        excess, exercised, values = (
+            np.zeros(is_free.shape),
+            np.zeros(is_free.shape, bool),
+            np.zeros(is_free.shape),
+        )
+        sooner, later = (
+            obstacle.floor(0.0, 1.0).at(self.spots(time)) + values for time in (stage.start, stage.end)
+        )
+        values[span.nodes] = history[step]
+        interest = np.diff(self.dynamics.rates.interest(np.array([stage.start, stage.end])))
+        gains = stage.operator.times(later) + self.jump_gains(values, is_free)
+        loss = sooner * np.exp(interest) - later - stage.length * gains
         # The value that an interval starts from may have a kink, and is not yet above the obstacle.
-        for index, time in {step: stage.start, max(step - 1, 0): stage.end if step else stage.start}.items():
-            floor = obstacle.floor(0.0, 1.0).at(self.spots(time)[span.nodes])
+        for index, whole in {step: sooner, max(step - 1, 0): later if step else sooner}.items():
+            floor = whole[span.nodes]
             excess[span.nodes] += history[index] - floor
-            exercised[span.nodes] |= is_exercised(history[index] - floor, floor, self.problem.scale)
-        return stage._replace(excess=excess, exercised=exercised & is_free)
+            exercised[span.nodes] |= is_exercised(
+                history[index] - floor, floor, loss[span.nodes], self.problem.scale
+            )
+        return stage._replace(excess=excess, exercised=exercised & is_free, loss=loss)
 
     def _whole(self, split: SplitOperator, span: Span, is_free: Bools) -> Operator:
         """The engine's operator on all the nodes, with each direction's terms added up."""

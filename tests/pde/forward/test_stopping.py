@@ -109,6 +109,14 @@ def test_a_put_is_exercised_just_after_a_dividend():
     assert stopping.cdf([0.5, 0.50001]) == pytest.approx([0, chance], abs=3e-3)
 
 
+def test_nobody_exercises_beside_the_strike_while_waiting_gains():
+    """With no yield, a call is exercised only just before a dividend."""
+    market = nc.Market(100, RATE, proportional_dividends=[(0.5, 0.03)])
+    result = nc.price(nc.Call(100, 1.0, nc.American()), MODEL, market)
+    assert result.stopping.probability == pytest.approx(result.stopping.cdf(0.5), abs=1e-6)
+    assert result.density(100, 1.0) == pytest.approx(result.density([99, 101], 1.0).mean(), rel=3e-3)
+
+
 def test_a_knock_in_is_exercised_only_once_it_has_knocked_in():
     """Once in at 70, the put is exercised at once, and its holder never waits."""
     option = nc.Put(100, 1.0, nc.American(), barrier=nc.Barrier("down-in", 70))
