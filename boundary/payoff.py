@@ -92,7 +92,7 @@ class StrikePayoff:
         return held.replaced(self.sign, self.strike, better) if self.is_digital else better
 
     def obstacle(self) -> Piece:
-        return self.line
+        return self.at_expiry() if self.is_digital else self.line
 
 
 @dataclass(frozen=True, slots=True)

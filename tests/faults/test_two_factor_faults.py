@@ -56,6 +56,26 @@ def test_it_reaches_its_tolerance_and_is_right(name):
     assert abs(result.value - right) - doubt <= result.error <= 1e-3
 
 
+STILL = nc.Heston(0.09, 1.0, 0.09, 1e-5, 0.0)  # Black and Scholes at 30%
+
+
+def test_a_digital_that_may_be_exercised_today_pays_only_in_the_money():
+    def digital(*exercise):
+        return nc.Put(90, 0.5, *exercise, payoff="cash-or-nothing", cash=10)
+
+    result = nc.price(digital(nc.Bermudan(times=[0.0])), STILL, MARKET, tol=1e-3)
+    assert abs(result.value - nc.closed_form(digital(), nc.BlackScholes(0.3), MARKET).value) <= result.error
+    assert result.surface(110, 0.0, 0.09) < result.value and result.stopping.probability < 1e-6
+
+
+def test_a_touch_that_knocks_in_past_its_strike_pays_at_once():
+    def touch(strike, barrier=None):
+        return nc.Put(strike, 0.5, AMERICAN, barrier=barrier, payoff="cash-or-nothing", cash=10)
+
+    result = nc.price(touch(86, nc.Barrier("down-in", 83)), STILL, MARKET, tol=1e-3)
+    assert abs(result.value - nc.closed_form(touch(83), nc.BlackScholes(0.3), MARKET).value) <= result.error
+
+
 def test_bates_with_no_jumps_is_heston():
     model = nc.JumpDiffusion(nc.Heston(0.04, 1.5, 0.04, 0.5, -0.7), nc.MertonJumps(0, -0.1, 0.25))
     result = nc.price(nc.Call(100, 1.0), model, MARKET)

@@ -118,9 +118,16 @@ class AdiStepper(Generic[AnyMesh]):
             values = self.layers[layer][span.nodes]
             on_barriers = _on_barriers(own, rows_below, floor, growth)
             above = barriers[layer + 1].values() if layer + 1 < len(barriers) else ()
-            wanted = sorted(node for node, barrier in above if barrier.pays is None)
+            levels = {node: barrier.level for node, barrier in above if barrier.pays is None}
+            # A path that enters this layer past one of its barriers hits that too.
+            paid = {
+                node: hit.pays.at(np.full((1, 1), level)) * growth[:, None]
+                for hit in self.outline.live_barriers(interval, layer)
+                for node, level in levels.items()
+                if hit.pays is not None and hit.side * (level - hit.level) > 0
+            }
             crossing = Crossing(interval, layer, span, values, steps, growth, floor, on_barriers)
-            rows_below = self._cross(crossing, wanted)
+            rows_below = self._cross(crossing, sorted(levels.keys() - paid)) | paid
         if self.on_arrival is not None:
             self.on_arrival(self, interval + 1)
 

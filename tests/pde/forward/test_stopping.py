@@ -110,11 +110,11 @@ def test_a_put_is_exercised_just_after_a_dividend():
 
 
 def test_nobody_exercises_beside_the_strike_while_waiting_gains():
-    """With no yield, a call is exercised only just before a dividend."""
-    market = nc.Market(100, RATE, proportional_dividends=[(0.5, 0.03)])
-    result = nc.price(nc.Call(100, 1.0, nc.American()), MODEL, market)
-    assert result.stopping.probability == pytest.approx(result.stopping.cdf(0.5), abs=1e-6)
-    assert result.density(100, 1.0) == pytest.approx(result.density([99, 101], 1.0).mean(), rel=3e-3)
+    """This put is never exercised above rK/q, which is twelve standard deviations away."""
+    result = nc.price(nc.Put(95, 0.25, nc.American()), MODEL, nc.Market(100, 0.01, 0.05))
+    spread = VOL * 0.25**0.5
+    right = norm.pdf(np.log(0.95), -0.01 - spread**2 / 2, spread) / 95
+    assert result.stopping.probability < 1e-6 and result.density(95, 0.25) == pytest.approx(right, rel=1e-3)
 
 
 def test_a_knock_in_is_exercised_only_once_it_has_knocked_in():
