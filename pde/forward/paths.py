@@ -62,8 +62,8 @@ class LivingPaths:
     def can_stop(self) -> bool:
         return self.expiry > 0 and (self._ends_by_itself or any(map(_knock_outs, self._priced.layers)))
 
-    def plan(self, time: float) -> ForwardPlan:
-        """With a date at this time."""
+    def plan(self, *times: float) -> ForwardPlan:
+        """With a date at each of these rising times. What follows the last may be left out."""
         valuation, problem = self.source.valuation, self._priced
         message = "the spot has no noise to speak of, so it follows one path and has no law to show."
         require(valuation.plan is not None, message)
@@ -71,14 +71,14 @@ class LivingPaths:
         if self._ends_by_itself:
             if problem.memory is not None or problem.reads_strike:  # no change of variables suits the masses
                 problem = with_states(problem)
-            return ForwardPlan.of(problem, dynamics, share * float(problem.scale), [time])
+            return ForwardPlan.of(problem, dynamics, share * float(problem.scale), times)
         barriers = _only_barriers(problem)
         # A variance that is counted back from expiry needs the whole life.
         is_anchored = dynamics.variance is not None and dynamics.variance.anchor == "expiry"
-        if LOOKS_AHEAD * time < self.expiry and not is_anchored:
-            barriers = amend(barriers, expiry=LOOKS_AHEAD * time)
+        if LOOKS_AHEAD * times[-1] < self.expiry and not is_anchored:
+            barriers = amend(barriers, expiry=LOOKS_AHEAD * times[-1])
             dynamics = valuation.model.dynamics(dynamics.rates, barriers.expiry)
-        return ForwardPlan.of(barriers, dynamics, share * float(barriers.scale), [time])
+        return ForwardPlan.of(barriers, dynamics, share * float(barriers.scale), times)
 
 
 def stops_today(source: Source) -> bool:

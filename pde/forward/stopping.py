@@ -22,6 +22,7 @@ from pde.problem import SAME_DATE
 ROUNDING = 1e-12
 CHECKED = np.linspace(0, 1, 9)[1:]  # shares of the life at which the law must have settled
 LOOSER = 5.0  # than the aim, before expiry: steps that suit the whole life are long for its first part
+SOON_AFTER = 0.05 * 0.2 ** np.arange(5, -1, -1)  # shares of the life, rising
 
 
 class _Survival(NamedTuple):
@@ -29,6 +30,7 @@ class _Survival(NamedTuple):
 
     times: Floats
     alive: Floats
+    dates: Floats  # today, those on which something happens, and the last
 
     def stopped_by(self, times: Floats) -> Floats:
         slack = SAME_DATE * self.times[-1]
@@ -94,27 +96,74 @@ def stopping_of(paths: LivingPaths) -> Stopping:
             chance, expiry * (1 - chance), expiry, partial(np.full_like, fill_value=chance), exact
         )
 
-    plan = paths.plan(expiry)
+    law = _Law(paths)
+    (chance,), (chance_error,) = (each.tolist() for each in law.whole.stopped_by(np.array([expiry])))
+    life, life_error = map(float, law.whole.life())
+    errors = StoppingFigures(chance_error, life_error + ROUNDING * expiry, expiry, lambda t: law.at(t).errors)
+    return Stopping(chance, min(max(life, 0.0), expiry), expiry, lambda t: law.at(t).best, errors)
 
-    def is_enough(levels: list[_Survival]) -> bool:
-        figures = [np.append(level.stopped_by(CHECKED * expiry), level.life() / expiry) for level in levels]
-        *earlier, at_expiry, in_life = plan.estimate(figures).errors
-        return bool(max(max(earlier) / LOOSER, at_expiry, in_life) <= paths.aim)
 
-    levels = plan.refined(partial(_survival, plan), is_enough)
-    law = partial(_law, plan, levels)
-    (chance,), (chance_error,) = (each.tolist() for each in law(np.array([expiry])))
-    life, life_error = map(float, plan.estimate([level.life() for level in levels]))
-    errors = StoppingFigures(chance_error, life_error + ROUNDING * expiry, expiry, lambda t: law(t).errors)
-    return Stopping(chance, min(max(life, 0.0), expiry), expiry, lambda t: law(t).best, errors)
+class _Levels(NamedTuple):
+    plan: ForwardPlan
+    levels: list[_Survival]
+
+    @classmethod
+    def refined(cls, plan: ForwardPlan, is_enough: Callable[["_Levels"], bool]) -> "_Levels":
+        return cls(plan, plan.refined(partial(_survival, plan), lambda levels: is_enough(cls(plan, levels))))
+
+    def stopped_by(self, times: Floats) -> Figures:
+        best, errors = self.plan.estimate([level.stopped_by(times) for level in self.levels])
+        return Figures(np.clip(best, 0.0, 1.0), errors + ROUNDING)
+
+    def life(self) -> Figures:
+        return self.plan.estimate([level.life() for level in self.levels])
+
+
+class _Law:
+    """Just after today or a date, mass may stop as the root of the time, which the steps cannot follow.
+
+    Such a time is read from a further solve, which looks one of the `SOON_AFTER` spans past each such date.
+    """
+
+    def __init__(self, paths: LivingPaths) -> None:
+        self.paths = paths
+        self.whole = _Levels.refined(paths.plan(paths.expiry), self._is_enough)
+        self._closer: dict[float, _Levels] = {}
+
+    def _is_enough(self, found: _Levels) -> bool:
+        *earlier, at_expiry = found.stopped_by(CHECKED * self.paths.expiry).errors
+        in_life = found.life().errors / self.paths.expiry
+        return bool(max(max(earlier) / LOOSER, at_expiry, in_life) <= self.paths.aim)
+
+    def at(self, times: Floats) -> Figures:
+        best, errors = self.whole.stopped_by(times)
+        expiry, dates = self.paths.expiry, self.whole.levels[-1].dates
+        period = np.searchsorted(dates[:-1], times + SAME_DATE * expiry, side="right") - 1
+        since = times - dates[period]
+        is_open = since > SAME_DATE * expiry
+        for span in (SOON_AFTER * expiry).tolist():
+            ends = dates[:-1] + span
+            rise = self.whole.stopped_by(ends).best - self.whole.stopped_by(dates[:-1]).best
+            is_steep = (rise > self.paths.aim) & (np.diff(dates) > 1.5 * span)
+            if (near := is_open & is_steep[period] & (since <= span)).any():
+                best[near], errors[near] = self._looking(span, ends[is_steep]).stopped_by(times[near])
+                is_open &= ~near
+        return Figures(best, errors)
+
+    def _looking(self, span: float, ends: Floats) -> _Levels:
+        def is_enough(found: _Levels) -> bool:
+            checked = np.concatenate([ends, ends - span / 2])
+            return bool(found.stopped_by(checked).errors.max() <= LOOSER * self.paths.aim)
+
+        if span not in self._closer:
+            self._closer[span] = _Levels.refined(self.paths.plan(*ends.tolist()), is_enough)
+        return self._closer[span]
 
 
 def _survival(plan: ForwardPlan, grid: Grid) -> _Survival:
-    intervals = [carried for _, carried in roll_forward(plan.solve(grid))]
-    times = np.concatenate([carried.times for carried in intervals])
-    return _Survival(np.maximum.accumulate(times), np.concatenate([carried.alive for carried in intervals]))
-
-
-def _law(plan: ForwardPlan, levels: list[_Survival], times: Floats) -> Figures:
-    best, errors = plan.estimate([level.stopped_by(times) for level in levels])
-    return Figures(np.clip(best, 0.0, 1.0), errors + ROUNDING)
+    stepper = plan.solve(grid)
+    intervals = list(roll_forward(stepper))
+    times = np.concatenate([carried.times for _, carried in intervals])
+    alive = np.concatenate([carried.alive for _, carried in intervals])
+    dates = [carried.times[-1] for date, carried in intervals if date in stepper.timeline.eventful]
+    return _Survival(np.maximum.accumulate(times), alive, np.array([0.0, *dates, times[-1]]))

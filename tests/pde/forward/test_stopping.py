@@ -59,6 +59,15 @@ def test_a_knock_out_follows_the_law_of_first_passage(model, most):
     assert (stopping.cdf(0), stopping.cdf(1.0)) == pytest.approx((0.0, stopping.probability), abs=1e-9)
 
 
+@pytest.mark.parametrize("model", [MODEL, nc.Heston(VOL**2, 1.0, VOL**2, 1e-4, 0.0)])
+def test_the_day_after_a_window_opens_has_steps_of_its_own(model):
+    day, spots = 1 / 365, 90 * np.exp(np.linspace(1e-9, 0.1, 201))
+    hits = [first_passage(90, VOL, nc.Market(spot, RATE), day) for spot in spots]
+    right = norm.cdf(score(90, 0.3)) + trapezoid(hits * norm.pdf(score(spots, 0.3)), score(spots, 0.3))
+    call = nc.Call(100, 1.0, barrier=nc.Barrier("down-out", 90, window_start=0.3))
+    assert nc.price(call, model, MARKET).stopping.cdf(0.3 + day) == pytest.approx(right, abs=5e-4)
+
+
 @pytest.mark.parametrize("model", [nc.BlackScholes(0.2), nc.OUNoise(0.2, 0.1)])
 def test_an_american_is_exercised_as_the_integral_equations_say(model):
     right = put_exercise_time(model.variance, 0.05, 1.0, 1.0, steps=400)
