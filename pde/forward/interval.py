@@ -102,6 +102,10 @@ class TransposedStepper(ABC):
     def stages(self, interval: int, layer: int) -> Iterator[Stage]:
         """Earliest first. The rows of the barriers' nodes are empty."""
 
+    @abstractmethod
+    def values_at_expiry(self, layer: int) -> Floats:
+        """Of a layer with an obstacle, before that date's conditions."""
+
     def start(self) -> list[Floats]:
         after = self.record.after[len(self.timeline.live)]
         today = Reading(len(after) - 1, self.problem.spot, None)
@@ -146,7 +150,7 @@ class TransposedStepper(ABC):
                 masses[layer], hit = self._step(stages[layer], masses[layer], source, *exits[layer])
             times.append(begun)
             alive.append(sum([mass.sum() for mass in masses]))
-        if interval == 0 and not self.timeline.dates[0].eventful:
+        if interval == 0:
             for layer, stage in enumerate(stages):
                 masses[layer] *= 1 - self._exercised_at_last(layer, stage)
             alive[-1] = sum(mass.sum() for mass in masses)
@@ -217,6 +221,8 @@ class TransposedStepper(ABC):
         floor = obstacle.floor(0.0, 1.0)
         paid = floor.at(self.spots(stage.end)) + np.zeros(stage.loss.shape)
         loss = stage.loss - ON_OBSTACLE * np.abs(paid)
+        # A coupon or a dividend on that date may be worth the wait.
+        is_open = not self.timeline.dates[0].eventful or self.values_at_expiry(layer) - paid <= np.abs(loss)
         if isinstance(floor, Line):
-            return share_where(loss) * share_where(paid)
-        return 1.0 * ((loss > 0) & (paid != 0))
+            return share_where(loss) * share_where(paid) * is_open
+        return 1.0 * ((loss > 0) & (paid != 0) & is_open)

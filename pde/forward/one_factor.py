@@ -52,6 +52,9 @@ class OneFactorTransposed(TransposedStepper):
     def todays_columns(self) -> Floats:
         return np.ones(1)
 
+    def values_at_expiry(self, layer: int) -> Floats:
+        return np.asarray(self.histories[layer][0])
+
     def barriers(self, interval: int, layer: int) -> Iterator[tuple[AbsorbingBarrier, Bools]]:
         state = self.stepper.states[layer]
         for index in (index for own, index in self.timeline.live[interval] if own == layer):

@@ -55,6 +55,15 @@ class TwoFactorTransposed(TransposedStepper):
         taken = exercised_today(self.stepper, payoff, spot)[Figure.VALUE]
         return np.asarray(weights * (1 - share_where(gain_of(held, taken))[0]))
 
+    def values_at_expiry(self, layer: int) -> Floats:
+        assert self.stepper.histories is not None
+        values, span = (
+            np.zeros(self.stepper.shape),
+            self.stepper.span_between(self.stepper.nearest_barriers(0, layer)),
+        )
+        values[span.nodes] = self.stepper.histories[0, layer][0]
+        return values
+
     def barriers(self, interval: int, layer: int) -> Iterator[tuple[AbsorbingBarrier, Bools]]:
         nearest = self.stepper.nearest_barriers(interval, layer)
         span = self.stepper.span_between(nearest)
@@ -109,12 +118,12 @@ class TwoFactorTransposed(TransposedStepper):
         sooner, later = (
             obstacle.floor(0.0, 1.0).at(self.spots(time)) + values for time in (stage.start, stage.end)
         )
-        values[span.nodes] = history[step]
+        values[span.nodes] = history[step + 1]
         interest = np.diff(self.dynamics.rates.interest(np.array([stage.start, stage.end])))
         gains = stage.operator.times(later) + self.jump_gains(values, is_free)
         loss = sooner * np.exp(interest) - later - stage.length * gains
         # The value that an interval starts from may have a kink, and is not yet above the obstacle.
-        for index, whole in {step: sooner, max(step - 1, 0): later if step else sooner}.items():
+        for index, whole in {step + 1: sooner, max(step, 1): later if step else sooner}.items():
             floor = whole[span.nodes]
             excess[span.nodes] += history[index] - floor
             exercised[span.nodes] |= is_exercised(

@@ -89,7 +89,7 @@ class AdiStepper(Generic[AnyMesh]):
         count = len(self.problem.layers)
         self.layers = [np.empty(self.shape) for _ in range(count)]
         self.spans = [Span(slice(0, self.shape[0]))] * count
-        # If this is given, it gets the values after each step under an obstacle, by interval and layer.
+        # If this is given, it gets the values at the steps' times under an obstacle, by interval and layer.
         self.histories: dict[tuple[int, int], Floats] | None = None
 
     def sampler(self, date: int) -> Sampler:
@@ -163,7 +163,7 @@ class AdiStepper(Generic[AnyMesh]):
             return {}
         trace = np.vstack([at_start, solved.trace]).reshape(len(growth), len(wanted), -1)
         if histories is not None:
-            histories[crossing.interval, crossing.layer] = trace[1:] / growth[1:, None, None]
+            histories[crossing.interval, crossing.layer] = trace / growth[:, None, None]
         return {node: trace[:, index] for index, node in enumerate(wanted)}
 
 

@@ -126,6 +126,13 @@ def test_nobody_exercises_beside_the_strike_while_waiting_gains():
     assert result.stopping.probability < 1e-6 and result.density(95, 0.25) == pytest.approx(right, rel=1e-3)
 
 
+@pytest.mark.parametrize("model", [MODEL, nc.Heston(VOL**2, 1.0, VOL**2, 1e-4, 0.0)])
+def test_a_date_at_expiry_does_not_hide_the_exercise_just_before_it(model):
+    right = put_exercise_time(MODEL.variance, RATE, 1.0, 1.0, steps=200)
+    put = nc.Put(100, 1.0, nc.American(), barrier=nc.Barrier("up-out", 130, monitoring_times=[1.0]))
+    assert nc.price(put, model, MARKET).stopping.probability == pytest.approx(right[0], abs=5e-3)
+
+
 def test_a_knock_in_is_exercised_only_once_it_has_knocked_in():
     """Once in at 70, the put is exercised at once, and its holder never waits."""
     option = nc.Put(100, 1.0, nc.American(), barrier=nc.Barrier("down-in", 70))
