@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from grids.support.columns import Floats, Number, amend
 from nicolson.plots.axes import axes_or_new, label_of, show_legend
 from nicolson.plots.window import Window, levels_of, mark_levels, window_of
-from nicolson.pricing import InexactWarning
-from nicolson.result import Result
+from nicolson.result import InexactWarning, Result
 from pde.contracts import Bermudan, remembers, with_extreme_held
 from pde.grid import Grid
 from pde.pricing.batch import Batch
