@@ -86,9 +86,9 @@ class OneFactorTransposed(TransposedStepper):
         starts, finishes = ends(self.times)
         implicit = (finishes - self.times[points]) / (finishes - starts + 1e-300)
         variances, drifts = (np.subtract(*ends(system.schedule[line, :, 0])) for line in (0, 1))
-        table = system.coefficient_table
-        if len(table):
-            weights = variances[:, None, None] * table[np.minimum(points, len(table) - 1), :, :, 0]
+        if (tables := self.stepper.tables) is not None:
+            table = tables.given_to(system, int(points[-1]), int(points[0])).table_at(points)
+            weights = variances[:, None, None] * table
         else:
             weights = np.tensordot(np.stack((variances, drifts), axis=1), self._lognormal_weights(), 1)
         bands = np.empty((len(points), 3, *self.stepper.nodes.shape))

@@ -116,5 +116,7 @@ def _end_weights(nodes: Floats, i: int, drift: float, longest_step: float) -> tu
 
 
 def require_room(nodes: int, points: int) -> None:
-    message = "the grid has {:.2g} node-steps; with your own coefficients the limit is {:.0g}."
+    message = (
+        "the grid has {:.2g} node-steps between two dates; with your own coefficients the limit is {:.0g}."
+    )
     require(nodes * points <= MAX_ENTRIES, message, nodes * points, MAX_ENTRIES)

@@ -73,3 +73,10 @@ class LaneSystem(NamedTuple):
     recorded_nodes: Ints  # [k, row]: nodes whose values are recorded at every point ...
     trace: Floats  # ... in [point, k, row]
     frees_in_order: bool = False  # no node comes free unless the boundary passes it, so the rest are skipped
+    table_start: int = 0  # the point that the table begins with
+
+    def table_at(self, points: Ints) -> Floats:
+        """[point, Table, node]."""
+        return self.coefficient_table[
+            np.minimum(points - self.table_start, len(self.coefficient_table) - 1), :, :, 0
+        ]

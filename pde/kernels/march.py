@@ -98,7 +98,7 @@ def _march(
             given = system.schedule[line, first : first + last]
             packing.pack(given, row, lane_array(schedule, line, width), False, width)
         if len(table) > 0:
-            packing.load_coefficients(f, table, min(first, len(table) - 1))
+            packing.load_coefficients(f, table, min(first - system.table_start, len(table) - 1))
         if first == 0:
             packing.record(f, system.recorded_nodes, system.trace, first, row, width)
         owed_k, owed_m = explicit[first + 1] * _change(variance, 2), explicit[first + 1] * _change(drift, 2)
@@ -108,7 +108,7 @@ def _march(
             if any_nonzero(owed_k) or any_nonzero(owed_m):
                 apply_explicit(f, owed_k, owed_m, (constant[n - 1], slope[n - 1]))
             if len(table) > 1:
-                packing.load_coefficients(f, table, point)
+                packing.load_coefficients(f, table, point - system.table_start)
             gain = 0.0 if source is None else add_source(source, system, f, first, n - 1)
             for lane in range(len(width)):
                 f.start[int(f.places[LOW, lane]), lane] = low_edge[n, lane]

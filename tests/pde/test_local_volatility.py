@@ -11,6 +11,7 @@ from user_functions import BumpInTime
 import nicolson as nc
 from pde.pricing.batch import Batch
 from pde.pricing.prices import price_batch
+from validation.quadrature import quadrature_value
 
 MARKET, DAY = nc.Market(100, 0.03), 1 / 365
 AMERICAN_PUT = nc.Put(100, 1, nc.American())
@@ -144,3 +145,23 @@ def test_the_error_covers_a_surface_whose_variance_leaps_after_an_expiry():
     solved = nc.price(call, surface, MARKET)
     right = black(call, surface.implied_vol(100, call.expiry) ** 2 * call.expiry)
     assert abs(solved.value - right) <= solved.error <= 1e-4
+
+
+def test_a_daily_barrier_meets_the_default_tolerance():
+    """The variance 0.04 + 0.05·t is the same at every spot, so quadrature gives the value."""
+    call = nc.Call(100, 0.5, barrier=nc.Barrier("up-out", 130, monitoring_count=126))
+    result = nc.price(call, nc.LocalVolatility(lambda spot, t: np.sqrt(0.04 + 0.05 * t) + 0 * spot), MARKET)
+    right = quadrature_value(call, nc.TotalVariance(lambda t: 0.04 * t + 0.025 * t**2), MARKET)
+    assert abs(result.value - right) <= result.error <= 1e-4
+
+
+def test_no_figure_depends_on_how_much_is_tabulated_at_once(monkeypatch):
+    def figures():
+        put = nc.Put(100, 1.0, nc.Bermudan(count=12))
+        model = nc.LocalVolatility(lambda spot, t: 0.2 + 0.1 * t * np.tanh(1 - spot / 100))
+        result = nc.price(put, model, MARKET, 1e-2)
+        return result.value, result.stopping.probability
+
+    whole = figures()
+    monkeypatch.setattr("pde.engines.one_factor.tables.BLOCK", 500)
+    assert figures() == pytest.approx(whole, rel=1e-12)

@@ -16,6 +16,7 @@ Planning, once for a group of rows:
 Solving, once for each level:
 
     stepper          the Crank-Nicolson march between dates, through `pde.kernels`
+    tables           its weights, where the coefficients vary
     jump_term        what jumps add to it
     readout          today's value, delta and gamma
     surface          the whole solution, on request

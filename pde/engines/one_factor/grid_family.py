@@ -100,6 +100,14 @@ class GridFamily:
         rings = bool(self.payoff_breaks) and self.method.region == ExerciseRegion.ANYWHERE
         return level_grid(self.cells, self.intervals, level, rings)
 
+    @property
+    def longest_period(self) -> float:
+        """As a share of all the steps."""
+        periods: list[int] = []
+        for interval in self.intervals:
+            periods.append(interval.steps + (0 if interval.restarts else periods.pop()))
+        return max(periods) / sum(periods)
+
     def nodes(self, grid: Grid) -> tuple[Floats, Ints]:
         """The spots `[node, row]` as of expiry, and the node of each of `on_nodes`."""
         if self.method.shares_mesh and (rows := self.gauges.shape[1]) > 1:

@@ -2,9 +2,6 @@
 
 A `Lognormal` spot has a variance function, whose increments are exact and the same at every node. Any other
 has `Tabulated` coefficients, and its steps are laid on the clock of a `pde.meshing.survey.Survey`.
-
-The march uses a point's weights twice: in the implicit part of the stage that ends there, and in the
-explicit part of the next. So a table holds the coefficients' means over just that span, and none is lost.
 """
 
 import math
@@ -16,16 +13,13 @@ import numpy as np
 from grids.support.columns import Floats, Ints, Number, clamp, maximum
 from grids.support.errors import require
 from grids.time import TimeMesh
+from pde.engines.one_factor.tables import is_one_line
 from pde.equation import Dynamics, VarianceFunction
-from pde.kernels.coefficients import Quadrature, require_room, tabulate
-from pde.kernels.layout import NO_COEFFICIENTS
-from pde.meshing.spread import WIDEST, Path, farthest
+from pde.meshing.spread import Path, farthest
 from pde.meshing.survey import Survey
 from pde.problem import Problem
 
 HIGHEST = 10.0  # a larger volatility around the spot is most likely a percentage
-MIDPOINT = np.array([0.5])
-GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 # These shape the grids only, so a wrong one costs time.
 STEPS_ON_THE_CLOCK = 8  # for each of its units, on a level 0 of the usual size
 SMILE_WIDTH = 0.005  # in standard deviations, where a Dupire volatility's smile is narrow soon after today
@@ -44,6 +38,7 @@ class Needs(NamedTuple):
     max_cells: int = 4096  # on level 0
     max_work: float = 2e8  # a second or two for one row. Beyond it the user is warned.
     max_rough_work: float = 5e7  # where the error does not fall regularly
+    max_work_a_period: float = np.inf
 
 
 @dataclass(slots=True)
@@ -93,9 +88,9 @@ class Lognormal:
         """The years `left[point, row]`, moved between the dates so that their grading holds on the clock."""
         return left
 
-    def weights(self, mesh: TimeMesh, left: Floats, nodes: Floats) -> tuple[Number, Floats]:
-        """The running total whose increments multiply the weights, and their table, if they have one."""
-        return self.dynamics.variance_left(left), NO_COEFFICIENTS
+    def running_total(self, left: Floats) -> Number:
+        """That whose increments multiply the weights of the sweep."""
+        return self.dynamics.variance_left(left)
 
 
 @dataclass(slots=True)
@@ -110,8 +105,9 @@ class Tabulated:
         survey, smile = self.survey, None
         if survey.sharpness:
             smile = max(SMILE_WIDTH, math.sqrt(survey.sharp_from) / 4), SMILE_WEIGHT * survey.sharpness
-        # Four levels of a whole table must fit in memory, and each of its lines calls the user's functions.
-        max_cells, max_work = (1024, 1e8) if self._is_one_line else (192, 4e6)
+        # A period's table must fit in memory on four levels, and each line calls the user's functions.
+        limits = (1024, 1e8, np.inf) if is_one_line(self.dynamics) else (192, 6e7, 4e6)
+        max_cells, max_work, max_work_a_period = limits
         return Needs(
             is_uniform=False,
             restarts_at_kinks=True,
@@ -122,6 +118,7 @@ class Tabulated:
             max_cells=max_cells,
             max_work=max_work,
             max_rough_work=max_work,
+            max_work_a_period=max_work_a_period,
         )
 
     def path(self) -> tuple[Path, Number]:
@@ -178,37 +175,8 @@ class Tabulated:
         moved[ends] = left[ends]
         return np.maximum.accumulate(np.minimum(moved, dates[mesh.interval + 1, None]))  # against rounding
 
-    def weights(self, mesh: TimeMesh, left: Floats, nodes: Floats) -> tuple[Number, Floats]:
-        dynamics, survey, years = self.dynamics, self.survey, left[:, 0]
-        spots = nodes[:, 0].copy()
-        if self._is_one_line:
-            spans = years[[0, -1]]
-        else:
-            require_room(len(spots), len(years))
-            spans = np.concatenate((years[:1], years[:-1] + mesh.explicit[1:] * np.diff(years), years[-1:]))
-        knots = dynamics.expiry - np.append(survey.knot_times, dynamics.rates.kinks())
-        in_time = _quadrature(spans, knots, GAUSS_POINTS if survey.is_bumpy else MIDPOINT)
-        in_spot = _quadrature(spots, survey.knot_spots, GAUSS_POINTS)
-        times = dynamics.expiry - in_time.places
-        terms = dynamics.table(times, in_spot.places)
-        ends_at_zero = bool(spots[0] < survey.spread.spot * math.exp(-WIDEST / 2))
-        carry_rates = dynamics.rates.carry_rates(times)
-        longest = float(np.diff(years).max())
-        return left, tabulate(
-            spots,
-            len(spans) - 1,
-            terms,
-            carry_rates,
-            in_time,
-            in_spot,
-            survey.corridor,
-            ends_at_zero,
-            longest,
-        )
-
-    @property
-    def _is_one_line(self) -> bool:
-        return self.dynamics.is_constant and self.dynamics.rates.is_flat
+    def running_total(self, left: Floats) -> Number:
+        return left
 
 
 Motion: TypeAlias = Lognormal | Tabulated
@@ -219,14 +187,3 @@ def motion_of(dynamics: Dynamics) -> Motion:
     if dynamics.variance is None:
         return Tabulated(dynamics, dynamics.survey)
     return Lognormal(dynamics, dynamics.variance)
-
-
-def _quadrature(edges: Floats, knots: Floats, rule: Floats) -> Quadrature:
-    """For the cells between the rising `edges`, each split at the `knots` in it."""
-    finer = np.concatenate((edges, knots[(edges[0] < knots) & (knots < edges[-1])]))
-    finer.sort()
-    widths = finer[1:] - finer[:-1]
-    starts, widths = finer[:-1][widths > 0], widths[widths > 0]
-    cells = np.searchsorted(edges, starts, side="right") - 1
-    places = starts[:, None] + widths[:, None] * rule
-    return Quadrature(cells.repeat(len(rule)), widths.repeat(len(rule)), places.ravel())

@@ -51,6 +51,7 @@ class OneFactorPlan:
     def last_level(self) -> int:
         needs = motion_of(self.dynamics).needs
         allowed = needs.max_work if self.smooth else needs.max_rough_work
+        allowed = min(allowed, needs.max_work_a_period / self.family.longest_period)
         work = self.family.cells * self.grid(0).steps * len(self.problem.layers) ** 0.5
         return max(self.family.estimator.first_level, int(math.log(allowed / work, 4)))
 

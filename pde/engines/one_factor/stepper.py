@@ -7,7 +7,7 @@ Black-Scholes equation (`pde.equation`). With W = ∫v and M = ∫(r − q), bot
     du = ½·x²·u_xx dW,                 x = S·e^M         on one that drifts with the forward.
 
 Each step takes the exact increments of W and M, so no variance is lost however its rate varies. Other
-coefficients give du = L u dt, with the table of `pde.kernels.coefficients`.
+coefficients give du = L u dt, with the weights of `tables`.
 """
 
 from collections.abc import Iterator
@@ -28,10 +28,11 @@ from grids.support.columns import Floats, Ints, Number
 from grids.time import TimeMesh
 from pde.engines.one_factor.grid_family import GridFamily
 from pde.engines.one_factor.motion import motion_of
+from pde.engines.one_factor.tables import Tables
 from pde.equation import Dynamics
 from pde.grid import Grid
 from pde.kernels import layout
-from pde.kernels.layout import LaneSystem, Schedule, Table
+from pde.kernels.layout import LaneSystem, Schedule
 from pde.kernels.march import march
 from pde.problem import Layer, Problem
 from pde.timeline import FEW_DATES, barriers_at
@@ -53,7 +54,6 @@ class TimeCoefficients(NamedTuple):
     carry: Floats  # M
     growth: Floats  # e^(∫r)
     shift: Floats  # S/x
-    table: Floats  # of the weights, unless the spot is lognormal
 
 
 @lru_cache(maxsize=64)
@@ -61,13 +61,12 @@ def _ones(shape: tuple[int, ...]) -> Floats:
     return np.ones(shape)
 
 
-def time_coefficients(dynamics: Dynamics, family: GridFamily, grid: Grid, nodes: Floats) -> TimeCoefficients:
+def time_coefficients(dynamics: Dynamics, family: GridFamily, grid: Grid) -> TimeCoefficients:
     motion = motion_of(dynamics)
     mesh, left = family.time_left(grid, motion)
-    variance, table = motion.weights(mesh, left, nodes)
     interest, carry = dynamics.rates.last_years(left, dynamics.expiry)
     shift = np.exp(-carry) if family.method.forward else _ones(carry.shape)
-    return TimeCoefficients(mesh, left, variance, carry, np.exp(interest), shift, table)
+    return TimeCoefficients(mesh, left, motion.running_total(left), carry, np.exp(interest), shift)
 
 
 def _starts_from_zero(problem: Problem, dynamics: Dynamics, family: GridFamily) -> bool:
@@ -113,11 +112,16 @@ class OneFactorStepper:
 
             self.jumps = JumpTerms(dynamics.jumps, self.nodes[:, 0])
             dynamics = dynamics.between_jumps()
-        self.times = time_coefficients(dynamics, family, grid, self.nodes)
+        self.times = time_coefficients(dynamics, family, grid)
+        self.tables: Tables | None = None
         self.sampled = Sampled
-        if _starts_from_zero(problem, dynamics, family):
-            self.sampled = SampledFromZero
-            self.times.table[:, Table.UPPER.value, 0] = 0.0
+        if dynamics.variance is None:
+            from_zero = _starts_from_zero(problem, dynamics, family)
+            self.tables = Tables(
+                dynamics, self.times.mesh, self.times.left[:, 0], self.nodes[:, 0], from_zero
+            )
+            if from_zero:
+                self.sampled = SampledFromZero
         self.blurs = None
         if len(family.steps.variances) > FEW_DATES:
             self.blurs = motion_of(dynamics).blurs(family.steps.dates, family.steps.variances, problem)
@@ -201,7 +205,7 @@ class OneFactorStepper:
             return
         first, last = period
         for number, state in enumerate(self.states):
-            system = state.system
+            system = self.tables.given_to(state.system, first, last) if self.tables else state.system
             if number > 0 and self.problem.has_rights:
                 self._offer_right(state, self.states[number - 1])
             obstacle, edges = system.schedule[OBSTACLE], system.schedule[EDGES]
@@ -276,10 +280,10 @@ class OneFactorStepper:
 
     def _discount(self) -> Floats:
         """[point, row]: the worth of 1 at expiry. Rights need a decay that is the same at every spot."""
-        if self.is_martingale:
+        if self.is_martingale or self.tables is None:
             return 1 / self.times.growth
         left, explicit = self.times.left, self.times.mesh.explicit[1:, None]
-        decay = np.broadcast_to(self.times.table[:, layout.Table.DECAY, 0], left.shape)
+        decay = np.broadcast_to(self.tables.first_decays, left.shape)
         stages = np.diff(left, axis=0) * (explicit * decay[:-1] + (1 - explicit) * decay[1:])
         return np.exp(-np.cumsum(np.insert(stages, 0, 0.0, axis=0), axis=0)) / self.times.growth
 
@@ -310,12 +314,21 @@ class OneFactorStepper:
                 schedule[SLOPE] = times.growth
                 shape = floor.at(nodes)
 
-        drifts = not method.forward and not len(times.table)
+        drifts = not method.forward and self.tables is None
         compact = method.forward and abs(region) == 1
         # Each of these can free a node that is far from the boundary; a strong drift by its ripples.
         frees_in_order = abs(region) == 1 and not (
             layer.barriers or self.problem.has_rights or self.jumps or (method.strong_drift and not compact)
         )
         trace = np.empty((len(times.growth), len(recorded), nodes.shape[1]))
-        equation = nodes, times.mesh.explicit, schedule, times.table, shape, region, drifts, compact
+        equation = (
+            nodes,
+            times.mesh.explicit,
+            schedule,
+            layout.NO_COEFFICIENTS,
+            shape,
+            region,
+            drifts,
+            compact,
+        )
         return LaneSystem(*equation, recorded, trace, frees_in_order)

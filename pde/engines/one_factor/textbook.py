@@ -35,7 +35,6 @@ def march(
         free = (low < np.arange(len(nodes))) & (np.arange(len(nodes)) < high)  # the others are given values
         diffusion = _three_point(nodes, nodes**2 / 2, 0 * nodes)
         convection = _three_point(nodes, 0 * nodes, nodes)
-        table = system.coefficient_table
 
         on_mesh = [low >= 0, high < len(nodes)]
         plain = March(grid, nodes, span[on_mesh, row], values[:, row].copy(), 0 * nodes, region=system.region)
@@ -44,8 +43,8 @@ def march(
         for point in range(first + 1, last + 1):
             if (step := left[point, row] - left[point - 1, row]) > 0:
                 variance, drift = (schedule[:, point] - schedule[:, point - 1])[: Schedule.DRIFT + 1] / step
-                if len(table):
-                    lines = (table[min(each, len(table) - 1), :, :, 0] for each in (point - 1, point))
+                if len(system.coefficient_table):
+                    lines = system.table_at(np.array([point - 1, point]))
                     old, new = (Weights.of(_matrix(*(variance * free * weights))) for weights in lines)
                 else:
                     old = new = Weights.of(_matrix(*(free * (variance * diffusion + drift * convection))))
