@@ -45,6 +45,25 @@ def test_a_bermudan_asian_meets_a_quadrature_in_two_dimensions():
     assert abs(result.value - 1.992162) <= result.error + 1e-5
 
 
+def test_an_american_asian_that_is_fixed_today_at_its_strike():
+    """With no rates and one more fixing, the holder can only gain on that fixing."""
+    call = nc.Call(100, 0.5, nc.American(), average=nc.Average(times=[0, 0.5]))
+    model, market = nc.BlackScholes(0.3), nc.Market(100, 0.0)
+    result = nc.price(call, model, market, tol=1e-2)
+    assert (
+        abs(result.value - nc.closed_form(nc.Call(100, 0.5), model, market).value / 2) <= result.error <= 1e-2
+    )
+
+
+def test_a_rough_gamma_asks_for_no_level_that_the_states_cannot_afford(monkeypatch):
+    monkeypatch.setattr("pde.engines.two_factor.plan.TwoFactorPlan._gamma_has_settled", lambda *_: False)
+    for module in ("plan", "stepper"):
+        monkeypatch.setattr(f"pde.engines.states.{module}.MAX_BYTES", 6e6)
+    call, model = nc.Call(100, 1.0, average=FOUR), nc.Heston(0.04, 1.0, 0.04, 1e-4, 0.0)
+    result, right = (nc.price(call, each, MARKET, tol=0.05) for each in (model, nc.BlackScholes(0.2)))
+    assert abs(result.value - right.value) <= result.error + right.error and np.isnan(result.gamma)
+
+
 DIVIDENDS = replace(MARKET, dividends=[(0.25, 3.0), (0.6, 2.0)])
 SIMULATED = {
     "Asian, knock-out": nc.Call(95, 1.0, average=FOUR, barrier=nc.Barrier("up-out", 125, rebate=1)),

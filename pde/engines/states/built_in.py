@@ -32,7 +32,7 @@ def with_states(problem: Problem) -> Problem:
         strike = Extreme(reset.times, reset.strike, None, -reset.sign)
         states, dated = _extreme(strike, StatePayoff(reset.sign, None, reset.strike))
     elif isinstance(memory, Mean):
-        states, dated = _mean(memory, bottom.payoff, float(problem.expiry))
+        states, dated = _mean(memory, bottom.payoff, float(problem.expiry), problem.has_obstacle)
     else:
         states, dated = _extreme(memory, bottom.payoff)
     transition = amend(
@@ -46,7 +46,7 @@ def with_states(problem: Problem) -> Problem:
     return amend(problem, layers=tuple(map(moving, problem.layers)), states=states).starting_in(states.start)
 
 
-def _mean(mean: Mean, payoff: Any, expiry: float) -> tuple[States, list[Any]]:
+def _mean(mean: Mean, payoff: Any, expiry: float, is_american: bool) -> tuple[States, list[Any]]:
     times = mean.times
     start = float(mean.start) if mean.has_begun else NO_AVERAGE
     states = States(start, partial(_paid, payoff), is_price=True, has_history=False, kinks=_at_the_state)
@@ -54,7 +54,8 @@ def _mean(mean: Mean, payoff: Any, expiry: float) -> tuple[States, list[Any]]:
         # The last fixing moves the average least, and so smooths the payoff's kink least.
         last_share = (1 - float(mean.past_share)) / len(times)
         states = amend(states, focus=(float(payoff.strike), max(last_share, SHARPEST)), kinks=_none)
-        if times[-1] < (1 - SAME_DATE) * expiry or last_share == 0:  # then nothing smooths it until expiry
+        # Nothing smooths it if the payoff can be taken with no fixing just before.
+        if times[-1] < (1 - SAME_DATE) * expiry or last_share == 0 or is_american:
             states = amend(states, breaks=(float(payoff.strike),))
 
     dated = []

@@ -153,24 +153,30 @@ class StateStepper:
             self.own.advance(interval)
 
     def make_todays_moves(self) -> None:
-        """They may leave a break right beside the spot, so the nodes get the parabola at the spot."""
         self.host = self.own.sampler(self.today)
-        nodes = np.ascontiguousarray(self.host.spots)
+        nodes, agenda = np.ascontiguousarray(self.host.spots), self.agendas[self.today]
         allowed = None if self.states.is_price else self.states
-        mesh = StateSampler(nodes, np.array([self.states.start]), self.agendas[self.today], allowed)
+        mesh = StateSampler(nodes, np.array([self.states.start]), agenda, allowed)
         after = just_after(self.problem, self.timeline, self.today, self, mesh)
         before = self.transition.apply(after[-1], DateContext(mesh, after))
+        breaks = self.survey.breaks(agenda, False, self.mesh)[:, self.mesh.today]
+        is_smooth = np.isnan(breaks).all() and not any(move.chooser for move in agenda.moves)
+        values = before.at(nodes[:, :, None]) if is_smooth else self._parabola(before, nodes)
+        self.own.restart(self.today, self.host, [self._sampled(values)] * len(after))
 
+    def _parabola(self, value: Piecewise, nodes: Floats) -> Floats:
+        """The one at the spot, for a value that may have a break right beside it."""
         line = nodes[:, nodes.shape[1] // 2]
         step = TAYLOR_STEP * float(np.interp(self.spot, line[1:], np.diff(line)))
         spots = (self.spot + step * np.arange(-3.0, 4.0))[:, None, None].repeat(nodes.shape[1], axis=1)
-        samples = before.at(spots)[:, :, 0]
+        samples = value.at(spots)[:, :, 0]
         # The smoothest four in a row lie on the spot's own side of any break.
         first = int(np.abs(np.diff(samples, 3, axis=0)).sum(axis=1).argmin())
-        _, bend, slope, value = np.polyfit(np.arange(first - 3.0, first + 1.0), samples[first : first + 4], 3)
+        _, bend, slope, height = np.polyfit(
+            np.arange(first - 3.0, first + 1.0), samples[first : first + 4], 3
+        )
         steps = (nodes - self.spot) / step
-        parabola = self._sampled(value + steps * (slope + steps * bend))
-        self.own.restart(self.today, self.host, [parabola] * len(after))
+        return np.asarray(height + steps * (slope + steps * bend))
 
     def _kind(self, date: int) -> tuple[Any, ...]:
         live, agenda = self.timeline.live, self.agendas.get(date, Agenda())

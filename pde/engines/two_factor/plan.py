@@ -13,6 +13,7 @@ from grids.support.errors import InputError, require
 from pde.engines.cut_off import cut_off_errors
 from pde.engines.jumps.limits import require_moderate_jumps, require_noise
 from pde.engines.plan import FREE_BOUNDARY_BUMP, SMOOTH_BUMP
+from pde.engines.states.plan import StatePlan
 from pde.engines.states.stepper import roll_back_states
 from pde.engines.surface import FreeBoundary, Later, Surface
 from pde.engines.two_factor.exercise_region import boundary_on
@@ -190,7 +191,8 @@ class TwoFactorPlan:
         estimate = self.layout.hints.resolution.estimator.estimate(levels)
         if estimate is None or self._gamma_has_settled(*levels[-2:]):
             return estimate
-        if len(levels) <= min(self.last_level, LAST_LEVEL_FOR_GAMMA * self.doubling):
+        last_level = self.last_level if self.problem.states is None else StatePlan(self).last_level
+        if len(levels) <= min(last_level, LAST_LEVEL_FOR_GAMMA * self.doubling):
             return None
         estimate.figures[Figure.GAMMA] = np.nan
         return estimate
