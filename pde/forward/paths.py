@@ -10,6 +10,7 @@ from boundary.step import StepCondition
 from grids.support.columns import amend
 from grids.support.errors import require
 from pde.engines.states.built_in import with_states
+from pde.forward.dates import TIE
 from pde.forward.solves import ForwardPlan, may_exercise, moves_of
 from pde.pricing.prices import Source
 from pde.problem import Layer, Problem
@@ -40,7 +41,9 @@ class LivingPaths:
 
     @property
     def _priced(self) -> Problem:
-        return self.source.valuation.problem.row(0)
+        """A change of variables may have taken the memory out of the problem that was solved."""
+        stated = self.source.settled.problem
+        return (self.source.valuation.problem if stated.memory is None else stated).row(0)
 
     @property
     def _ends_by_itself(self) -> bool:
@@ -90,7 +93,8 @@ def stops_today(source: Source) -> bool:
         return False
     payoff = settled.exercise.at(settled.spot)
     gain = payoff - valuation.estimate.figures[Figure.VALUE]
-    return bool(np.all((payoff != 0) & (valuation.is_stopped() | (gain > 0))))
+    # Under two factors the value already includes today's choice, so a tie means exercise.
+    return bool(np.all((payoff != 0) & (valuation.is_stopped() | (gain > -TIE * np.abs(payoff)))))
 
 
 def _knock_outs(layer: Layer) -> list[StepCondition]:

@@ -133,6 +133,23 @@ def test_a_date_at_expiry_does_not_hide_the_exercise_just_before_it(model):
     assert nc.price(put, model, MARKET).stopping.probability == pytest.approx(right[0], abs=5e-3)
 
 
+def test_a_bermudan_may_stop_today_under_two_factors():
+    put = nc.Put(150, 1.0, nc.Bermudan(times=[0.0, 0.5]))
+    stopping = nc.price(put, nc.Heston(0.04, 1.5, 0.04, 0.5, -0.7), MARKET).stopping
+    assert (stopping.probability, stopping.expected_life) == (1, 0)
+
+
+def test_a_floating_asian_stops_as_the_option_that_its_one_fixing_strikes():
+    """From the fixing on it is a Bermudan at the money, whatever the spot."""
+
+    def gain(spot):
+        return 100 - spot - nc.closed_form(nc.Put(100, 0.4), MODEL, nc.Market(spot, RATE)).value
+
+    chance = norm.cdf(score(brentq(gain, 50, 100), 0.4))
+    put = nc.Put("floating", 1.0, nc.Bermudan(times=[0.6]), average=nc.Average(times=[0.2]))
+    assert_covered(nc.price(put, MODEL, MARKET, tol=5e-3).stopping, chance, 1 - 0.4 * chance, 5e-3)
+
+
 def test_a_knock_in_is_exercised_only_once_it_has_knocked_in():
     """Once in at 70, the put is exercised at once, and its holder never waits."""
     option = nc.Put(100, 1.0, nc.American(), barrier=nc.Barrier("down-in", 70))
