@@ -36,13 +36,16 @@ def _largest(problem: Problem, dynamics: Dynamics) -> Number:
         return np.inf
     rates, expiry, deviation = dynamics.rates, problem.expiry, dynamics.deviation()
     discount = np.exp(np.maximum(-rates.interest(expiry), 0.0))
+    most = problem.scale
+    for rung in problem.layers[:-1]:  # a ladder can raise a put's strike
+        most = most if rung.strike is None else np.maximum(most, rung.strike)
     if dynamics.is_martingale and payoff is None and problem.memory is None and not problem.reads_strike:
         growth = np.exp(rates.carry_extremes(expiry)[1])
         is_cash = problem.scale < problem.spot  # and so pays the same wherever the spot goes
-        return np.asarray(discount * problem.scale * np.where(is_cash, 1.0, growth))
+        return np.asarray(discount * most * np.where(is_cash, 1.0, growth))
     if deviation is None:
         return np.inf
     reach = deviation + np.abs(dynamics.noiseless_growth(expiry)) / FAR[-1] + deviation**2 / FAR[-1]
     spots = problem.spot * np.exp(FAR * reach)
     paid = spots if payoff is None else np.abs(payoff.function(spots))
-    return np.asarray(discount * (problem.scale + paid.max(axis=0)))
+    return np.asarray(discount * (most + paid.max(axis=0)))

@@ -145,3 +145,11 @@ def test_a_solve_that_leaves_its_bounds_is_never_returned(monkeypatch, grid, fac
     monkeypatch.setattr(OneFactorPlan, "last_level", 3)
     with pytest.raises(nc.InputError, match="the solve is unstable"):
         nc.price(nc.Put(100, 1.0), nc.BlackScholes(0.2), MARKET, grid=grid)
+
+
+def test_a_ladder_that_triples_the_strike_is_not_taken_for_unstable():
+    """A solve on one grid is always checked against the most that the contract can pay."""
+    put = nc.Put(100, 1.0, reset=nc.Ladder([101], [400]))
+    option = put, nc.BlackScholes(0.2), nc.Market(100, 0.05)
+    result = nc.price(*option, grid=nc.Grid(401, 200))
+    assert result.value == pytest.approx(nc.closed_form(*option).value, abs=0.01)
