@@ -17,7 +17,7 @@ CLOSER_LOOKS = 12  # times as many, if the function takes them all in one call: 
 MIN_LOOKS = 512
 MAX_LOOKS = 12_000
 MAX_TIMES = 50_000  # with the closer looks
-MAX_NAMED = 100_000  # with repeats
+MAX_NAMED = 50_000  # with repeats
 # Shares of the life, which are how far from a time the function shows its value on that side.
 BESIDE = 1e-9
 PAST_NAMED = 1e-8

@@ -15,6 +15,7 @@ import numpy as np
 
 from grids.support.columns import Floats
 
+NUDGE = 1e-9
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 _SEARCHES = (np.interp, np.searchsorted, np.digitize)
 _ARITHMETIC: dict[np.ufunc, Callable[..., Any]] = {
@@ -139,9 +140,13 @@ def named_by(function: Callable[..., Any], points: list[Floats], times: Floats) 
         >>> sorted(set(named_by(lambda t: 1.0 if 73 <= 365 * t < 146 else 0.0, [], np.array([0.9]))))
         [0.0, 0.2, 0.4]
     """
-    named: list[float] = []
-    for time in times.tolist():
+
+    def at(time: float) -> list[float]:
+        named: list[float] = []
         # A fault of the function's own is raised when it is asked plainly.
         with suppress(Exception), np.errstate(all="ignore"):
             function(*(each.copy() for each in points), _Line.of(time, 0.0, 1.0, named))
-    return named
+        return named
+
+    # In `t - exp(-t)` the second term passes for a constant. Its zero gives itself away by moving with t.
+    return [each for time in times.tolist() for each in set(at(time)).intersection(at(time * (1 + NUDGE)))]

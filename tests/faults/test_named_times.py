@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import nicolson as nc
+from grids.profiles import named_times
+from grids.sampling import sample_in_time
 
 MARKET, CALL = nc.Market(100, 0.05), nc.Call(100, 1.0)
 START, SPAN = 0.3712, 5 / 60 / 24 / 365  # five minutes
@@ -42,6 +44,13 @@ def test_hours_that_are_counted(is_busy, hours):
     model = nc.LocalVolatility(lambda spot, t: math.sqrt(0.04 + 0.002 * 8760 / hours * is_busy(t)))
     right = nc.closed_form(CALL, nc.BlackScholes(0.042**0.5), MARKET).value
     assert nc.price(CALL, model, MARKET).value == pytest.approx(right, abs=1e-4)
+
+
+def test_a_smooth_function_names_no_time():
+    def humped(t):
+        return 0.3 + 0.05 * (t - math.cos(3 * t))
+
+    assert len(named_times(lambda times: sample_in_time("vol", humped, times), 1.0)) == 0
 
 
 @pytest.mark.parametrize("pulse", [PULSES["distance"], PULSES["bell"], lambda t: t < SPAN])
