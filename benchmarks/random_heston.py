@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import random_contracts as plain
+from heston_cosine import knock_out_value
 from random_contracts import log_uniform
 
 import nicolson as nc
@@ -56,6 +57,23 @@ def symmetric_barrier(rng):
     market = replace(market, dividend_yield=market.rate)
     contract, model, market = plain.add_barrier(rng, contract, model, market, ("down", "up"))
     return replace(contract, barrier=replace(contract.barrier, rebate=0.0)), model, market
+
+
+def often_watched(rng):
+    """A daily or weekly knock-out in the money, under a model as it is fitted to an index."""
+    v0, kappa, theta_v, xi, rho = rng.uniform((0.02, 0.8, 0.03, 0.45, -0.85), (0.08, 3, 0.08, 0.8, -0.1))
+    expiry = rng.uniform(0.35, 1.3)
+    dates = int(rng.choice([52, 252, 252]) * expiry)
+    kind, side, level = (nc.Call, "up", rng.uniform(110, 135))
+    if rng.random() < 0.3:
+        kind, side, level = (nc.Put, "down", rng.uniform(70, 92))
+    contract = kind(100, expiry, barrier=nc.Barrier(f"{side}-out", level, monitoring_count=dates))
+    return contract, nc.Heston(v0, kappa, theta_v, xi, rho), nc.Market(100, rng.uniform(0, 0.06))
+
+
+def by_cosine_series(option, name, target):
+    rough, fine = (knock_out_value(*option, *sizes) for sizes in ((700, 110), (1000, 130)))
+    return fine, abs(fine - rough) + 1e-5
 
 
 def by_fourier(option, name, target):
@@ -110,6 +128,7 @@ FAMILIES = {
     "steady": Family(partial(draw, ALL, vol_of_vol=0.0), by_one_factor, ("delta", "gamma", "rho")),
     "exercise": Family(partial(with_a_mirror_image, EXERCISE), by_mirror_image),
     "barrier": Family(partial(with_a_mirror_image, BARRIERS), by_mirror_image),
+    "often-watched": Family(often_watched, by_cosine_series),
     "others": Family(partial(draw, OTHERS), by_finer_grids),
     "reset": Family(partial(draw, [plain.reset]), by_finer_grids),
     "bates-european": Family(partial(draw, EUROPEANS, jumps=True), by_fourier, GREEKS),

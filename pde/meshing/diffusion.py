@@ -28,6 +28,7 @@ LEAST_NOISE = 1e-3  # of the deviation with jumps; the meshes are made for so mu
 KINK_WIDTH = 0.7
 AMERICAN_WIDTH = 0.3
 BARRIER_WIDTH = 0.15
+DATED_WIDTH = 0.25  # in wider cells the error jumps with a level's place in its cell, and can go unseen
 RESET_WIDTH = 0.1  # a reset reads the value at the strike itself, where with no variance it still has a kink
 PATH_WEIGHT = 0.4
 
@@ -73,8 +74,8 @@ class DiffusionHints(MeshHints):
 
     @property
     def is_singular(self) -> bool:
-        """Whether a barrier or a reset leaves a kink that the diffusion never smooths."""
-        return bool(self.levels) or self.outline.problem.reads_strike
+        """Whether a barrier, a date or a reset leaves a kink that stays sharp where the noise dies out."""
+        return bool(self.levels or self.outline.renewed) or self.outline.problem.reads_strike
 
     def margins(self, reach: float) -> Range:
         """With the jumps."""
@@ -137,7 +138,7 @@ class DiffusionHints(MeshHints):
             found.append(
                 self.around(level, dates, BARRIER_WIDTH * in_life, 0.5 / len(outline.moved_barriers))
             )
-        width = RESET_WIDTH if outline.problem.reads_strike else KINK_WIDTH
+        width = RESET_WIDTH if outline.problem.reads_strike else DATED_WIDTH
         for level, dates in outline.renewed:
             found.append(
                 self.around(level, dates, width * between_dates, 0.7 / math.sqrt(len(outline.renewed)))

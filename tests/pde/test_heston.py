@@ -225,3 +225,10 @@ def test_a_tiny_variance_with_a_long_tail_is_not_taken_for_none():
     put, market = nc.Put(95, 1.0, payoff="cash-or-nothing", cash=100), nc.Market(100, 0.05)
     truth = nc.closed_form(put, nc.Heston(1e-4, 0.5, 1e-4, 1.5, -0.7), market).value / 100
     assert_covered((put, nc.Heston(1e-6, 0.5, 1e-6, 1.5, -0.7), market), truth, 1e-6)
+
+
+def test_the_error_of_a_daily_knock_out_covers_the_truth_where_the_variance_reaches_zero():
+    """The value, to within 3e-4, is from the cosine series of benchmarks/heston_cosine.py."""
+    call = nc.Call(100, 0.5, barrier=nc.Barrier("up-out", 119, monitoring_count=126))
+    result = nc.price(call, nc.Heston(0.04, 1.5, 0.04, 0.7, -0.7), nc.Market(100, 0.04), 3e-3)
+    assert abs(result.value - 4.7275) - 3e-4 <= result.error <= 3e-3
