@@ -87,10 +87,13 @@ def _print_table(frame: "pd.DataFrame", wanted: Sequence[str]) -> None:
         console.print(table)
         return
     # A number cut short would mislead, so a column is shown whole or not at all.
-    room, fitting = console.width + 2, set()
-    for name, cells in texts.items():
-        if (width := 2 + max(map(cell_len, [str(name), *cells]))) <= room:
-            room -= width
+    widths = {name: max(map(cell_len, [str(name), *cells])) for name, cells in texts.items()}
+    gap = 2 if sum(widths.values()) + 2 * (len(widths) - 1) <= console.width else 1
+    table.padding = (0, gap - 1)
+    room, fitting = console.width + gap, set()
+    for name, width in widths.items():
+        if width + gap <= room:
+            room -= width + gap
             fitting.add(name)
     names = [name for name in frame.columns if name in fitting]
     for name in names:

@@ -129,10 +129,11 @@ def _worth_showing(frame: "pd.DataFrame", headings: dict[str, str]) -> list[str]
     varying = [name for name in names[: names.index("price")] if frame[name].astype(str).nunique() > 1]
     label = names[0] if frame[names[0]].astype(str).is_unique else None
     terms = [headings.get("id", label), *map(headings.get, ("strike", "expiry"))]
-    kinds = [name for name in map(headings.get, ("type", "exercise", "model", "spot")) if name in varying]
-    memory = [name for name in map(headings.get, ("tau", "betas")) if name in varying]  # these imply a model
+    kinds = [name for name in map(headings.get, ("type", "exercise", "model")) if name in varying]
+    # τ and the betas imply a model.
+    numbers = [name for name in map(headings.get, ("spot", "tau", "betas")) if name in varying]
     greeks = [name for pair in zip(GREEKS, GREEK_ERRORS, strict=True) for name in pair]
-    wanted = ["price", *terms, *status, "error", *kinds, *memory, *greeks, *varying, *names]
+    wanted = ["price", *terms, *status, *kinds, "error", *numbers, *greeks, *varying, *names]
     return [name for name in dict.fromkeys(wanted) if name in names]
 
 

@@ -68,12 +68,12 @@ def test_a_terminal_keeps_the_model_and_the_exercise(price, monkeypatch):
     assert Text.from_ansi(out).plain.split()[:4] == ["exercise", "model", "tau", "price"]
 
 
-def test_a_narrow_terminal_keeps_the_error_beside_the_price(price, monkeypatch):
+def test_a_narrow_terminal_keeps_the_error_and_what_tells_rows_apart(price, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    monkeypatch.setenv("COLUMNS", "34")
+    monkeypatch.setenv("COLUMNS", "37")
     book = "type,exercise,model,tau\nput,american,bs,\ncall,european,ou,0.1\n"
     _, out, _ = price(*CALL[2:], book=book)
-    assert {"price", "error"} <= set(Text.from_ansi(out).plain.split())
+    assert {"exercise", "model", "price", "error"} <= set(Text.from_ansi(out).plain.split())
 
 
 def test_flags_ask_for_the_errors_of_the_greeks(price):
