@@ -151,6 +151,8 @@ class DiffusionHints(MeshHints):
         else:
             dates, width = [expiry], KINK_WIDTH * in_life
         strikes = outline.strikes
+        if outline.problem.states and not (strikes or outline.renewed):
+            strikes = [outline.spot]  # the kinks move with the state, as an average's do, around the spot
         return found + [self.around(strike, dates, width, 1 / math.sqrt(len(strikes))) for strike in strikes]
 
     @cached_property
