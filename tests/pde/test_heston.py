@@ -232,3 +232,15 @@ def test_the_error_of_a_daily_knock_out_covers_the_truth_where_the_variance_reac
     call = nc.Call(100, 0.5, barrier=nc.Barrier("up-out", 119, monitoring_count=126))
     result = nc.price(call, nc.Heston(0.04, 1.5, 0.04, 0.7, -0.7), nc.Market(100, 0.04), 3e-3)
     assert abs(result.value - 4.7275) - 3e-4 <= result.error <= 3e-3
+
+
+def test_the_padding_of_a_fine_grid_stays_at_rest():
+    """The lanes leave seven blank lines on this grid. The mirror image has another equation and mesh."""
+    put = nc.Put(99.58657084631403, 6.317176438058648, nc.American())
+    option = (
+        put,
+        nc.Heston(0.0224065, 0.5042365, 0.0169853, 0.442895, 0.1250634),
+        nc.Market(100, 0.0, -0.00725),
+    )
+    value = nc.price(*option, grid=nc.Grid(433, 296, velocities=201)).value
+    assert value == pytest.approx(nc.price(*mirror_image(*option), 1e-2).value, abs=1e-2)

@@ -147,13 +147,14 @@ def _step(system: System, work: Floats, f: _Fields, now: _State, step: Floats, f
     rate = _field(system, work, Field.RATE.value)
     mixed = _field(system, work, Field.MIXED.value)
     latest_mixed = _field(system, work, Field.LATEST_MIXED.value)
+    unpadded = len(system.first.stencils) * system.first.blocks
 
     for done in range(corrections + 1):
         from_latest = done > 0 and step[Column.FROM_LATEST.value] > 0
         base = latest if from_latest else now
         if done == 0:
             _multiply(system, f, now, mixed)
-            for at in range(f.size):
+            for at in range(unpadded):
                 f.known[at] = _rate(system, f, now, mixed, at)
                 if corrections > 0:
                     rate[at] = f.known[at]
@@ -161,12 +162,14 @@ def _step(system: System, work: Floats, f: _Fields, now: _State, step: Floats, f
             _multiply(system, f, latest, latest_mixed)
             rate_weight = step[Column.RATE_WEIGHT.value]
             mixed_weight = step[Column.MIXED_WEIGHT.value]
-            for at in range(f.size):
+            for at in range(unpadded):
                 blend = fused(rate_weight, _rate(system, f, latest, latest_mixed, at) - rate[at], rate[at])
                 blend = fused(mixed_weight, latest_mixed[at] - mixed[at], blend)
                 if from_latest:
                     blend = fused(1 / length, now.values[at] - base.values[at], blend)
                 f.known[at] = blend
+        for at in range(unpadded, f.size):  # the padding must rest, for an overflow there would spread
+            f.known[at] = f.zero[at]
 
         base_row = Field.LATEST.value if from_latest else Field.VALUES.value
         for node in range(len(system.fixed)):
