@@ -11,10 +11,11 @@ import nicolson as nc
 @dataclass(frozen=True)
 class Autocall:
     time: float
+    trigger: float = 105.0
     before_knock_in: bool = True
 
     def apply(self, spots, values):
-        return np.where(spots >= 105, 0.0, values)
+        return np.where(spots >= self.trigger, 0.0, values)
 
 
 def knock_in():

@@ -6,24 +6,15 @@ Times are of the processor, and the best of a few calls.
 """
 
 import time
-from dataclasses import dataclass
 
 import numpy as np
+from brought import Autocall
 
 import nicolson as nc
 
 MODEL, MARKET = nc.BlackScholes(0.25), nc.Market(100, 0.03)
 DAYS, MONTHS = np.arange(1, 253) / 252, np.arange(1, 13) / 12
 PATHS = 40_000  # the time for a smaller standard error follows from theirs
-
-
-@dataclass
-class Autocall:
-    time: float
-    before_knock_in = True
-
-    def apply(self, spots, values):
-        return np.where(spots >= 103, 0.0, values)
 
 
 def timed(run, repeats=3):
@@ -62,7 +53,7 @@ def bermudan_asian_against_american():
 
 def work_against_tolerance():
     barrier = nc.Barrier("down-in", 75, monitoring_count=252)
-    put = nc.Put(100, 1.0, barrier=barrier, events=[Autocall(time) for time in MONTHS])
+    put = nc.Put(100, 1.0, barrier=barrier, events=[Autocall(time, 103) for time in MONTHS])
     print("Knock-in on 252 dates, with monthly events")
     for tol in (1e-4, 1e-2, 1.0):
         seconds, result = priced(put, tol, 1)

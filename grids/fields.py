@@ -13,6 +13,7 @@ Domain: TypeAlias = tuple[tuple[float, float], ...]  # the lowest and the highes
 
 AXES = ("x", "y")
 ON_EDGE = 1e-12  # of the domain
+ON_DATE = 1e-12  # of the date
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +63,7 @@ def _on_or_clear_of(dates: Floats, times: Floats) -> Floats:
     """A time that is only close to a date is moved just clear of it."""
     nearest = dates[np.abs(times[:, None] - dates).argmin(axis=1)]
     offsets = times - nearest
-    is_close = (np.abs(offsets) > ON_EDGE * nearest) & (np.abs(offsets) < clearance(nearest))
+    is_close = (np.abs(offsets) > ON_DATE * nearest) & (np.abs(offsets) < clearance(nearest))
     return np.where(is_close, nearest + np.sign(offsets) * clearance(nearest), times)
 
 

@@ -117,7 +117,8 @@ def collapsed(number: Number) -> Number:
     return number
 
 
-def anywhere(flag: Flag) -> bool:
+def anywhere(flag: Flag | Number) -> bool:
+    """Whether it is true, or not zero, in any entry."""
     return bool(np.count_nonzero(flag) if isinstance(flag, np.ndarray) else flag)
 
 
@@ -132,7 +133,7 @@ def alike(keys: NDArray[Any], ranks: Floats | None = None) -> Iterator[Rows]:
     yield from np.split(order, 1 + np.flatnonzero((ordered[:, 1:] != ordered[:, :-1]).any(axis=0)))
 
 
-def distinct(size: int, *numbers: Number | Flag) -> Iterator[tuple[Rows, Sequence[Any]]]:
+def grouped(size: int, *numbers: Number | Flag) -> Iterator[tuple[Rows, Sequence[Any]]]:
     """The groups of rows in which each of these numbers has one value, with those values."""
     if np.ndarray not in map(type, numbers):
         yield ALL, numbers
@@ -151,7 +152,7 @@ def first_column(record: Any) -> str | None:
     """The name of the first field inside `record` that holds a column, if any does."""
     for name in _field_names(record.__class__):
         part = getattr(record, name)
-        if part is None or type(part) in _PLAIN or (type(part) is tuple and not part):
+        if type(part) in _PLAIN or (type(part) is tuple and not part):
             continue
         if isinstance(part, (tuple, np.ndarray)):
             if _holds_column(part):

@@ -76,8 +76,9 @@ def lowered(
     expiry: float,
     points: Floats,
 ) -> tuple[Problem, Dynamics]:
-    statements = [_with_single_dates(each, watched_places(domain, points), expiry) for each in statements]
-    restarts, kinks = _dates(statements, domain, expiry, points)
+    places = watched_places(domain, points)
+    statements = [_with_single_dates(each, places, expiry) for each in statements]
+    restarts, kinks = _dates(statements, domain, expiry, places)
     times = [0.0] if np.isinf(expiry) else search_times([*restarts, 0.0])
     breaks = tuple(_breaks(statements, domain, expiry, points, axis, times) for axis in range(len(domain)))
     layers = tuple(_layer(each, domain, breaks, expiry, restarts) for each in statements)
@@ -175,10 +176,9 @@ def _has_steady_terms(statement: Statement, domain: Domain) -> bool:
 
 
 def _dates(
-    statements: Sequence[Statement], domain: Domain, expiry: float, points: Floats
+    statements: Sequence[Statement], domain: Domain, expiry: float, places: list[Floats]
 ) -> tuple[list[float], tuple[float, ...]]:
     """The restarts, falling from expiry until just after today, and the other times that must end a step."""
-    places = watched_places(domain, points)
     watchers, glances, declared = [], [], []
     for each in statements:
         terminal = each.terminal(np.zeros(1), *places)[0]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from grids.regions import ExerciseRegion
-from grids.support.columns import Number, Rows, amend, distinct, take, within
+from grids.support.columns import Number, Rows, amend, grouped, take, within
 from pde.engines.early_exercise import exercise_region
 from pde.engines.one_factor.grid_family import grid_families
 from pde.engines.one_factor.motion import motion_of
@@ -71,7 +71,7 @@ def plans_to_scale(
     strong_drift = feels_drift and scales.travel > STRONG_DRIFT * scales.deviation
     drifts = follows_forward(problem, needs, scales, region)
     shares_mesh = not scales.is_strike_exact
-    for same_method, (forward, code, strong) in distinct(problem.size, drifts, region, strong_drift):
+    for same_method, (forward, code, strong) in grouped(problem.size, drifts, region, strong_drift):
         has_free_boundary = bool(code) or problem.has_rights
         method = Method(
             bool(forward), ExerciseRegion(int(code)), has_free_boundary, bool(strong), shares_mesh

@@ -321,14 +321,7 @@ class OneFactorStepper:
             layer.barriers or self.problem.has_rights or self.jumps or (method.strong_drift and not compact)
         )
         trace = np.empty((len(times.growth), len(recorded), nodes.shape[1]))
-        equation = (
-            nodes,
-            times.mesh.explicit,
-            schedule,
-            layout.NO_COEFFICIENTS,
-            shape,
-            region,
-            drifts,
-            compact,
+        explicit, table = times.mesh.explicit, layout.NO_COEFFICIENTS  # `tables` gives any, period by period
+        return LaneSystem(
+            nodes, explicit, schedule, table, shape, region, drifts, compact, recorded, trace, frees_in_order
         )
-        return LaneSystem(*equation, recorded, trace, frees_in_order)

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from grids.five_point import identity
-from grids.support.columns import Bools, Floats, Number
+from grids.support.columns import Bools, Floats, Number, anywhere
 from pde.equation import Coefficients
 
 ROUNDING = 1e-12  # a coefficient that varies by a smaller share of itself is constant
@@ -113,16 +113,16 @@ def split_operator(
     along_columns = _terms(second, diffusion[1], convection[1], axis=1)
     # Growth goes with the factor's terms: split from them, it would let stiff modes grow.
     gain = first.growth * convection[0] - coefficients.decay
-    if np.count_nonzero(gain):
+    if anywhere(gain):
         along_columns.append(Term(identity(len(second.slope)), compact(gain)))
     if held is not None:
         merged = _merged(along_columns)
         along_columns = [Term(stencil, np.where(held, 0.0, coefficient)) for stencil, coefficient in merged]
 
     mixed = None
-    if np.count_nonzero(coefficients.mixed):
+    if anywhere(coefficients.mixed):
         mixed = Mixed(first.cross, second.cross, compact(coefficients.mixed))
-    source = np.atleast_2d(coefficients.source) if np.count_nonzero(coefficients.source) else None
+    source = np.atleast_2d(coefficients.source) if anywhere(coefficients.source) else None
     return SplitOperator(tuple(along_nodes), tuple(along_columns), mixed, source)
 
 
@@ -135,7 +135,7 @@ def _terms(differences: Differences, diffusion: Floats, convection: Floats, axis
         terms.append(Term(differences.slope, convection))
     if differences.cells is not None:
         terms.append(_leaning(np.expand_dims(differences.cells, 1 - axis), diffusion, convection))
-    return [term for term in terms if np.count_nonzero(term.coefficient)] or terms[:1]
+    return [term for term in terms if anywhere(term.coefficient)] or terms[:1]
 
 
 def _leaning(cells: Floats, diffusion: Floats, convection: Floats) -> Term:
